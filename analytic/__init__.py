@@ -1,0 +1,28 @@
+"""Closed-form posteriors for change points in wavelet coefficients. Arrays in, arrays out."""
+
+from analytic._arrays import InputError
+from analytic._segments import TauPosterior
+from analytic.ar1 import ar1_posterior
+from analytic.paper import STRUCTURES, Posterior, posterior, posterior_draws
+from analytic.prior import LevelPrior, Prior, SharedPrior
+from analytic.replicates import replicates_posterior
+from analytic.shared import shared_posterior
+from analytic.trend import trend_posterior
+from analytic.variance import variance_posterior
+
+__all__ = [
+    "STRUCTURES",
+    "InputError",
+    "LevelPrior",
+    "Posterior",
+    "Prior",
+    "SharedPrior",
+    "TauPosterior",
+    "ar1_posterior",
+    "posterior",
+    "posterior_draws",
+    "replicates_posterior",
+    "shared_posterior",
+    "trend_posterior",
+    "variance_posterior",
+]

@@ -1,0 +1,54 @@
+"""Input checks and log-space sums that every closed form shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+LARGEST_VALUE = 1e100
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the cure."""
+
+
+def as_floats(values: ArrayLike, name: str) -> Array:
+    """Real numbers as a float array, with masked entries as NaN."""
+    try:
+        if not np.iscomplexobj(values):
+            if np.ma.isMaskedArray(values):
+                return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+            return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers in a rectangular array ({error}).") from None
+    raise InputError(f"{name} holds complex numbers; pass the real and imaginary parts as real values.")
+
+
+def as_series(b: ArrayLike) -> Array:
+    """Check ``b``, of shape (n,) or (n, coefficients)."""
+    series = as_floats(b, "b")
+    if series.ndim not in (1, 2) or 0 in series.shape[1:]:
+        raise InputError(f"b has shape {series.shape}; pass (n,) or (n, coefficients).")
+    if len(series) < 2:
+        raise InputError(f"Too few curves: b has {len(series)}, and a change needs at least 2.")
+    if not np.isfinite(series).all():
+        row = np.argwhere(~np.isfinite(series))[0, 0]
+        raise InputError(f"b holds NaN or infinity, first at curve {row}; fill or remove those curves.")
+    if np.abs(series).max() > LARGEST_VALUE:
+        raise InputError(f"b holds values beyond {LARGEST_VALUE:g}, whose squares overflow; rescale it.")
+    return series
+
+
+def log(values: ArrayLike) -> Array:
+    """The logarithm, with log 0 = -inf as an intended value."""
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def log_sum(terms: Array, axis: int | tuple[int, ...] | None = None) -> Array:
+    """log Σ exp(terms). SciPy's version costs more per call than the search's small sums do."""
+    top = np.max(terms, axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis=axis)

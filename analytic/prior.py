@@ -1,0 +1,224 @@
+"""The priors of Section 3."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic._arrays import Array, InputError, as_floats, as_series
+
+_BY_COEFFICIENT = ("slab_variance", "inclusion", "shape", "scale")
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """β ~ π N(0, c²σ²) + (1 - π) δ₀,  σ² ~ IG(θ, λ),  P(τ = i) = ρᵢ:  equations (8) and (12).
+
+    The first four are numbers, or vectors with one entry a coefficient.
+
+    Parameters
+    ----------
+    slab_variance
+        c², in units of σ².
+    inclusion
+        π, the probability that β is not zero.
+    shape, scale
+        θ and λ of the inverse gamma.
+    rho
+        Weights of τ = 0, ..., n - 1, of shape (n,) or (n, coefficients), used in proportion.
+        τ = 0 is no change. Uniform by default.
+    """
+
+    slab_variance: Any = 10.0
+    inclusion: Any = 0.5
+    shape: Any = 1.0
+    scale: Any = 1.0
+    rho: Any = None
+
+    def __post_init__(self) -> None:
+        for name in _BY_COEFFICIENT:
+            value = as_floats(getattr(self, name), name)
+            if value.ndim > 1 or value.size == 0:
+                raise InputError(f"{name} has shape {value.shape}; pass a number, or one per coefficient.")
+            if name == "inclusion":
+                valid, rule = (value >= 0) & (value <= 1), "between 0 and 1"
+            else:
+                valid, rule = (value > 0) & np.isfinite(value), "positive and finite"
+            if not valid.all():
+                raise InputError(f"{name} must be {rule}, but is {value[~valid].flat[0]:g}.")
+            object.__setattr__(self, name, value.copy() if value.ndim else float(value))
+        if self.rho is not None:
+            rho = as_floats(self.rho, "rho")
+            if rho.ndim not in (1, 2):
+                raise InputError(f"rho has shape {rho.shape}; pass (n,) or (n, coefficients).")
+            if not (np.isfinite(rho).all() and (rho >= 0).all() and (rho.sum(axis=0) > 0).all()):
+                raise InputError("rho must hold finite weights that are not negative and not all zero.")
+            object.__setattr__(self, "rho", rho / rho.sum(axis=0))
+
+    def tau_probabilities(self, n: int) -> Array:
+        """ρ for a sequence of ``n`` curves."""
+        if self.rho is None:
+            return np.full(n, 1 / n)
+        if len(self.rho) != n:
+            raise InputError(f"rho has {len(self.rho)} entries for {n} curves; give one per curve.")
+        return self.rho
+
+    def check_fits(self, n: int, coefficients: int) -> None:
+        """Raise unless this prior suits ``n`` curves of so many coefficients."""
+        widths = {name: np.shape(getattr(self, name)) for name in _BY_COEFFICIENT}
+        widths["rho"] = self.tau_probabilities(n).shape[1:]
+        for name, width in widths.items():
+            if width not in ((), (coefficients,)):
+                raise InputError(
+                    f"The prior's {name} is given for {width[0]} coefficients, but the data have "
+                    f"{coefficients}; pass one value, or one per coefficient."
+                )
+
+    def select(self, coefficient: int | slice) -> "Prior":
+        """The prior of one coefficient, or of a slice of them."""
+        varying = {
+            name: getattr(self, name)[coefficient] for name in _BY_COEFFICIENT if np.ndim(getattr(self, name))
+        }
+        if np.ndim(self.rho) == 2:
+            varying["rho"] = self.rho[:, coefficient]
+        return replace(self, **varying) if varying else self
+
+
+@dataclass(frozen=True, eq=False)
+class LevelPrior:
+    """cⱼ² = ν₁ 2^(-γ₁ j),  πⱼ = min(1, ν₂ 2^(-γ₂ j)):  equation (9).
+
+    Parameters
+    ----------
+    nu1, gamma1
+        The slab variance at level 0, and its decay.
+    nu2, gamma2
+        The inclusion at level 0, and its decay.
+    shape, scale, rho
+        As in `Prior`.
+    vague_variance
+        c² of the scaling coefficient α₀, whose inclusion is 1. It must be finite, or the
+        Bayes factors would be undefined.
+    """
+
+    nu1: float = 100.0
+    nu2: float = 1.0
+    gamma1: float = 1.5
+    gamma2: float = 0.5
+    shape: float = 0.01
+    scale: float = 0.01
+    vague_variance: float = 1e4
+    rho: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("nu1", "shape", "scale", "vague_variance"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be positive and finite, but is {getattr(self, name)}.")
+        for name in ("nu2", "gamma1"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be finite and not negative, but is {getattr(self, name)}.")
+        if not 0 <= self.gamma2 <= 1:
+            raise InputError(f"gamma2 must be between 0 and 1, but is {self.gamma2}.")
+
+    def for_levels(self, levels: ArrayLike) -> Prior:
+        """The `Prior` of coefficients at these levels, where level -1 is α₀."""
+        j = np.asarray(levels, dtype=float)
+        return Prior(
+            slab_variance=np.where(j < 0, self.vague_variance, self.nu1 * 2 ** (-self.gamma1 * j)),
+            inclusion=np.where(j < 0, 1.0, np.minimum(1.0, self.nu2 * 2 ** (-self.gamma2 * j))),
+            shape=self.shape,
+            scale=self.scale,
+            rho=self.rho,
+        )
+
+    def in_besov_space(self, s: float, p: float, q: float, regularity: float = math.inf) -> bool:
+        """Whether (10) or (11) puts the prior's curves in the Besov space B(s; p, q) almost surely.
+
+        ``regularity`` is r of the mother wavelet. The conditions need max(0, 1/p - 1/2) < s < r.
+        """
+        if not (p >= 1 and q >= 1):
+            raise InputError(f"The Besov indices p and q must be at least 1, but are {p} and {q}.")
+        lowest = max(0.0, 1 / p - 0.5)
+        if not lowest < s < regularity:
+            raise InputError(f"The smoothness s must lie strictly between {lowest:g} and {regularity:g}.")
+        margin = s + 0.5 - self.gamma2 / p - self.gamma1 / 2
+        if math.isclose(margin, 0, abs_tol=1e-12):
+            return self.gamma2 < 1 and p < math.inf and q == math.inf
+        return margin < 0
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPrior:
+    """The prior of a change that many coefficients share: a mixture over kinds of change.
+
+    kind ~ weights,  zⱼ ~ Bernoulli(inclusion[kind, j]),  δⱼ ~ zⱼ N(0, slab[kind] / Iⱼ(τ)),
+
+    where δⱼ is coefficient j's shift and 1 / Iⱼ(τ) the variance of its estimate. This is Zellner's
+    g-prior, so it has no units.
+
+    Parameters
+    ----------
+    weights, slab : (kinds,)
+        Each kind's probability and its g.
+    inclusion : (kinds, coefficients)
+        The probability that a coefficient takes part.
+    """
+
+    weights: Array
+    inclusion: Array
+    slab: Array
+
+    def __post_init__(self) -> None:
+        weights, inclusion, slab = (as_floats(getattr(self, f.name), f.name) for f in fields(self))
+        if inclusion.ndim != 2 or not weights.shape == slab.shape == inclusion.shape[:1]:
+            raise InputError("weights and slab need one entry a kind, and inclusion one row a kind.")
+        if not ((inclusion >= 0) & (inclusion <= 1)).all():
+            raise InputError("inclusion must be between 0 and 1.")
+        if not all(((value > 0) & np.isfinite(value)).all() for value in (weights, slab)):
+            raise InputError("weights and slab must be positive and finite.")
+        for name, value in (("weights", weights / weights.sum()), ("inclusion", inclusion), ("slab", slab)):
+            object.__setattr__(self, name, value)
+
+    def check_input(
+        self, b: ArrayLike, phi: ArrayLike, weights: ArrayLike | None, rho: ArrayLike | None, start: int
+    ) -> tuple[Array, Array, Array, Array]:
+        """b, φ, the weights and ρ of `shared_posterior` as arrays of full shape."""
+        series = as_series(b)
+        series = series.reshape(len(series), -1)
+        n, p = series.shape
+        if p != self.inclusion.shape[1]:
+            raise InputError(f"The prior is for {self.inclusion.shape[1]} coefficients, but b has {p}.")
+        phi = as_floats(phi, "phi")
+        if phi.shape not in ((), (1,), (p,)) or not (np.abs(phi) < 1).all():
+            raise InputError("phi must lie strictly between -1 and 1: one value, or one per coefficient.")
+        weights = np.ones(n) if weights is None else as_floats(weights, "weights")
+        if weights.shape != (n,) or not ((weights > 0) & np.isfinite(weights)).all():
+            raise InputError(f"weights must be {n} positive, finite numbers, one per curve.")
+        if not 0 <= start < n - 1:
+            raise InputError(f"start must be between 0 and {n - 2}, but is {start}.")
+        rho = Prior(rho=rho).tau_probabilities(n)
+        if rho.ndim != 1:
+            raise InputError(f"rho has shape {rho.shape}; a shared change takes one weight per curve.")
+        return series, np.broadcast_to(phi, p).copy(), weights, rho
+
+    @classmethod
+    def for_levels(cls, levels: ArrayLike) -> "SharedPrior":
+        """Rough changes (every coefficient), smooth ones (all up to a level) and local ones (a few)."""
+        j = np.asarray(levels)
+        p, cuts = len(j), np.unique(j)
+        kinds = []
+        for cut in cuts:
+            included = j <= cut
+            share = 0.8 if cut == cuts[-1] else 0.11 / (len(cuts) - 1)
+            # The g of a change that can only just be seen in so many coefficients.
+            faint = (8 + 4 * math.sqrt(2 * included.sum())) / included.sum()
+            for factor, weight in ((0.8, 0.7), (2.5, 0.2), (10, 0.07), (100, 0.02), (3000, 0.01)):
+                kinds.append((share * weight, included.astype(float), faint * factor))
+        if p > 2:
+            kinds.append((0.03, np.full(p, 1 / p), 40.0))
+            kinds.append((0.03, np.full(p, 0.7 / math.sqrt(p)), 8.0))
+            kinds.append((0.03, np.minimum(0.5, 2.0**-j), 12.0))
+        weights, inclusion, slab = (np.array(column) for column in zip(*kinds, strict=True))
+        return cls(weights, inclusion, slab)
