@@ -1,5 +1,7 @@
 """AR(1) noise from curve to curve, with φ integrated out by quadrature."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -44,7 +46,7 @@ def _fit(b: Array, phi: float, slab_variance: Array) -> Fit:
     nothing = np.zeros_like(b[:1])
     earlier = [np.concatenate([0 * sums[:1], sums]) for sums in before]
     later = [np.concatenate([sums, 0 * sums[:1]]) for sums in after]
-    groups = [  # size, mean, regressor of β before, regressor of β after
+    groups: list[tuple[Any, ...]] = [  # size, mean, regressor of β before, regressor of β after
         (1, opening * b[:1], opening * changed, opening * ~changed),
         (earlier[0], earlier[1], 1 - phi, 0),
         (changed, np.concatenate([nothing, innovations]), -phi, 1),

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from analytic._arrays import Array
 
 _BLOCK_VALUES = 32_768
+_WIDE = 128
 
 
 class Contrasts:
@@ -37,7 +38,12 @@ class Contrasts:
             last = min(n, first + rows)
             block = self._precision_times_b(first, last)
             block[0] += self._sums[first]
-            np.cumsum(block, axis=0, out=self._sums[first + 1 : last + 1])
+            if b.shape[1] < _WIDE:
+                np.cumsum(block, axis=0, out=self._sums[first + 1 : last + 1])
+            else:  # cumsum walks down one column at a time, which thrashes the cache
+                self._sums[first + 1] = block[0]
+                for i, row in enumerate(block[1:], first + 1):
+                    np.add(self._sums[i], row, out=self._sums[i + 1])
 
     def block_scores(self, left: int, right: int, starts: ArrayLike, stops: ArrayLike) -> Array:
         """Z-scores, one row a block [start, stop), within the stretch [left, right). stop < right."""
@@ -45,12 +51,15 @@ class Contrasts:
         phi, links, at_left = self.phi, self._links, (starts == left)[:, None]
         own = self._information(starts, stops) - at_left * (phi**2 * self.weights[left])
         with_mean = own - phi * (links[stops, None] + links[starts, None] * ~at_left)
-        opening = self._end_correction(left, left - 1)
         total, whole = self._whole_stretch(left, right)
-        scores = self._sums[stops] - self._sums[starts]
-        scores[at_left[:, 0]] += opening
+        scores = self._sums[stops]
+        if at_left.all():
+            scores -= self._sums[left] - self._end_correction(left, left - 1)
+        else:
+            scores -= self._sums[starts]
+            scores[at_left[:, 0]] += self._end_correction(left, left - 1)
         scores -= with_mean * (total / whole)
-        scores /= np.sqrt(own - with_mean**2 / whole)
+        scores *= 1 / np.sqrt(own - with_mean**2 / whole)
         return scores
 
     def trend_scores(self, left: int, right: int) -> Array:

@@ -78,9 +78,7 @@ class Prior:
 
     def select(self, coefficient: int | slice) -> "Prior":
         """The prior of one coefficient, or of a slice of them."""
-        varying = {
-            name: getattr(self, name)[coefficient] for name in _BY_COEFFICIENT if np.ndim(getattr(self, name))
-        }
+        varying = {name: getattr(self, name)[coefficient] for name in _BY_COEFFICIENT if np.ndim(getattr(self, name))}
         if np.ndim(self.rho) == 2:
             varying["rho"] = self.rho[:, coefficient]
         return replace(self, **varying) if varying else self

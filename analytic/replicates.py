@@ -25,9 +25,7 @@ class ReplicatesPosterior(TauPosterior):
     structure: Array
 
 
-def replicates_posterior(
-    b: ArrayLike, prior: Prior, r: float = 1, sigma2: float | None = None
-) -> ReplicatesPosterior:
+def replicates_posterior(b: ArrayLike, prior: Prior, r: float = 1, sigma2: float | None = None) -> ReplicatesPosterior:
     """bᵢ ~ N(βᵢ, σ²/r), with the slab N(0, c²σ²). Without ``sigma2``, σ²/r is the prior's λ/θ."""
     if not (0 < r < np.inf and (sigma2 is None or 0 < sigma2 < np.inf)):
         raise InputError(f"r and sigma2 must be positive and finite, but are {r} and {sigma2}.")

@@ -55,9 +55,12 @@ class BayesFactors:
         for kind in self._sparse:
             log_odds = squares * self._slope[kind]
             log_odds += self._uncertain_log_odds[kind]
-            # Past 40, log(1 + eˣ) equals x to rounding, and eˣ would soon overflow.
-            softplus = np.log1p(np.exp(np.minimum(log_odds, 40)))
-            terms[:, kind] += np.maximum(softplus, log_odds, out=softplus).sum(axis=1)
+            # Σ log(1 + eˣ) = Σ max(x, 0) + log Π (1 + e^-|x|), which takes one logarithm a row.
+            terms[:, kind] += np.maximum(log_odds, 0).sum(axis=1)
+            factors = np.exp(np.negative(np.abs(log_odds, out=log_odds), out=log_odds), out=log_odds)
+            factors += 1
+            for first in range(0, factors.shape[1], 1000):  # 2¹⁰⁰⁰ is still finite
+                terms[:, kind] += np.log(factors[:, first : first + 1000].prod(axis=1))
         return terms
 
     def log(self, scores: Array) -> Array:
