@@ -1,0 +1,90 @@
+"""Fill short gaps, and leave out the curves and points that have too little data."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.reading.labels import label_text, listed
+from fcp_pymc.reading.notes import Notes, counted
+
+_LONGEST_RUN = 10  # curves in a row that may lack the same point
+_NEIGHBOURS = 11
+
+
+def without_gaps(curves: xr.DataArray, notes: Notes, may_drop_curves: bool = True) -> xr.DataArray:
+    """Apply the rules of docs/input.md."""
+    values, labels = curves.values, curves["curve"].values
+    if np.isfinite(values).all():
+        return curves
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(f"Curve {label_text(labels[row])} is infinite at point {column}; correct it, or make it NaN.")
+    absent = np.isnan(values)
+    present = absent.mean(axis=1) <= max(
+        0.5, np.median(absent[~absent.all(axis=1)].mean(axis=1)) if not absent.all() else 0
+    )
+    if not present.any():
+        raise InputError("Every value is missing (NaN); check the column chosen and the missing-value code.")
+    points = (_longest_runs(absent[present]) <= _LONGEST_RUN) & (absent[present].mean(axis=0) <= 0.5)
+    if points.mean() < 0.25:  # the gaps run across the curves, so it is curves that must go
+        points = absent[present].mean(axis=0) < 1
+    allowed = max(points.sum() // 10, int(points.sum() >= 6))
+    rows = absent[:, points].sum(axis=1) <= allowed
+    rule = f"more than {allowed} of {points.sum()} points missing (NaN)" if allowed else "a missing value (NaN)"
+    if not rows.any() or not (rows.all() or may_drop_curves):
+        raise InputError(
+            f"{counted(int((~rows).sum()), 'curve')} with {rule} cannot be filled: {listed(labels[~rows])}. Remove "
+            "them, or pass labelled curves (a DataFrame or DataArray), from which they are left out."
+        )
+    if not points.all():
+        notes.warn(
+            f"Left out {counted(int((~points).sum()), 'point')} missing in over {_LONGEST_RUN} curves in a row or in "
+            f"most curves: {listed(curves['point'].values[~points])}."
+        )
+    if not rows.all():
+        notes.warn(f"Left out {counted(int((~rows).sum()), 'curve')} with {rule}: {listed(labels[~rows])}.")
+    curves = curves.isel(curve=rows, point=points)
+    if (absent := np.isnan(curves.values)).any():
+        touched = curves["curve"].values[absent.any(axis=1)]
+        notes.warn(
+            f"Filled {counted(int(absent.sum()), 'missing value')} in {counted(len(touched), 'curve')}: {listed(touched)}."
+        )
+        curves = curves.copy(data=_filled(curves.values))
+    return curves
+
+
+def _longest_runs(absent: Array) -> Array:
+    total = np.cumsum(absent, axis=0)
+    return (total - np.maximum.accumulate(np.where(absent, 0, total), axis=0)).max(axis=0)
+
+
+def _filled(values: Array) -> Array:
+    """The neighbouring curves' median at that point, plus what this curve's nearest departures predict.
+
+    The departures fade with distance as fast as the data's own do. A straight line across the gap
+    would carry two noisy values over all of it, which looks like a change.
+    """
+    frame = pd.DataFrame(values)
+    usual = frame.rolling(_NEIGHBOURS, center=True, min_periods=1).median()
+    usual = usual.interpolate(limit_direction="both").interpolate(axis=1, limit_direction="both").to_numpy()
+    departure = values - usual
+    known = np.nan_to_num(departure)
+    both = ~np.isnan(departure[:, 1:] + departure[:, :-1])
+    rho = np.clip(
+        (known[:, 1:] * known[:, :-1]).sum() / max(((known[:, 1:] ** 2 + known[:, :-1] ** 2) * both).sum() / 2, 1e-300),
+        0,
+        0.999,
+    )
+    position = pd.DataFrame(np.where(np.isnan(values), np.nan, np.arange(values.shape[1])))
+    rows, columns = np.nonzero(np.isnan(values))
+    pulls, nearest = [], []
+    for side in (position.ffill(axis=1), position.bfill(axis=1)):
+        source = side.to_numpy()[rows, columns]
+        pulls.append(np.where(np.isnan(source), 0, rho ** np.abs(np.nan_to_num(source) - columns)))
+        nearest.append(known[rows, np.nan_to_num(source).astype(int)])
+    (a, b), filled = pulls, values.copy()
+    # The conditional mean of an AR(1) process between two observations.
+    bridge = (a * (1 - b**2) * nearest[0] + b * (1 - a**2) * nearest[1]) / (1 - (a * b) ** 2)
+    filled[rows, columns] = usual[rows, columns] + bridge
+    return filled

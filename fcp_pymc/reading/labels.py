@@ -1,0 +1,66 @@
+"""Curve labels: numbers, dates or text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fcp_pymc._checks import Array, InputError
+
+
+def as_labels(values: Any) -> Array:
+    """An index of any kind as an array of numbers, datetime64 or str."""
+    index = values if isinstance(values, pd.Index) else pd.Index(np.asarray(values))
+    if isinstance(index, pd.PeriodIndex):
+        index = index.year if index.freqstr.startswith("Y") else index.to_timestamp()
+    if index.inferred_type in ("date", "datetime", "datetime64"):
+        return pd.DatetimeIndex(index).tz_localize(None).to_numpy()
+    labels = index.infer_objects().to_numpy()
+    if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels == np.round(labels)).all():
+        return labels.astype(int)
+    return labels if labels.dtype.kind in "iuf" else np.array([str(label) for label in labels], dtype=str)
+
+
+def label_json(value: Any) -> Any:
+    """A label or a number as JSON holds it, with dates in ISO form and null for what is missing."""
+    if isinstance(value, list):
+        return value
+    if pd.isna(value):
+        return None
+    if isinstance(value, np.datetime64 | pd.Timestamp):
+        return pd.Timestamp(value).isoformat().removesuffix("T00:00:00")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def label_text(value: Any) -> str:
+    """A label for people. Control characters, which could rewrite a terminal, become spaces."""
+    return "".join(character if character.isprintable() else " " for character in str(label_json(value)))
+
+
+def listed(labels: Sequence[Any] | Array, most: int = 6) -> str:
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(label_text(label) for label in labels[:most]) + more
+
+
+def between(labels: Array, first: Any, last: Any) -> Array:
+    """Which labels lie from ``first`` to ``last``, inclusive. A partial date stands for its whole span."""
+    inside = np.ones(len(labels), dtype=bool)
+    span = f"the curves run from {label_text(labels[0])} to {label_text(labels[-1])}"
+    for bound, is_last in ((first, False), (last, True)):
+        if bound is None:
+            continue
+        try:
+            if labels.dtype.kind == "M":
+                period = pd.Period(bound if isinstance(bound, str) else str(label_json(bound)))
+                keys, limit = labels, np.datetime64(period.end_time if is_last else period.start_time)
+            elif labels.dtype.kind in "iuf":
+                keys, limit = labels, np.array(float(bound))[()]
+            else:
+                keys, limit = np.arange(len(labels)), np.flatnonzero(labels == str(bound))[0]
+            inside &= keys <= limit if is_last else keys >= limit
+        except (ValueError, IndexError, TypeError):
+            raise InputError(f"{bound!r} is not a curve's label for --from or --to; {span}.") from None
+    if not inside.any():
+        raise InputError(f"No curve lies within --from and --to; {span}.")
+    return inside

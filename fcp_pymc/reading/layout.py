@@ -1,0 +1,155 @@
+"""Read a table as curves: wide, with a row or a column a curve, or long, with a row a value."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.reading.cells import DATE, month_number, to_numbers
+from fcp_pymc.reading.codes import without_codes
+from fcp_pymc.reading.folding import fold
+from fcp_pymc.reading.labels import as_labels, listed
+from fcp_pymc.reading.notes import Notes, Options, labelled
+from fcp_pymc.reading.table import SUMMARY, Table
+from fcp_pymc.reading.times import Stamps, find_stamps, grid_of
+
+_ABOUT_A_VALUE = re.compile(r"\b(unc|uncertainty|err|error|sd|std|flag|quality|qc|limit|ci)\b|unc\b|^unnamed", re.I)
+
+
+def curves_of(table: Table, options: Options, notes: Notes) -> xr.DataArray:
+    if _is_transposed(table) if options.transpose is None else options.transpose:
+        table = _transposed(table, notes)
+    stamps = find_stamps(table, options.dates, notes)
+    columns = [j for j in range(len(table.names)) if j not in stamps.columns]
+    on_grid = _grid_columns(table, columns)
+    numeric = [j for j in columns if table.kind(j) == "number" or j in on_grid]
+    if not numeric:
+        raise InputError("The table has no column of numbers beside its labels; check its separator and decimal mark.")
+    is_timed, repeats = (
+        stamps.labels.dtype.kind == "M",
+        len(np.unique(stamps.labels)) < len(stamps.labels) / 2,
+    )
+    if options.value is None and repeats and len(numeric) == 2 and _is_tidy(table, stamps, numeric[0]):
+        return _pivot(table, stamps, numeric, options, notes)
+    folds = is_timed and (any(table.names) or options.period) and not on_grid
+    if options.value != "all" and (options.value is not None or len(numeric) == 1 or folds):
+        column = _value_column(table, numeric, options.value)
+        notes.facts.append(f"values from column {table.title(column)}")
+        values = without_codes(table.numbers([column]), table.codes, options.missing, notes)
+        return fold(stamps.labels, values[:, 0], options.period, notes)
+
+    chosen = on_grid or [j for j in numeric if not SUMMARY.fullmatch(table.names[j])] or numeric
+    if others := [table.names[j] or f"column {j + 1}" for j in columns if j not in chosen]:
+        notes.warn(f"Left out as not part of the curve: {listed(others, 8)}.")
+    names = [table.names[j] for j in chosen]
+    points = grid_of(names)
+    if points is None:
+        points = np.array(names) if all(names) else np.arange(len(names))
+    notes.facts.append("a row a curve" + ("" if any(table.names) else ", without a header"))
+    return labelled(without_codes(table.numbers(chosen), table.codes, options.missing, notes), stamps.labels, points)
+
+
+def _grid_columns(table: Table, columns: list[int]) -> list[int]:
+    """The columns whose names form a grid, when only a few summaries or notes stand beside them."""
+    months = [j for j in columns if month_number(table.names[j])]
+    if len(months) >= 3:
+        return months
+    forms = [re.sub(r"[-+]?\d+(?:[.,:]\d+)*(?:e[-+]?\d+)?", "\0", table.names[j]) for j in columns]
+    commonest = max(sorted(set(forms)), key=forms.count, default="")
+    alike = [j for j, form in zip(columns, forms, strict=True) if form == commonest]
+    others = [j for j in columns if j not in alike and table.kind(j) == "number"]
+    # Names such as 3M, 6M, 1Y, 2Y are all points, though not of one form.
+    if any(re.search(r"\d", table.names[j]) for j in others) or len(alike) <= len(others):
+        return []
+    return alike if grid_of([table.names[j] for j in alike]) is not None else []
+
+
+def _value_column(table: Table, numeric: list[int], value: str | int | None) -> int:
+    choices = listed([table.title(j) for j in numeric], 16)
+    if value is None:
+        plain = [j for j in numeric if not _ABOUT_A_VALUE.search(table.names[j].replace("_", " "))] or numeric
+        first, *others = to_numbers(table.cells[:5000, plain], table.decimal)[0].T
+        if all(_is_moving_average(other, first) for other in others):
+            return plain[0]
+        raise InputError(
+            f"Several columns could hold the values: {choices}. Pick one with --value, "
+            "or pass --value all if each row is a curve."
+        )
+    wanted, names = str(value), table.names
+    for found in (
+        [j for j in numeric if names[j] == wanted][:1],
+        [j for j in numeric if names[j].casefold() == wanted.casefold()][:1],
+        [j for j in numeric if wanted == str(j + 1)],
+        [j for j in numeric if wanted.casefold() in names[j].casefold()],
+    ):
+        if len(found) == 1:
+            return found[0]
+    raise InputError(f"--value {wanted!r} does not name exactly one column of numbers; choose from {choices}.")
+
+
+def _is_moving_average(column: Array, series: Array) -> bool:
+    """Publishers such as Berkeley Earth print running means beside the series itself."""
+    known = np.flatnonzero(~np.isnan(column))
+    if len(known) < 20:
+        return False
+    rows, sums = known[:: len(known) // 40 + 1], np.r_[0, np.nancumsum(series)]
+    windows = np.arange(2, 367)[:, None]
+    for lead in (0 * windows, windows // 2, (windows - 1) // 2):
+        ends = rows + lead + 1
+        means = (sums.take(ends, mode="clip") - sums.take(ends - windows, mode="clip")) / windows
+        if np.median(np.abs(means - column[rows]), axis=1).min() < 0.01 * column[known].std():
+            return True
+    return False
+
+
+def _is_transposed(table: Table) -> bool:
+    """Whether the header holds the dates or years, and the first column the points."""
+    header = [name for name in table.names[1:] if not SUMMARY.fullmatch(name)]
+    if len(header) < 4:
+        return False
+    if all(DATE.match(name) for name in header):
+        return True
+    years, _ = to_numbers(np.array(header, dtype=object), ".")
+    if not (((years >= 1500) & (years <= 2200)).all() and np.median(np.abs(np.diff(years))) == 1):
+        return False
+    first = list(table.cells[:, 0])
+    points = grid_of(first)
+    return sum(month_number(cell) is not None for cell in first) >= 3 or (
+        points is not None and points.max() <= 366 and table.kind(0) != "text"
+    )
+
+
+def _transposed(table: Table, notes: Notes) -> Table:
+    notes.facts.append("transposed")
+    if any(table.names):
+        keep = [j for j, name in enumerate(table.names) if not SUMMARY.fullmatch(name)]
+        if len(keep) < len(table.names):
+            notes.warn("Summary columns were left out.")
+        table = Table([table.names[j] for j in keep], table.cells[:, keep], table.lines, table.decimal, table.codes)
+        if grid_of(table.names) is None:
+            return table.transposed()
+    cells = table.cells.T
+    if any(table.names):
+        cells = np.column_stack([np.array(table.names, dtype=object), cells])
+    return Table([""] * cells.shape[1], cells, np.full(len(cells), table.lines[0]), table.decimal, table.codes)
+
+
+def _is_tidy(table: Table, stamps: Stamps, column: int) -> bool:
+    points = table.cells[:, column]
+    return len(set(points)) <= len(points) / 4 and pd.MultiIndex.from_arrays([stamps.labels, points]).is_unique
+
+
+def _pivot(table: Table, stamps: Stamps, numeric: list[int], options: Options, notes: Notes) -> xr.DataArray:
+    """Rows of (curve, point, value)."""
+    notes.facts.append(f"points from column {table.title(numeric[0])}, values from column {table.title(numeric[1])}")
+    (row, labels), (column, points) = (
+        pd.factorize(stamps.labels),
+        pd.factorize(table.numbers(numeric[:1])[:, 0], True),
+    )
+    if (column < 0).any():
+        raise InputError(f"Line {table.lines[column.argmin()]} has no {table.title(numeric[0])}; correct or remove it.")
+    values: Array = np.full((len(labels), len(points)), np.nan)
+    values[row, column] = without_codes(table.numbers(numeric[1:]), table.codes, options.missing, notes)[:, 0]
+    return labelled(values, as_labels(labels), as_labels(points))

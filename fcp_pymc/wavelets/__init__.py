@@ -1,0 +1,1 @@
+"""From curves to wavelet coefficients: Section 2."""

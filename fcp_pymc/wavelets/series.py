@@ -1,0 +1,47 @@
+"""The coefficients and the prior that an argument such as ``crosscheck(data, prior)`` stands for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analytic import LevelPrior, Prior
+from fcp_pymc._checks import Array, InputError, as_floats, as_series
+from fcp_pymc.wavelets.features import coefficients
+
+
+def series_and_prior(data: Any, prior: Prior | LevelPrior | None) -> tuple[xr.DataArray, Prior]:
+    """b as a DataArray of dims (curve,) or (curve, coefficient), and its prior.
+
+    One series is one coefficient. So is each column of what `coefficients` returns, and of a bare
+    array that comes with a `Prior`, as for `analytic.posterior`. Anything else is curves.
+    """
+    if isinstance(data, xr.DataArray) and "coefficient" in data.dims:
+        b = data.transpose(..., "coefficient")
+        b = b.rename({b.dims[0]: "curve"}) if b.ndim == 2 else b
+    elif isinstance(data, pd.Series | xr.DataArray) and data.ndim == 1:
+        labels = data.index if isinstance(data, pd.Series) else data[data.dims[0]]
+        b = xr.DataArray(as_series(data), {"curve": labels.to_numpy()}, "curve")
+    elif isinstance(data, np.ndarray | list | tuple) and (isinstance(prior, Prior) or as_floats(data, "b").ndim < 2):
+        values = as_series(data)
+        dims = ("curve", "coefficient")[: values.ndim]
+        b = xr.DataArray(values, {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}, dims)
+    else:
+        b = coefficients(data)
+    as_series(b.values)
+    prior = prior_for(b["level"].values if "level" in b.coords else None, prior)
+    prior.check_fits(len(b), b.size // len(b))
+    return b, prior
+
+
+def prior_for(levels: Array | None, prior: Prior | LevelPrior | None) -> Prior:
+    if isinstance(prior, Prior):
+        return prior
+    if prior is not None and not isinstance(prior, LevelPrior):
+        raise InputError(f"prior must be an analytic.Prior or analytic.LevelPrior, but is {prior!r}.")
+    if levels is not None:
+        return (prior or LevelPrior()).for_levels(levels)
+    if prior is not None:
+        raise InputError("A LevelPrior needs the coefficients' levels; pass curves, or use analytic.Prior.")
+    return Prior()
