@@ -1,0 +1,1 @@
+"""MCMC as the referee of the closed forms."""

@@ -1,0 +1,108 @@
+"""Which model suits a data set."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytic import LevelPrior, Prior
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.calibrated.fit import Unitless, standardised
+from fcp_pymc.calibrated.method import FEWEST_CURVES
+from fcp_pymc.calibrated.model_evidence import standard_problem
+from fcp_pymc.extensions import Extension, as_extension
+from fcp_pymc.reading.notes import logger
+from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.wavelets.basis import wavelet_basis
+from fcp_pymc.wavelets.series import series_and_prior
+from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+
+USUAL_MODELS = ("paper", "student-t", "ar1", "variance", "trend")
+
+
+def compare_models(
+    data: Any,
+    models: Sequence[Any] = USUAL_MODELS,
+    prior: Prior | LevelPrior | None = None,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    progressbar: bool = False,
+    client: Any = None,
+) -> pd.DataFrame:
+    """Rank models of the coefficients, each coefficient with at most one change, best first.
+
+    The ranking is by exact evidence if every model has it. Evidence and LOO are not on one scale,
+    so otherwise every model is sampled and the ranking is by ArviZ's LOO.
+
+    Parameters
+    ----------
+    data, prior
+        Without a prior, the curves are standardised as in the calibrated method. With one, as in `crosscheck`.
+    models
+        Names, model functions or `Extension` objects.
+
+    Returns
+    -------
+    DataFrame
+        By model: ``log_evidence``; and where LOO ran, ``elpd_loo``, the standard error ``elpd_se``
+        of its difference from the best, ``pareto_k`` (the largest) and a ``warning``.
+    """
+    extensions = [as_extension(model) for model in ([models] if isinstance(models, str) else models)]
+    names = [extension.name for extension in extensions]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"The models need distinct names, but have {names}; use fcp.Extension(..., name=...).")
+    b, prior = _problem(data, prior, extensions)
+    evidence = [e.exact_fields(b, prior, "log_evidence")[0].sum() if e.closed_form else np.nan for e in extensions]
+    table = pd.DataFrame({"log_evidence": evidence}, pd.Index(names, name="model"))
+    if not np.isnan(evidence).any():
+        return table.sort_values("log_evidence", ascending=False)
+
+    settings = Sampling(draws, chains, seed, progressbar, client)
+    pointwise, largest, doubtful = zip(*(_leave_one_out(e, b, prior, settings) for e in extensions), strict=True)
+    table["elpd_loo"] = [elpd.sum() for elpd in pointwise]
+    best = pointwise[int(table["elpd_loo"].argmax())]
+    table["elpd_se"] = [np.sqrt(b.size * (elpd - best).var()) for elpd in pointwise]
+    table["pareto_k"] = largest
+    table["warning"] = [f"Pareto k is too high for {count} of {b.size} values" if count else "" for count in doubtful]
+    for name, warning in table["warning"][table["warning"] != ""].items():
+        logger.warning(f"{name}: {warning}, so its LOO may be too hopeful.")
+    return table.sort_values("elpd_loo", ascending=False)
+
+
+def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Extension]) -> tuple[Array, Prior]:
+    if prior is not None:
+        b, prior = series_and_prior(data, prior)
+        return b.values.reshape(len(b), -1), prior
+    values = as_curves(data).values
+    if len(values) < FEWEST_CURVES or any(extension.uses_units for extension in extensions):
+        raise InputError(
+            f"Standardising needs {FEWEST_CURVES} curves and models free of the data's units; pass a prior."
+        )
+    basis, levels, _ = wavelet_basis(values.shape[1], DEFAULT_WAVELET)
+    return standard_problem(standardised(Unitless.of(values), basis, levels).b)
+
+
+def _leave_one_out(extension: Extension, b: Array, prior: Prior, settings: Sampling) -> tuple[Array, float, int]:
+    from fcp_pymc.sampling.chains import sample_each
+    from fcp_pymc.sampling.fits import fit_from_draws, with_extra_groups
+    from fcp_pymc.sampling.generations import leave_one_out
+
+    makers, pointwise, largest, doubtful = extension.makers(b, prior), [], -np.inf, 0
+    for make, drawn in zip(makers, list(sample_each(makers, settings)), strict=True):
+        model = make()
+        fit = with_extra_groups(fit_from_draws(model, *drawn), model, settings.stream(), True, False, False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # ArviZ's Pareto warnings are gathered into the table
+            elpd, pareto_k, limit = leave_one_out(fit)
+        if elpd.shape != b.shape[:1]:
+            raise InputError(
+                f"LOO needs the model {extension.name!r} to observe each of the {len(b)} values of b apart."
+            )
+        pointwise.append(elpd)
+        largest, doubtful = max(largest, np.nanmax(pareto_k)), doubtful + int((pareto_k > limit).sum())
+    return np.concatenate(pointwise), float(largest), doubtful

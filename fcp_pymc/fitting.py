@@ -1,0 +1,95 @@
+"""ArviZ fits of every coefficient of a data set, by MCMC or by exact draws."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+
+import analytic
+from analytic import LevelPrior, Prior
+from fcp_pymc.extensions import as_extension, paper
+from fcp_pymc.sampling.chains import Draws, ModelMaker, sample_each
+from fcp_pymc.sampling.fits import fit_from_draws, relabel, stack_fits, with_extra_groups
+from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.wavelets.series import series_and_prior
+
+
+def sample_curves(
+    data: Any,
+    prior: Prior | LevelPrior | None = None,
+    *,
+    model: Any = None,
+    draws: int = 2000,
+    chains: int = 4,
+    seed: int | None = None,
+    log_likelihood: bool = False,
+    prior_predictive: bool = False,
+    posterior_predictive: bool = False,
+    progressbar: bool = True,
+    client: Any = None,
+) -> Any:
+    """Sample every coefficient, and return one fit with a ``coefficient`` dim.
+
+    A model that keeps its inputs in `pm.Data`, as the built-in ones do, is compiled once.
+
+    Parameters
+    ----------
+    data, prior, model
+        As for `crosscheck`.
+    log_likelihood, prior_predictive, posterior_predictive
+        As for `sample`.
+    client
+        A `dask.distributed.Client`. Without one, every core of this machine is used. The draws
+        are the same either way.
+    """
+    b, prior = series_and_prior(data, prior)
+    settings = Sampling(draws, chains, seed, progressbar, client)
+    makers = as_extension(model).makers(b.values, prior)
+    return _fit(
+        b,
+        makers,
+        sample_each(makers, settings),
+        settings,
+        log_likelihood,
+        prior_predictive,
+        posterior_predictive,
+    )
+
+
+def sample_exact(
+    data: Any,
+    prior: Prior | LevelPrior | None = None,
+    *,
+    draws: int = 2000,
+    chains: int = 4,
+    seed: int | None = None,
+    log_likelihood: bool = False,
+    prior_predictive: bool = False,
+    posterior_predictive: bool = False,
+) -> Any:
+    """Exact, independent draws from the paper's closed form, in the form of `sample` or `sample_curves`."""
+    b, prior = series_and_prior(data, prior)
+    settings = Sampling(draws, chains, seed)
+    each = []
+    for j, series in enumerate(b.values.reshape(len(b), -1).T):
+        flat = analytic.posterior_draws(series, prior.select(j), chains * draws, settings.stream(j))
+        each.append(Draws({name: v.reshape(chains, draws, *v.shape[1:]) for name, v in flat.items()}, {}))
+    return _fit(
+        b,
+        paper().makers(b.values, prior),
+        each,
+        settings,
+        log_likelihood,
+        prior_predictive,
+        posterior_predictive,
+    )
+
+
+def _fit(b: xr.DataArray, makers: list[ModelMaker], each: Iterable[Draws], settings: Sampling, *extra: bool) -> Any:
+    fits = []
+    for j, (make, draws) in enumerate(zip(makers, list(each), strict=True)):
+        model = make()
+        fit = fit_from_draws(model, *draws)
+        fit = with_extra_groups(fit, model, settings.stream(j, 1), *extra) if any(extra) else fit
+        fits.append(relabel(fit, b["curve"].values))
+    return stack_fits(fits, b) if b.ndim == 2 else fits[0]

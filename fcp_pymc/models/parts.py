@@ -1,0 +1,61 @@
+"""The pieces that every model of one coefficient is made of."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from analytic import Prior
+from fcp_pymc._checks import InputError, as_series
+
+
+class Inputs(NamedTuple):
+    """A coefficient's series and prior as `pm.Data`, so that one compiled graph serves them all."""
+
+    b: Any
+    rho: Any
+    inclusion: Any
+    slab_variance: Any
+    shape: Any
+    scale: Any
+
+
+def new_model(b: ArrayLike, prior: Prior) -> tuple[pm.Model, Inputs]:
+    """An empty model with the dims ``curve`` and ``segment``, and its data."""
+    series = as_series(b)
+    if series.ndim != 1:
+        raise InputError(f"b has shape {series.shape}; a model takes one coefficient, of shape (n,).")
+    prior.check_fits(len(series), 1)
+    prior = prior.select(0)
+    with pm.Model(coords={"curve": _labels(b, len(series)), "segment": ["before", "after"]}) as model:
+        inputs = Inputs(
+            pm.Data("series", series, dims="curve"),
+            pm.Data("rho", prior.tau_probabilities(len(series)), dims="curve"),
+            *(pm.Data(name, np.float64(getattr(prior, name))) for name in Inputs._fields[2:]),
+        )
+    return model, inputs
+
+
+def spike_and_slab(given: Inputs, sigma2: Any) -> Any:
+    """β = z ξ with z ~ Bernoulli(π) and ξ ~ N(0, c²σ²), before and after: equation (8)."""
+    z = pm.Bernoulli("z", given.inclusion, dims="segment")
+    xi = pm.Normal("xi", 0, pt.sqrt(given.slab_variance * sigma2), dims="segment")
+    return pm.Deterministic("beta", z * xi, dims="segment")
+
+
+def by_curve(given: Inputs, tau: Any, pair: Any) -> Any:
+    """``pair[0]`` for the curves before τ and ``pair[1]`` from τ on."""
+    return pt.where(pt.arange(given.b.shape[0]) < tau, pair[0], pair[1])
+
+
+def previous(series: Any) -> Any:
+    """Each curve's predecessor, with zero before the first."""
+    return pt.concatenate([0 * series[:1], series[:-1]])
+
+
+def _labels(b: Any, n: int) -> Any:
+    if hasattr(b, "dims"):
+        return b[b.dims[0]].values
+    return b.index.to_numpy() if hasattr(b, "iloc") else np.arange(n)

@@ -1,0 +1,75 @@
+"""Draws as ArviZ fits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from fcp_pymc._checks import Array
+from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc.sampling.generations import fit_from_groups, groups_of
+
+
+def fit_from_draws(model: pm.Model, variables: Mapping[str, Array], stats: Mapping[str, Array]) -> Any:
+    """A fit like that of `pm.sample`, from arrays of shape (chain, draw, ...)."""
+    groups = {
+        "posterior": _dataset(model, variables, ("chain", "draw")),
+        "sample_stats": _dataset(model, stats, ("chain", "draw")),
+        "observed_data": _dataset(model, BatchedModel(model).observed, ()),
+    }
+    return fit_from_groups({name: group for name, group in groups.items() if group})
+
+
+def with_extra_groups(
+    fit: Any,
+    model: pm.Model,
+    rng: np.random.Generator,
+    log_likelihood: bool,
+    prior_predictive: bool,
+    posterior_predictive: bool,
+) -> Any:
+    groups = groups_of(fit)
+    posterior = groups["posterior"]
+    shape = posterior["tau"].shape
+    if log_likelihood:
+        values = {rv.name: posterior[rv.name].values for rv in model.free_RVs}
+        flat = {name: value.reshape(-1, *value.shape[2:]) for name, value in values.items()}
+        terms = BatchedModel(model).log_likelihood(flat)
+        terms = {name: term.reshape(*shape, *term.shape[1:]) for name, term in terms.items()}
+        groups["log_likelihood"] = _dataset(model, terms, ("chain", "draw"))
+    if prior_predictive:
+        drawn = groups_of(pm.sample_prior_predictive(shape[1], model=model, random_seed=rng))
+        groups |= {name: drawn[name] for name in ("prior", "prior_predictive")}
+    if posterior_predictive:
+        drawn = groups_of(pm.sample_posterior_predictive(fit, model=model, random_seed=rng, progressbar=False))
+        groups["posterior_predictive"] = drawn["posterior_predictive"]
+    return fit_from_groups(groups)
+
+
+def relabel(fit: Any, labels: Array) -> Any:
+    """Put the curves' labels on each group that runs along them."""
+    groups = groups_of(fit)
+    along = {name: group for name, group in groups.items() if group.sizes.get("curve") == len(labels)}
+    return fit_from_groups(groups | {name: group.assign_coords(curve=labels) for name, group in along.items()})
+
+
+def stack_fits(fits: list[Any], b: xr.DataArray) -> Any:
+    """One fit with a last dim ``coefficient``, from one fit a coefficient of ``b``."""
+    each = [groups_of(fit) for fit in fits]
+    coords = b["coefficient"].coords
+    stacked = {name: xr.concat([groups[name] for groups in each], "coefficient") for name in each[0]}
+    return fit_from_groups(
+        {name: group.transpose(..., "coefficient").assign_coords(coords) for name, group in stacked.items()}
+    )
+
+
+def _dataset(model: pm.Model, arrays: Mapping[str, Array], leading: tuple[str, ...]) -> xr.Dataset:
+    variables = {}
+    for name, array in arrays.items():
+        named = model.named_vars_to_dims.get(name) or (None,) * (array.ndim - len(leading))
+        variables[name] = ((*leading, *(dim or f"{name}_dim_{k}" for k, dim in enumerate(named))), array)
+    dataset = xr.Dataset(variables)
+    coords = {dim: model.coords.get(dim) or range(size) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords({dim: np.array(labels) for dim, labels in coords.items()})

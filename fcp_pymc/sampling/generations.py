@@ -1,0 +1,30 @@
+"""All that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from fcp_pymc._checks import Array
+
+_USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
+
+
+def fit_from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The container that `pm.sample` returns."""
+    return xr.DataTree.from_dict(dict(groups)) if _USES_DATATREE else az.InferenceData(**groups)
+
+
+def groups_of(fit: Any) -> dict[str, xr.Dataset]:
+    if isinstance(fit, xr.DataTree):
+        return {name: node.to_dataset() for name, node in fit.children.items()}
+    return {name: fit[name] for name in fit.groups()}
+
+
+def leave_one_out(fit: Any) -> tuple[Array, Array, float]:
+    """Each observation's elpd and Pareto k, and the k above which ArviZ distrusts it."""
+    loo = az.loo(fit, pointwise=True)
+    elpd = loo.elpd_i if _USES_DATATREE else loo.loo_i
+    return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)

@@ -1,0 +1,28 @@
+"""How much to sample, and where. This module does not load PyMC."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fcp_pymc._checks import check_count
+
+
+@dataclass(frozen=True)
+class Sampling:
+    draws: int = 2000
+    chains: int = 4
+    seed: int | None = None
+    progressbar: bool = False
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, 4)
+        check_count("chains", self.chains, 1)
+        check_count("seed", self.seed, 0, optional=True)
+        if self.seed is None:  # fixed here, so that a result can say which seed made it
+            object.__setattr__(self, "seed", int(np.random.default_rng().integers(2**31)))
+
+    def stream(self, *key: int) -> np.random.Generator:
+        """A generator that depends on the seed and ``key`` alone, not on where or when it is used."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
