@@ -1,0 +1,1 @@
+"""The default detector: priors from the data, and a split only on posterior evidence."""

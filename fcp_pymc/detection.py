@@ -1,0 +1,124 @@
+"""`detect`: from curves to a result."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from fcp_pymc._checks import InputError, check_choice
+from fcp_pymc.calibrated.method import CalibratedMethod
+from fcp_pymc.engines import Engine
+from fcp_pymc.extensions import as_extension
+from fcp_pymc.reading.notes import warnings_of
+from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.reading.weekly import without_weekly_pattern
+from fcp_pymc.results.effects import with_differences
+from fcp_pymc.results.result import Result
+from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.paper import PaperMethod
+
+METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
+
+
+def detect(
+    curves: Any,
+    method: str = "calibrated",
+    engine: str | None = None,
+    *,
+    model: Any = None,
+    verify: bool = False,
+    period: str | None = None,
+    remove_weekly: bool = True,
+    draws: int = 2000,
+    chains: int = 4,
+    seed: int | None = None,
+    progressbar: bool = False,
+    client: Any = None,
+    **options: Any,
+) -> Result:
+    """Find when a sequence of curves changed.
+
+    Parameters
+    ----------
+    curves
+        An array, DataFrame or DataArray with a row a curve, or a Series with a time index.
+    method
+        "calibrated" splits only on posterior evidence. "paper" is the published rule.
+    engine
+        "analytic" or "mcmc". By default analytic, unless the model has no closed form.
+    model
+        A built-in model's name, a function ``(b, prior) -> pm.Model``, or an `Extension`.
+    verify
+        Cross-check the closed form on these data first, and raise `VerificationError` unless it passes.
+    period
+        How to fold a Series into curves, as in `read_curves`.
+    remove_weekly
+        Take a day-of-week pattern out of daily curves, if they have one.
+    draws, chains, seed, progressbar, client
+        For MCMC, as in `sample_curves`.
+
+    Other Parameters
+    ----------------
+    wavelet : str, default "db4"
+    max_changes : int
+        A cap on the number of changes.
+    sensitivity : float, default 0.4
+        Calibrated: the prior odds of one more change. Lower it for fewer false alarms.
+    n_changes : int
+        Calibrated: find exactly this many.
+    prior : analytic.LevelPrior or analytic.Prior
+        Paper: by default ``LevelPrior()``.
+    smoother, points
+        Paper: as in `coefficients`.
+    flatness, min_size, max_depth : default 0.1, 10 and 3
+        Paper: a part is not split if max C - min C is under ``flatness``, if it has fewer curves
+        than ``min_size``, or if it lies below ``max_depth`` (None for no limit).
+    refit : bool, default True
+        Paper: compute the posteriors again in each part, or else reuse the root's.
+    similarity : {"printed", "exact"}
+        Paper: (27) as printed, or the P(β equal) that (26) asks for, in which zero to zero is no change.
+    diagonal : bool, default False
+        Paper: sum over i ≤ j in (25), as printed, and not over i < j.
+    """
+    procedure, extension = method_with(method, options), as_extension(model)
+    engine = engine or ("analytic" if extension.closed_form else "mcmc")
+    check_choice("engine", engine, ("analytic", "mcmc"))
+    sampling = Sampling(draws, chains, seed, progressbar, client)
+    source = Engine(extension, sampling if engine == "mcmc" else None, explicit=model is not None)
+
+    curves = as_curves(curves, period)
+    if remove_weekly:
+        curves = without_weekly_pattern(curves)
+    found = procedure.run(curves, source, sampling if verify else None)
+
+    changes = with_differences(found.changes, curves, found.weights)
+    if found.tau is not None:
+        changes["tau"] = ("curve", "coefficient"), found.tau
+    settings: dict[str, Any] = {
+        "method": method,
+        "engine": engine,
+        "model": extension.name if source.explicit else None,
+    }
+    settings |= found.settings | {"remove_weekly": remove_weekly}
+    if verify or engine == "mcmc":
+        settings |= {"draws": draws, "chains": chains, "seed": sampling.seed}
+    return Result(
+        curves,
+        changes,
+        found.tree,
+        found.mass,
+        found.no_change_probability,
+        {name: value.item() if isinstance(value, np.generic) else value for name, value in settings.items()},
+        found.noise,
+        curves.attrs["reading"],
+        [*warnings_of(curves), *found.warnings, *source.warnings],
+        found.crosscheck,
+    )
+
+
+def method_with(method: str, options: dict[str, Any]) -> Any:
+    check_choice("method", method, METHODS)
+    known = [field.name for field in fields(METHODS[method])]
+    for name in options.keys() - known:
+        raise InputError(f"method={method!r} has no option {name!r}; its options are {', '.join(known)}.")
+    return METHODS[method](**options)

@@ -1,0 +1,84 @@
+"""``method="paper"``: Sections 2 to 5 as published."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analytic import LevelPrior, Prior
+from fcp_pymc._checks import Array, InputError, check_choice
+from fcp_pymc.checking.verdict import VerificationError
+from fcp_pymc.engines import Engine
+from fcp_pymc.results.findings import Findings
+from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
+from fcp_pymc.wavelets.features import coefficients
+from fcp_pymc.wavelets.series import prior_for
+from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+
+
+@dataclass(frozen=True)
+class PaperMethod(StopRules):
+    """The method's options. `detect` describes each."""
+
+    prior: Prior | LevelPrior | None = None
+    wavelet: str = DEFAULT_WAVELET
+    smoother: str | None = "bspline"
+    points: int | None = None
+    refit: bool = True
+    similarity: str = "printed"
+
+    def run(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> Findings:
+        check_choice("similarity", self.similarity, ("printed", "exact"))
+        n = len(curves)
+        if n < FEWEST_CURVES:
+            raise InputError(f"Too few curves: there are {n}, and a split needs at least {FEWEST_CURVES}.")
+        labelled = coefficients(curves, self.wavelet, self.smoother, self.points)
+        b, prior = labelled.values, prior_for(labelled["level"].values, self.prior)
+        prior.check_fits(*b.shape)
+        check = None
+        if verify is not None:
+            from fcp_pymc.checking.compare import crosscheck
+
+            if not (check := crosscheck(labelled, prior, model=engine.extension, **vars(verify))).passed:
+                raise VerificationError(check)
+
+        def fit(start: int, stop: int) -> tuple[Array, Array]:
+            return engine.tau(b[start:stop], _for_part(prior, start, stop), start, self.similarity == "exact")
+
+        tau, change = fit(0, n)
+
+        def mass_of(start: int, stop: int) -> Array:
+            part = fit(start, stop)[1] if self.refit and stop - start < n else change[start:stop]
+            return np.r_[0, part[1:] @ varies(b[start:stop]) / b.shape[1]]
+
+        tree = self.tree(n, mass_of)
+        changes = xr.Dataset({"index": ("change", np.array(list(tree.splits()), int))}, labelled["coefficient"].coords)
+        settings = vars(self) | {"prior": _described(self.prior or LevelPrior()), "points": b.shape[1]}
+        warnings = []
+        if n < self.min_size:
+            warnings.append(f"No split was tried, as {n} curves are fewer than min_size={self.min_size}.")
+        return Findings(tree, mass_of(0, n), changes, settings, tau, warnings=warnings, crosscheck=check)
+
+
+def varies(b: Array) -> Array:
+    """Which coefficients are not constant up to rounding.
+
+    A constant one has no change by (24), though its posterior of τ is flat and (27) would count it.
+    """
+    spread = np.ptp(b, axis=0)
+    return spread > max(1e-11 * spread.max(), 16 * np.finfo(float).eps * np.abs(b).max())
+
+
+def _for_part(prior: Prior, start: int, stop: int) -> Prior:
+    """ρ within a part: the weight of no change, and those of the part's own positions."""
+    if prior.rho is None:
+        return prior
+    rho = np.concatenate([prior.rho[:1], prior.rho[start + 1 : stop]])
+    rho[0] = np.where(rho.sum(axis=0) > 0, rho[0], 1)  # no position left means no change
+    return replace(prior, rho=rho)
+
+
+def _described(prior: Prior | LevelPrior) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in asdict(prior).items()}

@@ -1,0 +1,140 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.stats import binom
+from statsmodels.datasets import nile
+
+import fcp_pymc as fcp
+from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, f1_score, noise
+
+
+@pytest.mark.parametrize("kind", NOISES)
+def test_false_alarms_are_no_more_than_five_percent_allows(rng, kind):
+    alarms = sum(bool(fcp.detect(noise(kind, 100, 24, rng)).change_points) for _ in range(100))
+    assert alarms <= binom.ppf(0.999, 100, 0.05)
+
+
+@given(
+    st.sampled_from(NOISES),
+    st.sampled_from([1, 12, 32]),
+    st.sampled_from([1e-9, -3.0, 1e9]),
+    st.integers(0, 999),
+)
+def test_units_and_a_common_curve_do_not_matter(kind, points, unit, seed):
+    rng = np.random.default_rng(seed)
+    curves, _ = Scenario(kind, "smooth", "several", 60, points).draw(4, rng)
+    plain, moved = fcp.detect(curves), fcp.detect(unit * (curves + 1000 * rng.normal(size=points)))
+    pd.testing.assert_frame_equal(moved.table, plain.table, atol=1e-6)
+    assert_allclose(moved.changes["difference"] / unit, plain.changes["difference"], atol=1e-6)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_clear_changes_are_found(rng, shape, layout):
+    curves, truth = Scenario("white", shape, layout).draw(10, rng)
+    table = fcp.detect(curves).table
+    assert list(table["index"][table["probability"] > 0.99]) == truth
+
+
+def test_intervals_hold_the_truth(rng):
+    draws = [Scenario("white", "rough", "one", 80, 8).draw(1.5, rng) for _ in range(200)]
+    tables = [(fcp.detect(curves, n_changes=1).table, truth[0]) for curves, truth in draws]
+    assert sum(table["lower"][0] <= truth <= table["upper"][0] for table, truth in tables) >= binom.ppf(
+        0.001, 200, 0.95
+    )
+    assert np.median([table["upper"][0] - table["lower"][0] for table, _ in tables]) < 10
+
+
+def test_the_nile_changes_once_in_1899():
+    table = fcp.detect(nile.load_pandas().data.set_index("year")["volume"]).table
+    assert len(table) == 1
+    assert abs(table["label"][0] - 1899) <= 1
+
+
+def test_coefficients_that_change_at_their_own_times():
+    simulation = fcp.simulate(variance=0.01, seed=5)
+    result = fcp.detect(simulation.curves)
+    assert result.noise["own_times"]
+    assert f1_score(result.change_points, sorted(set(simulation.tau) - {0}), margin=1) > 0.85
+
+
+def test_what_changed(rng):
+    shift = fcp.idwt(6 * np.eye(16)[5])  # level 2
+    result = fcp.detect(rng.normal(size=(80, 16)) + np.outer(np.arange(80) >= 30, shift))
+    change = result.changes.isel(change=0)
+    assert result.table["levels"][0] == [2]
+    assert change["inclusion"].argmax("coefficient") == 5
+    assert_allclose(change["position"].sum(), 1)
+    assert_allclose((change["difference_upper"] - change["difference"]).mean(), 2 * np.sqrt(1 / 30 + 1 / 50), rtol=0.1)
+    assert ((change["difference_lower"] < shift) & (shift < change["difference_upper"])).sum() >= binom.ppf(
+        0.001, 16, 0.95
+    )
+    assert result.no_change_probability < 1e-6
+
+
+def test_the_result_says_what_it_allowed_for(rng):
+    assert_allclose(fcp.detect(noise("ar", 150, 32, rng)).noise["ar_median"], 0.5, atol=0.06)
+    assert fcp.detect(noise("brownian", 150, 32, rng)).noise["coefficients_decorrelated"] > 5
+    assert fcp.detect(noise("t3", 150, 32, rng)).noise["values_pulled_in"]
+
+
+@pytest.mark.parametrize("strays", [[0], [30], [30, 31], [30, 32], [59]])
+def test_stray_curves_are_no_change(rng, strays):
+    curves = rng.normal(size=(60, 64))
+    curves[strays] = 4 * curves[strays] + 10
+    result = fcp.detect(curves)
+    assert (result.change_points, result.noise["stray_curves"]) == ([], strays)
+
+
+def test_a_trend_is_warned_of_and_a_step_is_not(rng, stepped):
+    assert "steady trend" in fcp.detect(rng.normal(size=(100, 8)) + np.linspace(0, 3, 100)[:, None]).warnings[0]
+    assert fcp.detect(stepped).warnings == []
+
+
+def test_a_random_walk_is_not_cut_into_a_staircase(rng):
+    result = fcp.detect(rng.normal(size=(400, 8)).cumsum(axis=0))
+    assert len(result.change_points) <= 2
+    assert "random walk" in result.warnings[-1]
+
+
+def test_the_number_of_changes_can_be_set_or_capped(stepped):
+    assert [len(fcp.detect(stepped, n_changes=k).change_points) for k in (0, 1, 4)] == [0, 1, 4]
+    assert {20, 42} < set(fcp.detect(stepped, n_changes=3).change_points)
+    assert fcp.detect(stepped, max_changes=1).change_points in ([20], [42])
+    assert fcp.detect(stepped, max_changes=5).change_points == [20, 42]
+
+
+def test_sensitivity_is_the_prior_odds(rng):
+    curves = rng.normal(size=(60, 8))
+    odds = [1 / fcp.detect(curves, sensitivity=s).no_change_probability - 1 for s in (0.01, 0.1)]
+    assert_allclose(odds[1] / odds[0], 10)
+
+
+def test_noise_of_low_rank_and_constant_points(rng):
+    curves = rng.normal(size=(100, 3)) @ rng.normal(size=(3, 32))
+    curves[:, :4] = 5
+    assert fcp.detect(curves).change_points == []
+    curves[40:, 20] += 0.01  # far below the noise, but outside its span
+    assert fcp.detect(curves).change_points == [40]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"method": "best"}, "method must be"),
+        ({"engine": "gpu"}, "engine must be"),
+        ({"sensitivity": 0}, "sensitivity"),
+        ({"n_changes": 30}, "at most 29"),
+        ({"n_changes": 1.5}, "whole number"),
+        ({"flatness": 1}, "no option 'flatness'"),
+        ({"n_changes": 1, "max_changes": 1}, "keep one"),
+        ({"wavelet": "dmey"}, "not orthogonal"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_options_are_named(stepped, options, cause):
+    with pytest.raises(fcp.InputError, match=cause):
+        fcp.detect(stepped, **options)
