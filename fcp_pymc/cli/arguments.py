@@ -1,0 +1,91 @@
+"""The command line's flags."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from typing import NoReturn
+
+from fcp_pymc import __version__
+from fcp_pymc._checks import InputError
+from fcp_pymc.detection import METHODS
+from fcp_pymc.extensions import BUILT_IN
+from fcp_pymc.reading.notes import PERIODS
+from fcp_pymc.wavelets.smoothing import SMOOTHERS
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+
+def parser() -> ArgumentParser:
+    top = _Parser(prog="fcp", description="Bayesian change point detection for a sequence of curves.")
+    top.add_argument("--version", action="version", version=f"fcp-pymc {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        # Without abbreviations, a flag added later cannot break a script.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    demo = command("demo", "Simulate curves, cross-check, detect, and compare with the truth.")
+    demo.add_argument("--seed", type=int, default=0)
+    demo.add_argument("--report", metavar="HTML", help="where to write the report (default: a new fcp-demo.html)")
+
+    detect = command("detect", "Find the changes in a file of curves.")
+    _add_common(detect)
+    _add_detection(detect)
+    crosscheck = command("crosscheck", "Compare MCMC with the closed form on each coefficient of a file.")
+    compare = command("compare", "Rank models of the coefficients on a file.")
+    for sampler in (crosscheck, compare):
+        _add_common(sampler)
+    for with_model in (detect, crosscheck):
+        with_model.add_argument("--model", choices=BUILT_IN, help="the model of one coefficient")
+    compare.add_argument("--models", nargs="+", choices=BUILT_IN, metavar="MODEL", help=", ".join(BUILT_IN))
+    return top
+
+
+def _add_common(command: ArgumentParser) -> None:
+    command.add_argument("file", help="CSV, TSV, aligned text, xlsx, npy or netCDF")
+    command.add_argument("--json", action="store_true", help="print the result as JSON")
+    add = command.add_argument_group("reading").add_argument
+    add("--value", metavar="COLUMN", help="the column of a long series: its name, part of it, or its number")
+    add("--period", choices=PERIODS, help="fold a long series into a curve a period")
+    add("--missing", action="append", metavar="CODE", help="a code for a missing value; may be repeated")
+    add("--from", dest="first", metavar="LABEL", help="the first curve to use")
+    add("--to", dest="last", metavar="LABEL", help="the last curve to use")
+    add("--transpose", action=BooleanOptionalAction, help="whether each column is a curve")
+    add("--dates", choices=("dmy", "mdy", "ymd"), help="the order within dates")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--sheet", help="the sheet of a workbook")
+    add("--encoding", help="the encoding of a text file")
+    add("--group", type=int, metavar="SIZE", help="average blocks of so many consecutive curves")
+    add = command.add_argument_group("MCMC").add_argument
+    add("--draws", type=int, help="draws a chain")
+    add("--chains", type=int, help="default: 4")
+    add("--seed", type=int, default=0, help="default: 0")
+
+
+def _add_detection(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--method", choices=METHODS, default="calibrated", help="default: calibrated")
+    add("--engine", choices=("analytic", "mcmc"), help="default: analytic, if the model has a closed form")
+    add("--verify", action="store_true", help="cross-check the closed form on this file first")
+    add("--report", metavar="HTML", help="write a self-contained page")
+    add("--save", metavar="NETCDF", help="save the result, for fcp.load_result")
+    add("--keep-weekly", action="store_true", help="leave a day-of-week pattern in")
+    add("--wavelet", help="an orthogonal wavelet (default: db4)")
+    add("--max-changes", type=int, metavar="N", help="find no more than this many")
+    add = command.add_argument_group("the calibrated method").add_argument
+    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.4)")
+    add("--n-changes", type=int, metavar="N", help="find exactly this many")
+    add = command.add_argument_group("the paper's method").add_argument
+    add("--smoother", choices=SMOOTHERS, help="default: bspline")
+    add("--points", type=int, help="the power of two to resample at")
+    add("--flatness", type=float, help="do not split if max C - min C is less (default: 0.1)")
+    add("--min-size", type=int, help="do not split fewer curves (default: 10)")
+    add("--max-depth", type=int, help="the deepest split (default: 3)")
+    add("--similarity", choices=("printed", "exact"), help="the reading of (27) (default: printed)")
+    add("--diagonal", action=BooleanOptionalAction, help="sum over i <= j in (25), as printed (default: no)")
+    add(
+        "--refit",
+        action=BooleanOptionalAction,
+        help="compute the posteriors again in each part (default: yes)",
+    )

@@ -1,0 +1,42 @@
+"""Tables and trees for the terminal."""
+
+import sys
+
+import pandas as pd
+
+from fcp_pymc.reading.labels import label_text
+from fcp_pymc.results.result import Result
+from fcp_pymc.results.words import allowances, display_table, finding, span_text
+
+_MOST_TREE_LINES = 80
+
+
+def say(message: str) -> None:
+    print(label_text(message), file=sys.stderr)
+
+
+def print_table(table: pd.DataFrame) -> None:
+    print(table.to_string(index=False, na_rep="-", col_space=8), end="\n\n")
+
+
+def print_result(result: Result) -> None:
+    print(finding(result), end="\n\n")
+    if result.change_points:
+        print_table(display_table(result))
+        _print_tree(result)
+    for remark in filter(None, [allowances(result), result.crosscheck]):
+        print(remark)
+
+
+def _print_tree(result: Result) -> None:
+    nodes = list(result.tree.walk())
+    depths = sorted(node.depth for node in nodes)
+    hidden_from = depths[_MOST_TREE_LINES] if len(nodes) > _MOST_TREE_LINES else depths[-1] + 1
+    prefixes = {result.tree: ("", "")}
+    for node in (node for node in nodes if node.depth < hidden_from):
+        own, below = prefixes[node]
+        outcome = node.reason if node.split is None else f"split at {label_text(result.labels[node.split])}"
+        print(f"{own}{span_text(result, node)}: {outcome}")
+        for child, (branch, stem) in zip(node.children, (("|-- ", "|   "), ("`-- ", "    ")), strict=False):
+            prefixes[child] = below + branch, below + stem
+    print(f"(Levels from {hidden_from} on are not shown.)\n" if hidden_from <= depths[-1] else "")

@@ -1,0 +1,92 @@
+"""Figures of the steps from the posteriors to the tree."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from fcp_pymc._checks import InputError
+from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, label_axis, literal
+from fcp_pymc.reading.labels import label_text
+from fcp_pymc.results.result import Result
+from fcp_pymc.results.words import span_text
+from fcp_pymc.segmentation.tree import Node
+
+_MOST_BINS = 400
+_MOST_LEVELS = 8
+
+
+def contrast(result: Result, node: Node | None = None, ax: Axes | None = None) -> Axes:
+    """C(k) at a node of ``result.tree``, by default the root (the paper's Figures 3, 5 and 7)."""
+    ax, node = axes_or_new(ax), node or result.tree
+    x = label_axis(ax.xaxis, result.labels)
+    ax.plot(x[node.start : node.stop], node.contrast, color=BLUE)
+    if node.split is not None:
+        ax.axvline(x[node.split], color=VERMILION, label=literal(f"split at {label_text(result.labels[node.split])}"))
+        ax.legend(fontsize="small")
+    title = literal(f"C(k) for {span_text(result, node)}") + (f" (not split: {node.reason})" if node.reason else "")
+    ax.set(title=title, xlabel="first curve of the second group", ylabel="between / within similarity")
+    return ax
+
+
+def tree(result: Result, ax: Axes | None = None) -> Axes:
+    """Each part as a bar under its parent (the paper's Figure 9)."""
+    ax = axes_or_new(ax)
+    x = label_axis(ax.xaxis, result.labels)
+    edges, nodes = np.r_[x, 2 * x[-1] - x[-2]], list(result.tree.walk())
+    deepest = max(node.depth for node in nodes)
+    for node in (node for node in nodes if node.depth <= _MOST_LEVELS):
+        left, right = edges[node.start], edges[node.stop]
+        colour = "#BBDDF2" if node.children else "#F5D9A8"
+        ax.barh(node.depth, right - left, 0.8, left, align="center", color=colour, edgecolor=GREY, linewidth=0.5)
+        room = 100 * (right - left) / (edges[-1] - edges[0])  # in characters, roughly
+        texts = [text for text in (span_text(result, node), label_text(result.labels[node.start])) if len(text) < room]
+        if texts:
+            ax.text((left + right) / 2, node.depth, literal(texts[0]), ha="center", va="center", fontsize=8)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    cut = f", first {_MOST_LEVELS} of {deepest} levels" if deepest > _MOST_LEVELS else ""
+    ax.set(title=f"The tree of splits (final segments in orange{cut})", xlabel="curve", ylabel="depth")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(min(deepest, _MOST_LEVELS) + 0.6, 0.4))
+    return ax
+
+
+def similarity(result: Result, ax: Axes | None = None) -> Axes:
+    """The similarity matrix, at no more than 400 curves a side."""
+    ax, step = axes_or_new(ax), len(result.labels) // _MOST_BINS + 1
+    x, y = (label_axis(axis, result.labels)[::step] for axis in (ax.xaxis, ax.yaxis))
+    mesh = ax.pcolormesh(x, y, result.similarity(step).values, cmap="cividis", vmax=1, vmin=0, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="similarity")
+    ax.set(title="Expected share of coefficients that two curves have in common", xlabel="curve", ylabel="curve")
+    return ax
+
+
+def posteriors(result: Result, ax: Axes | None = None) -> Axes:
+    """The probability that each coefficient changes at each curve."""
+    ax, tau = axes_or_new(ax), result.posteriors
+    starts = np.arange(1, len(tau), step := len(tau) // _MOST_BINS + 1)
+    binned, x = np.add.reduceat(tau.values, starts, axis=0), label_axis(ax.xaxis, result.labels)[starts]
+    norm = PowerNorm(0.5, 0, max(binned.max(), 0.01))
+    mesh = ax.pcolormesh(x, np.arange(tau.shape[1]), binned.T, cmap="Blues", norm=norm, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="probability" + (f" in {step} curves" if step > 1 else ""))
+    levels, firsts = np.unique(tau["level"].values, return_index=True)
+    apart = (firsts == 0) | (firsts >= tau.shape[1] / 20)
+    ax.set_yticks(firsts[apart], ["mean" if level < 0 else f"level {level}" for level in levels[apart]])
+    ax.set(title="Posterior of each coefficient's change point", xlabel="curve", ylabel="coefficient")
+    return ax
+
+
+def crosscheck(check: CrossCheck, part: int | None = None, ax: Axes | None = None) -> Axes:
+    """The sampled and the exact distribution of τ in one part, by default where they differ most."""
+    ax, gaps = axes_or_new(ax), check.diagnostics["cdf_gap"].to_numpy()
+    part = int(gaps.argmax()) if part is None else part
+    if not 0 <= part < len(gaps):
+        raise InputError(f"part must be from 0 to {len(gaps) - 1}, but is {part}.")
+    tau = check.tau.isel(part=part)
+    x = label_axis(ax.xaxis, tau["curve"].values)
+    ax.step(x, tau["exact"].cumsum(), where="post", color=BLUE, linewidth=3, label="closed form")
+    ax.step(x, tau["sampled"].cumsum(), where="post", color="#E69F00", linestyle="--", label="MCMC")
+    ax.legend(fontsize="small")
+    title = f"MCMC against the closed form, {tau['part'].item()} (largest gap {gaps[part]:.3f})"
+    ax.set(title=title, xlabel="curve (the first stands for no change)", ylabel="P(τ ≤ curve)")
+    return ax

@@ -1,0 +1,1 @@
+"""What a detection found, and its forms as text, figures, a page and a file."""

@@ -1,0 +1,27 @@
+"""What each method hands to `Result`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fcp_pymc._checks import Array
+from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.segmentation.tree import Node
+
+
+@dataclass(frozen=True)
+class Findings:
+    """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients."""
+
+    tree: Node
+    mass: Array
+    changes: xr.Dataset
+    settings: dict[str, Any]
+    tau: Array | None = None
+    weights: Array | None = None
+    no_change_probability: float = np.nan
+    noise: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    crosscheck: CrossCheck | None = None

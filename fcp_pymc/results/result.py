@@ -1,0 +1,157 @@
+"""The result of `detect`."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.reading.labels import label_json
+from fcp_pymc.segmentation.similarity import similarity_matrix
+from fcp_pymc.segmentation.tree import Node
+
+_LARGEST_MATRIX = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Where a sequence of curves changed, how sure that is, and what changed.
+
+    A position is the 0-based index, in ``curves``, of the first curve of the new segment.
+
+    Attributes
+    ----------
+    curves
+        The curves that were analysed, with their labels.
+    changes
+        Arrays by ``change``: ``index``, and the ``difference`` curve with ``difference_lower`` and
+        ``difference_upper``. The calibrated method adds ``lower``, ``upper``, ``probability``, ``log_odds``, the
+        posterior of the ``position``, each coefficient's ``inclusion``, and ``level_share``.
+    tree
+        The splits, with each node's C(k).
+    change_mass
+        The coefficient-averaged probability of a change at each curve, from which S follows.
+    no_change_probability
+        For the whole sequence. NaN for the paper's method, which defines none.
+    noise
+        What was estimated and allowed for.
+    reading, warnings
+        How the input was read, and all that was filled in, left out or is in doubt.
+    crosscheck
+        The check that ``verify=True`` ran.
+    versions
+        In a loaded result, the versions of the libraries that saved it.
+    """
+
+    curves: xr.DataArray
+    changes: xr.Dataset
+    tree: Node
+    change_mass: Array
+    no_change_probability: float
+    settings: dict[str, Any]
+    noise: dict[str, Any]
+    reading: str
+    warnings: list[str]
+    crosscheck: CrossCheck | None = None
+    versions: dict[str, str] | None = None
+
+    @property
+    def change_points(self) -> list[int]:
+        return self.changes["index"].values.tolist()
+
+    @property
+    def labels(self) -> Array:
+        """The label of each curve."""
+        return self.curves["curve"].values
+
+    def by_importance(self) -> Array:
+        """The table's rows, surest change first, or for the paper's method nearest the root first."""
+        rank = -self.changes["log_odds"].values if "log_odds" in self.changes else list(self.tree.splits().values())
+        return np.argsort(rank, kind="stable")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a change. The paper's method gives no interval, probability or levels, so there they are NA."""
+        index, labels = self.changes["index"].values, pd.Series(self.labels)
+        columns: dict[str, Any] = {"index": index, "label": self.labels[index]}
+        known = "lower" in self.changes
+        for name in ("lower", "upper"):
+            columns[name] = self.changes[name].values if known else pd.array([None] * len(index), "Int64")
+        columns["probability"] = self.changes["probability"].values if known else np.nan
+        columns["depth"] = np.array(list(self.tree.splits().values()), int)
+        for name in ("lower", "upper"):
+            columns[f"{name}_label"] = labels.values[columns[name]] if known else None
+        columns["levels"] = [self._main_levels(k) if known else None for k in range(len(index))]
+        return pd.DataFrame(columns)
+
+    @property
+    def posteriors(self) -> xr.DataArray:
+        """The probability that each coefficient changes at each curve.
+
+        For the paper's method this is P(τ) from the whole sequence, whose first row is no change.
+        """
+        changes = self.changes
+        if "tau" in changes:
+            return changes["tau"]
+        by_change = changes["position"].values.T * changes["probability"].values
+        coords = {"curve": self.labels, **changes["coefficient"].coords}
+        return xr.DataArray(by_change @ changes["inclusion"].values, coords, ("curve", "coefficient"), "tau")
+
+    def similarity(self, step: int = 1) -> xr.DataArray:
+        """The expected similarity (26) of each pair among every ``step``-th curve."""
+        chosen = np.arange(0, len(self.labels), max(step, 1))
+        if len(chosen) > _LARGEST_MATRIX:
+            enough = len(self.labels) // _LARGEST_MATRIX + 1
+            raise InputError(f"A matrix of {len(chosen)} curves is too large; pass step={enough} or more.")
+        coords = {"curve": self.labels[chosen], "other": self.labels[chosen]}
+        return xr.DataArray(similarity_matrix(self.change_mass, chosen), coords, ("curve", "other"), "similarity")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``fcp detect --json`` prints."""
+        check = self.crosscheck
+        return {
+            "curves": self.curves.shape[0],
+            "points": self.curves.shape[1],
+            "change_points": [
+                {name: label_json(value) for name, value in row.items()} for row in self.table.to_dict("records")
+            ],
+            "no_change_probability": label_json(self.no_change_probability),
+            "noise": self.noise,
+            "reading": self.reading,
+            "warnings": self.warnings,
+            "settings": self.settings,
+            "crosscheck": None if check is None else {"verdict": check.verdict, "summary": repr(check)},
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `load_result` opens."""
+        from fcp_pymc.results.storage import save_result
+
+        save_result(self, path)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from fcp_pymc.results.report import write_report
+
+        write_report(self, path)
+
+    def __repr__(self) -> str:
+        from fcp_pymc.results.words import plain_text
+
+        return plain_text(self)
+
+    def _repr_html_(self) -> str:
+        from fcp_pymc.results.words import notebook_html
+
+        return notebook_html(self)
+
+    def _main_levels(self, change: int) -> list[int]:
+        """The fewest wavelet levels that carry 80% of a change. Level -1 is the curve's mean."""
+        share = self.changes["level_share"].values[change]
+        order = np.argsort(-share)
+        needed = int(np.searchsorted(np.cumsum(share[order]), 0.8)) + 1
+        return sorted(self.changes["resolution"].values[order[:needed]].tolist())

@@ -1,0 +1,112 @@
+"""Results as netCDF files. docs/reference.md describes the format."""
+
+import json
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fcp_pymc._checks import InputError
+from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.results.result import Result
+from fcp_pymc.results.writing import replacing
+from fcp_pymc.segmentation.tree import Node
+
+FORMAT_VERSION = 1
+
+_LIBRARIES = ("fcp-pymc", "numpy", "scipy", "pandas", "xarray", "PyWavelets", "pymc", "arviz")
+_AS_JSON = ("settings", "noise", "warnings")
+
+
+def library_versions() -> dict[str, str]:
+    from importlib.metadata import PackageNotFoundError, version
+
+    versions = {}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+def save_result(result: Result, path: str | PathLike[str]) -> None:
+    attrs = {
+        "format": "fcp-pymc result",
+        "format_version": FORMAT_VERSION,
+        "versions": json.dumps(result.versions or library_versions()),
+        "reading": result.reading,
+        "no_change_probability": result.no_change_probability,
+        **{name: json.dumps(getattr(result, name)) for name in _AS_JSON},
+    }
+    data = xr.Dataset({"curves": result.curves.drop_attrs(), "change_mass": ("curve", result.change_mass)})
+    groups = {
+        "/": xr.Dataset(attrs=attrs),
+        "data": data,
+        "changes": result.changes,
+        "tree": _flat(result.tree),
+    }
+    if check := result.crosscheck:
+        groups["crosscheck_table"] = check.table.to_xarray()
+        groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
+        groups["crosscheck_tau"] = check.tau
+    with replacing(path, result.curves.attrs.get("source")) as temporary:
+        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Open a file that `Result.save` wrote."""
+    try:
+        dates = xr.coders.CFDatetimeCoder(time_unit="s")  # nanoseconds reach back only to 1677
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as file:
+            attrs, groups = (
+                file.attrs,
+                {name: node.to_dataset().load() for name, node in file.children.items()},
+            )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be opened as a saved result ({error}); check the path and the file.") from None
+    if attrs.get("format") != "fcp-pymc result":
+        raise InputError(f"{path} is not a result of fcp-pymc; open data files with fcp.read_curves.")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attrs['format_version']}, from a later release; upgrade fcp-pymc."
+        )
+    check = None
+    if "crosscheck_table" in groups:
+        tables = (
+            groups[f"crosscheck_{name}"].to_dataframe().reset_index(drop=True) for name in ("table", "diagnostics")
+        )
+        check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"])
+    decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
+    return Result(
+        curves=groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]),
+        changes=groups["changes"],
+        tree=_nested(groups["tree"]),
+        change_mass=groups["data"]["change_mass"].values,
+        no_change_probability=float(attrs["no_change_probability"]),
+        reading=attrs["reading"],
+        crosscheck=check,
+        **decoded,
+    )
+
+
+def _flat(tree: Node) -> xr.Dataset:
+    nodes = list(tree.walk())
+    columns = {name: ("node", [getattr(node, name) for node in nodes]) for name in ("start", "stop", "depth", "reason")}
+    split = ("node", [-1 if node.split is None else node.split for node in nodes])
+    return xr.Dataset({**columns, "split": split, "contrast": ("value", np.concatenate([n.contrast for n in nodes]))})
+
+
+def _nested(flat: xr.Dataset) -> Node:
+    rows = flat.drop_vars("contrast").to_dataframe()
+    contrasts = np.split(flat["contrast"].values, np.cumsum((rows["stop"] - rows["start"]).to_numpy())[:-1])
+    nodes = {
+        (row["start"], row["stop"]): Node(
+            **row | {"split": None if row["split"] < 0 else row["split"]}, contrast=contrast
+        )
+        for row, contrast in zip(rows.to_dict("records"), contrasts, strict=True)
+    }
+    for node in nodes.values():
+        if node.split is not None:
+            node.children = nodes[node.start, node.split], nodes[node.split, node.stop]
+    return next(iter(nodes.values()))

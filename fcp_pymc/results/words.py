@@ -1,0 +1,93 @@
+"""A result in plain words and small tables, for the terminal, notebooks and the report."""
+
+import html
+
+import numpy as np
+import pandas as pd
+
+from fcp_pymc.reading.labels import label_text, listed
+from fcp_pymc.reading.notes import counted
+from fcp_pymc.results.result import Result
+from fcp_pymc.segmentation.tree import Node
+
+
+def finding(result: Result) -> str:
+    labels, changes = result.labels, result.change_points
+    where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
+    if changes:
+        starts = "The new segment starts" if len(changes) == 1 else "New segments start"
+        text = f"{counted(len(changes), 'change')} {where}. {starts} at {listed(labels[changes], 12)}."
+    else:
+        text = f"No change found {where}."
+    if np.isnan(result.no_change_probability):
+        return f"{text} The paper's rule gives no probabilities, and often splits pure noise."
+    return f"{text} The probability of no change at all is {chance(result.no_change_probability)}."
+
+
+def chance(probability: float) -> str:
+    if probability > 0.999:
+        return "> 0.999"
+    return "< 0.001" if probability < 0.001 else f"{probability:.3f}"
+
+
+def allowances(result: Result) -> str:
+    """What the calibrated method estimated about the noise and allowed for."""
+    noise, parts = result.noise, []
+    if not noise:
+        return ""
+    if count := noise["coefficients_decorrelated"]:
+        parts.append(f"correlation along the curve (in {count} of {noise['coefficients_used']} coefficients)")
+    if "ar_median" not in noise:
+        return (
+            f"Noise: as in the model {result.settings['model']!r}" + "".join(f", with {part}" for part in parts) + "."
+        )
+    parts.append(f"curve-to-curve correlation (median {noise['ar_median']:z.2f}, largest {noise['ar_largest']:z.2f})")
+    if noise["tail_degrees"]:
+        parts.append(f"curves of uneven noise (t with {noise['tail_degrees']:g} degrees of freedom)")
+    if strays := noise["stray_curves"]:
+        parts.append(
+            f"{counted(len(strays), 'noisy or stray curve')} weighed down ({listed(result.labels[strays], 4)})"
+        )
+    if noise["values_pulled_in"]:
+        parts.append("heavy tails in single values")
+    if noise["spikes_cut"]:
+        parts.append(f"{counted(noise['spikes_cut'], 'lone spike')} in the coefficients cut back")
+    own = " The coefficients change at times of their own." if noise["own_times"] else ""
+    return f"Noise allowed for: {'; '.join(parts)}.{own}"
+
+
+def display_table(result: Result) -> pd.DataFrame:
+    """The table of changes as text."""
+    table = result.table
+    shown = {
+        "first new curve": table["label"].map(label_text),
+        "index": table["index"],
+        "depth": table["depth"],
+    }
+    if "probability" in result.changes:
+        ends = zip(table["lower_label"], table["upper_label"], strict=True)
+        shown["95% interval"] = [f"{label_text(lower)} to {label_text(upper)}" for lower, upper in ends]
+        shown["probability"] = table["probability"].map(chance)
+        shown["levels"] = [", ".join("mean" if j < 0 else str(j) for j in levels) for levels in table["levels"]]
+    return pd.DataFrame(shown).astype(str)
+
+
+def span_text(result: Result, node: Node) -> str:
+    return f"{label_text(result.labels[node.start])} to {label_text(result.labels[node.stop - 1])}"
+
+
+def plain_text(result: Result) -> str:
+    table = display_table(result).to_string(index=False, max_rows=30) if result.change_points else ""
+    lines = [
+        finding(result),
+        table,
+        allowances(result),
+        *(f"Warning: {warning}" for warning in result.warnings),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def notebook_html(result: Result) -> str:
+    table = display_table(result).to_html(index=False, max_rows=30) if result.change_points else ""
+    notes = filter(None, [allowances(result), result.reading, *(f"Warning: {w}" for w in result.warnings)])
+    return f"<p><b>{html.escape(finding(result))}</b></p>{table}" + "".join(f"<p>{html.escape(n)}</p>" for n in notes)

@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fcp_pymc as fcp
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+LABELS = {
+    "numbers": np.arange(60),
+    "old dates": np.arange("1650-01", "1655-01", dtype="datetime64[M]").astype("datetime64[s]"),
+    "text": [f"lote {k} ñ" for k in range(60)],
+}
+
+
+def assert_same(loaded, result):
+    assert loaded.to_dict() == result.to_dict()
+    xr.testing.assert_equal(loaded.curves, result.curves)
+    xr.testing.assert_equal(loaded.changes, result.changes)
+    xr.testing.assert_equal(loaded.posteriors, result.posteriors)
+    xr.testing.assert_equal(loaded.similarity(), result.similarity())
+    for ours, theirs in zip(loaded.tree.walk(), result.tree.walk(), strict=True):
+        assert repr(ours) == repr(theirs)
+        np.testing.assert_array_equal(ours.contrast, theirs.contrast)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"n_changes": 0}])
+@pytest.mark.parametrize("labels", LABELS)
+def test_a_result_comes_back_whole(stepped, tmp_path, labels, options):
+    result = fcp.detect(pd.DataFrame(stepped, LABELS[labels], list("abcdefgh")), **options)
+    result.save(tmp_path / "first.nc")
+    fcp.load_result(tmp_path / "first.nc").save(tmp_path / "second.nc")
+    loaded = fcp.load_result(tmp_path / "second.nc")
+    assert_same(loaded, result)
+    assert loaded.versions["numpy"] == np.__version__
+
+
+def test_a_cross_check_is_saved_with_it(stepped, tmp_path):
+    result = fcp.detect(stepped[:, :2], verify=True, draws=300, seed=1)
+    result.save(tmp_path / "result.nc")
+    loaded = fcp.load_result(tmp_path / "result.nc")
+    assert_same(loaded, result)
+    pd.testing.assert_frame_equal(loaded.crosscheck.table, result.crosscheck.table)
+
+
+@pytest.mark.parametrize("method", ["calibrated", "paper"])
+def test_format_1_still_opens(method, tmp_path):
+    """The fixtures are made-up curves that step up by 3 in 2002. Never write them again."""
+    result = fcp.load_result(FIXTURES / f"format_1_{method}.nc")
+    assert (result.table["label"].tolist(), result.tree.split, result.curves.shape) == ([2002], 12, (24, 4))
+    assert result.settings["method"] == method
+    assert (result.crosscheck is not None and result.crosscheck.passed) == (method == "calibrated")
+    np.testing.assert_allclose(result.changes["difference"], 3, atol=0.5)
+    assert result.posteriors.sel(coefficient=0).idxmax("curve") == 2002
+
+
+def test_other_and_later_files_are_refused(stepped, tmp_path, write):
+    fcp.detect(stepped).save(tmp_path / "later.nc")
+    with h5netcdf.File(tmp_path / "later.nc", "a") as file:
+        file.attrs["format_version"] = 99
+    xr.Dataset({"x": ("t", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    for path, cause in (
+        (tmp_path / "later.nc", "upgrade"),
+        (tmp_path / "other.nc", "not a result"),
+        (write("a"), "cannot be opened"),
+    ):
+        with pytest.raises(fcp.InputError, match=cause):
+            fcp.load_result(path)
+
+
+def test_a_failed_write_leaves_the_old_file(stepped, tmp_path, monkeypatch):
+    def full_disk(self, path, **options):
+        Path(path).write_text("half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "result.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    with pytest.raises(fcp.InputError, match="No space"):
+        fcp.detect(stepped).save(tmp_path / "result.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("writer", ["save", "report"])
+def test_the_input_is_never_replaced(stepped, tmp_path, writer):
+    np.save(tmp_path / "curves.npy", stepped)
+    (tmp_path / "alias").hardlink_to(tmp_path / "curves.npy")
+    result = fcp.detect(fcp.group_curves(fcp.read_curves(tmp_path / "curves.npy"), 2))
+    with pytest.raises(fcp.InputError, match="never replaced"):
+        getattr(result, writer)(tmp_path / "alias")

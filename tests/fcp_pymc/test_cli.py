@@ -1,0 +1,85 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import analytic
+import fcp_pymc as fcp
+from fcp_pymc.cli import main
+
+
+@pytest.fixture
+def file(stepped, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame(stepped[:, :4], pd.date_range("2021-01-01", periods=60, name="date")).to_csv("curves.csv")
+    return "curves.csv"
+
+
+def test_json_goes_to_stdout_and_the_reading_to_stderr(file, capsys):
+    assert main(["detect", file, "--json", "--from", "2021-01-11", "--to", "2021-02", "--save", "out.nc"]) == 0
+    out, err = capsys.readouterr()
+    result = json.loads(out)
+    assert (result["curves"], result["warnings"]) == (49, [])
+    assert [(c["index"], c["label"]) for c in result["change_points"]] == [
+        (10, "2021-01-21"),
+        (32, "2021-02-12"),
+    ]
+    assert err.startswith("Read 49 curves of 4 points")
+    assert fcp.load_result("out.nc").change_points == [10, 32]
+
+
+def test_the_papers_tree_is_printed_in_labels(file, capsys):
+    assert main(["detect", file, "--method", "paper", "--max-depth", "1"]) == 0
+    assert "2021-01-01 to 2021-03-01: split at 2021-0" in capsys.readouterr().out
+    main(["detect", file, "--method", "paper", "--json"])
+    assert json.loads(capsys.readouterr().out)["change_points"][0]["probability"] is None
+
+
+@pytest.mark.parametrize("command", [["crosscheck"], ["detect", "--verify", "--method", "paper"]])
+def test_the_exit_code_follows_the_cross_check(file, command, monkeypatch, capsys):
+    assert main([*command, file, "--draws", "400"]) == 0
+    assert "form agree" in capsys.readouterr().out
+    right = analytic.posterior
+    monkeypatch.setattr(analytic, "posterior", lambda *a: replace(p := right(*a), tau=np.roll(p.tau, 1, axis=0)))
+    assert main([*command, file, "--draws", "400"]) == 1
+    assert "disagree" in "".join(capsys.readouterr())
+
+
+def test_compare_ranks_models(file, capsys):
+    assert main(["compare", file, "--models", "paper", "ar1", "--json"]) == 0
+    assert {row["model"] for row in json.loads(capsys.readouterr().out)["models"]} == {"paper", "ar1"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["nowhere.csv"], "Cannot open"),
+        (["."], "Cannot open"),
+        (["curves.csv", "--to", "2021-01-03"], "Too few curves"),
+        (["curves.csv", "--from", "soon"], "not a curve's label"),
+        (["curves.csv", "--from", "2030"], "No curve lies"),
+        (["curves.csv", "--method", "x"], "invalid choice"),
+        (["curves.csv", "--flatness", "1"], "no option"),
+        (["curves.csv", "--report", "./curves.csv"], "never replaced"),
+        (["curves.csv", "--save", "no/x.nc"], "Cannot write"),
+        (["curves.csv", "--value", "load"], "choose from"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(file, capsys, arguments, cause):
+    assert main(["detect", *arguments]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert cause in err
+
+
+def test_the_demo_shows_the_truth_and_replaces_no_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "fcp-demo.html").write_text("mine")
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    assert "form agree" in out
+    assert out.count("truth:") == out.count("found:") == 2
+    assert (tmp_path / "fcp-demo.html").read_text() == "mine"
+    assert "form agree" in (tmp_path / "fcp-demo-2.html").read_text("utf-8")

@@ -1,0 +1,39 @@
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:arviz", "ignore::RuntimeWarning:arviz")
+@pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
+def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(code_blocks(page))
+    exec(compile(code, page.name, "exec"), {"__name__": "docs"})
+    pyplot.close("all")
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised
+    assert set(promised) <= set(capsys.readouterr().out.splitlines())
+
+
+def test_the_example_extension_is_short_and_public():
+    example = code_blocks(ROOT / "docs/extending.md")[0]
+    assert len(example.splitlines()) <= 25
+    assert not re.search(r"(fcp_pymc|analytic)\.\w+ import|\._", example)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_files_exist_and_tables_are_filled(page):
+    text = page.read_text("utf-8")
+    links = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
+    files = [ROOT / name for name in re.findall(r"`((?:tests|analytic|fcp_pymc|validation)/[\w/.]+)`", text)]
+    assert [path for path in links + files if not path.exists()] == []
+    assert "-->\n<!-- end -->" not in text
