@@ -1,0 +1,65 @@
+"""The default detector against other packages, by F1 with a margin of three curves."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import fcp_pymc as fcp
+from validation.peers import PEERS, PENALISED, fair_penalty, run_peer
+from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, f1_score, pilot_size
+from validation.study import Study
+
+OURS, PAPER = "calibrated default", "paper's rule"
+
+SCENARIOS = (
+    *(Scenario("white", shape, layout) for shape, layout in product(SHAPES, LAYOUTS)),
+    # Each other noise meets every layout, and the shapes in rotation.
+    *(
+        Scenario(kind, SHAPES[(i + j) % 3], layout)
+        for (i, kind), (j, layout) in product(enumerate(NOISES[1:]), enumerate(LAYOUTS))
+    ),
+    Scenario("white", "rough", "one", 30, 12),
+    Scenario("white", "rough", "several", 30, 365),
+    Scenario("white", "smooth", "several", 150, 12),
+    Scenario("brownian", "smooth", "one", 30, 365),
+    Scenario("ar", "rough", "several", 150, 12),
+    Scenario("white", "rough", "several", 1000, 12),
+    Scenario("white", "rough", "section 7", 100, 16),
+)
+
+
+def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: int) -> dict[str, float]:
+    """Each method's mean F1. The permutation-test peers are slow, and see the first fifth of the draws."""
+    size, rng = pilot_size(scenario, min(runs, 40), seed), scenario.stream(seed)
+    draws = [scenario.draw(size, rng) for _ in range(runs)]
+    result = {"size": size}
+    for name, method in ((OURS, "calibrated"), (PAPER, "paper")):
+        result[name] = float(np.mean([f1_score(fcp.detect(y, method).change_points, truth) for y, truth in draws]))
+    for name, view in PEERS:
+        seen = draws if name in PENALISED else draws[: max(1, runs // 5)]
+        f1 = [f1_score(run_peer(name, view, y, penalties), truth) for y, truth in seen]
+        result[f"{name}, {view}"] = float(np.mean(f1))
+    return result
+
+
+def run(study: Study) -> None:
+    scenarios = study.size(
+        SCENARIOS, (Scenario("white", "rough", "one", 30, 12), Scenario("ar", "local", "edge", 30, 12))
+    )
+    keys = list(product(PENALISED, sorted({(s.n, s.m) for s in scenarios})))
+    found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(400, 20)) for name, size in keys])
+    penalty = dict(zip(keys, found, strict=True))
+    jobs = [
+        (s, {name: penalty[name, (s.n, s.m)] for name in PENALISED}, study.size(200, 2), study.seed) for s in scenarios
+    ]
+    table = pd.DataFrame(study.map("Scenarios", scores, jobs), [scenario.name for scenario in scenarios])
+
+    methods, white = table.drop(columns="size"), [scenario.noise == "white" for scenario in scenarios]
+    summary = pd.DataFrame({"all scenarios": methods.mean(), "white noise only": methods[white].mean()})
+    study.table("mean F1", summary.sort_values("all scenarios", ascending=False).rename_axis("method").reset_index())
+    peers = methods.drop(columns=[OURS, PAPER])
+    detail = {"size": table["size"], "ours": table[OURS], "best peer": peers.max(axis=1)}
+    detail |= {"lead": table[OURS] - peers.max(axis=1), "which": peers.idxmax(axis=1)}
+    study.table("F1 by scenario", pd.DataFrame(detail).rename_axis("noise, change, layout, n x points").reset_index())

@@ -1,0 +1,60 @@
+"""False alarms of the default detector, and whether its intervals and probabilities mean what they say."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import fcp_pymc as fcp
+from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, noise, pilot_size
+from validation.study import Study
+
+SIZES = ((150, 12), (150, 64), (150, 365), (30, 12), (30, 365), (1000, 64), (100, 1))
+
+
+def false_alarms(kind: str, n: int, m: int, runs: int, seed: int, method: str = "calibrated") -> float:
+    rng = np.random.default_rng([seed, n, m, *kind.encode()])
+    return 100 * float(np.mean([bool(fcp.detect(noise(kind, n, m, rng), method).change_points) for _ in range(runs)]))
+
+
+def intervals(scenario: Scenario, runs: int, seed: int) -> list[tuple[str, float, bool, bool]]:
+    """For each change found: its probability, whether it is real, and whether its interval holds the truth.
+
+    A change is real if it is the nearest found change to some true one.
+    """
+    size, rng, rows = pilot_size(scenario, min(runs, 30), seed), scenario.stream(seed), []
+    for _ in range(runs):
+        curves, truth = scenario.draw(size, rng)
+        table = fcp.detect(curves).table
+        if len(table):
+            distances = np.abs(table["index"].to_numpy()[:, None] - truth)
+            for k, row in enumerate(table.itertuples()):
+                nearest = distances[k].argmin()
+                real = distances[:, nearest].argmin() == k
+                rows.append((scenario.noise, row.probability, real, row.lower <= truth[nearest] <= row.upper))
+    return rows
+
+
+def run(study: Study) -> None:
+    kinds, sizes, runs = (*NOISES, "ar plus white"), study.size(SIZES, SIZES[3:4]), study.size(400, 3)
+    rates = study.map("False alarms", false_alarms, [(k, *size, runs, study.seed) for k, size in product(kinds, sizes)])
+    table = pd.DataFrame(np.reshape(rates, (len(kinds), -1)), columns=[f"{n} x {m}" for n, m in sizes])
+    table.insert(0, "noise", kinds)
+    paper = [(kind, 100, 16, runs, study.seed, "paper") for kind in kinds]
+    table["paper's rule, 100 x 16"] = study.map("The paper's rule", false_alarms, paper)
+    study.table("false alarms", table, digits=1)
+
+    scenarios = [Scenario(*parts) for parts in product(NOISES, SHAPES, LAYOUTS)][:: study.size(1, 40)]
+    found = study.map("Intervals", intervals, [(scenario, study.size(40, 3), study.seed) for scenario in scenarios])
+    changes = pd.DataFrame([row for rows in found for row in rows], columns=["noise", "probability", "real", "covered"])
+    real = changes[changes["real"]]
+    coverage = pd.concat([real, real.assign(noise="all")]).groupby("noise", sort=False)["covered"].agg(["size", "mean"])
+    columns = {
+        "noise": coverage.index,
+        "changes": coverage["size"],
+        "intervals that hold the truth, %": 100 * coverage["mean"],
+    }
+    study.table("coverage", pd.DataFrame(columns), digits=1)
+    bands = changes.groupby(pd.cut(changes["probability"], [0, 0.7, 0.9, 0.99, 1]), observed=True)
+    stated = bands.agg(changes=("real", "size"), stated=("probability", "mean"), real=("real", "mean"))
+    study.table("probabilities", stated.rename(columns={"stated": "mean stated probability", "real": "share real"}), 3)

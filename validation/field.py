@@ -1,0 +1,61 @@
+"""A netCDF field of many sequences: in one process, on two workers, and with one of them stopped."""
+
+import tempfile
+from pathlib import Path
+from time import perf_counter, sleep
+
+import dask.array
+import pandas as pd
+import psutil
+import xarray as xr
+from distributed import Client, LocalCluster, futures_of
+
+import fcp_pymc as fcp
+from validation.study import Study
+
+_CHUNK = 25
+
+
+def write_field(path: Path, sequences: int, points: int, seed: int) -> None:
+    """Noise in which every other sequence has a step, and one sequence is empty."""
+    shape = (sequences, 150, points)
+    noise = dask.array.random.default_rng(seed).standard_normal(shape, chunks=(_CHUNK, -1, -1))
+    field = xr.DataArray(noise, dims=("place", "curve", "point"), name="value")
+    field = field + 0.3 * (field["place"] % 2) * (field["curve"] >= 60)
+    field.where(field["place"] != 7).astype("float32").rename("value").to_netcdf(path, engine="h5netcdf")
+
+
+def resident_memory() -> float:
+    return psutil.Process().memory_info().rss / 1e6
+
+
+def on_cluster(path: Path, stop_a_worker: bool) -> tuple[xr.Dataset, float, float]:
+    """The result, the seconds, and the most that a worker's memory grew after its first chunk."""
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client, xr.open_dataarray(path, chunks={"place": _CHUNK}) as field:
+        fcp.detect_many(field[: 2 * _CHUNK]).compute()
+        idle, growth, start = client.run(resident_memory), 0.0, perf_counter()
+        running = fcp.detect_many(field).persist()
+        futures = futures_of(running)
+        while (done := sum(future.done() for future in futures)) < len(futures):
+            if stop_a_worker and done > len(futures) / 2:
+                cluster.sync(cluster.workers[0].close)
+                stop_a_worker = False
+            now = client.run(resident_memory)
+            growth = max(growth, *(now[worker] - idle[worker] for worker in now))
+            sleep(0.25)
+        return running.compute(), perf_counter() - start, growth
+
+
+def run(study: Study) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "field.nc")
+        write_field(path, study.size(2000, 60), study.size(256, 8), study.seed)
+        start = perf_counter()
+        expected = fcp.detect_many(xr.load_dataarray(path))
+        rows = [("one process", perf_counter() - start, "", "")]
+        for name, stop in (("two workers", False), ("two workers, one stopped midway", True))[study.size(0, 1) :]:
+            result, seconds, growth = on_cluster(path, stop)
+            share = f"{growth:.0f} MB, for a file of {path.stat().st_size / 1e6:.0f} MB"
+            rows.append((name, seconds, "yes" if result.identical(expected) else "NO", share))
+    study.table("field", pd.DataFrame(rows, columns=["run", "seconds", "identical", "a worker's growth in memory"]), 1)
