@@ -3,31 +3,29 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from analytic import InputError
-from fcp_pymc import extensions
-from fcp_pymc.checking.verdict import CrossCheck, VerificationError
-from fcp_pymc.detection import detect
-from fcp_pymc.extensions import Extension
-from fcp_pymc.many import detect_many
-from fcp_pymc.reading.files import read_curves
-from fcp_pymc.reading.objects import group_curves
-from fcp_pymc.results.result import Result
-from fcp_pymc.results.storage import load_result
-from fcp_pymc.segmentation.sensitivity import prior_sensitivity
-from fcp_pymc.simulation import simulate
-from fcp_pymc.wavelets.features import coefficients
-from fcp_pymc.wavelets.transform import dwt, idwt
-
 if TYPE_CHECKING:
-    from fcp_pymc import plots
+    from analytic import InputError
+    from fcp_pymc import extensions, plots
     from fcp_pymc.checking.compare import crosscheck, crosscheck_shared
     from fcp_pymc.checking.diagnostics import tau_diagnostics
+    from fcp_pymc.checking.verdict import CrossCheck, VerificationError
     from fcp_pymc.comparison import compare_models
+    from fcp_pymc.detection import detect
+    from fcp_pymc.extensions import Extension
     from fcp_pymc.fitting import sample_curves, sample_exact
+    from fcp_pymc.many import detect_many
     from fcp_pymc.models.coefficient import coefficient_model
     from fcp_pymc.models.shared import shared_model
+    from fcp_pymc.reading.files import read_curves
+    from fcp_pymc.reading.objects import group_curves
+    from fcp_pymc.results.result import Result
+    from fcp_pymc.results.storage import load_result
     from fcp_pymc.sampling.single import sample
     from fcp_pymc.sampling.step import JumpStep
+    from fcp_pymc.segmentation.sensitivity import prior_sensitivity
+    from fcp_pymc.simulation import simulate
+    from fcp_pymc.wavelets.features import coefficients
+    from fcp_pymc.wavelets.transform import dwt, idwt
 
 __version__ = "0.1.0"
 
@@ -61,27 +59,40 @@ __all__ = [
     "tau_diagnostics",
 ]
 
-# These load PyMC or Matplotlib, which takes seconds, so they are imported on first use.
-_LAZY = {
-    "JumpStep": "sampling.step",
-    "coefficient_model": "models.coefficient",
-    "compare_models": "comparison",
-    "crosscheck": "checking.compare",
-    "crosscheck_shared": "checking.compare",
-    "sample": "sampling.single",
-    "sample_curves": "fitting",
-    "sample_exact": "fitting",
-    "shared_model": "models.shared",
-    "tau_diagnostics": "checking.diagnostics",
+# Each name is imported on first use, so that only those who need PyMC or Matplotlib wait for them.
+_HOMES = {
+    "CrossCheck": "fcp_pymc.checking.verdict",
+    "Extension": "fcp_pymc.extensions",
+    "InputError": "analytic",
+    "JumpStep": "fcp_pymc.sampling.step",
+    "Result": "fcp_pymc.results.result",
+    "VerificationError": "fcp_pymc.checking.verdict",
+    "coefficient_model": "fcp_pymc.models.coefficient",
+    "coefficients": "fcp_pymc.wavelets.features",
+    "compare_models": "fcp_pymc.comparison",
+    "crosscheck": "fcp_pymc.checking.compare",
+    "crosscheck_shared": "fcp_pymc.checking.compare",
+    "detect": "fcp_pymc.detection",
+    "detect_many": "fcp_pymc.many",
+    "dwt": "fcp_pymc.wavelets.transform",
+    "group_curves": "fcp_pymc.reading.objects",
+    "idwt": "fcp_pymc.wavelets.transform",
+    "load_result": "fcp_pymc.results.storage",
+    "prior_sensitivity": "fcp_pymc.segmentation.sensitivity",
+    "read_curves": "fcp_pymc.reading.files",
+    "sample": "fcp_pymc.sampling.single",
+    "sample_curves": "fcp_pymc.fitting",
+    "sample_exact": "fcp_pymc.fitting",
+    "shared_model": "fcp_pymc.models.shared",
+    "simulate": "fcp_pymc.simulation",
+    "tau_diagnostics": "fcp_pymc.checking.diagnostics",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("fcp_pymc.plots")
-    if name in _LAZY:
-        return getattr(import_module(f"fcp_pymc.{_LAZY[name]}"), name)
-    raise AttributeError(f"module 'fcp_pymc' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'fcp_pymc' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name) if name in _HOMES else import_module(f"fcp_pymc.{name}")
 
 
 def __dir__() -> list[str]:

@@ -46,13 +46,7 @@ def sample_curves(
     settings = Sampling(draws, chains, seed, progressbar, client)
     makers = as_extension(model).makers(b.values, prior)
     return _fit(
-        b,
-        makers,
-        sample_each(makers, settings),
-        settings,
-        log_likelihood,
-        prior_predictive,
-        posterior_predictive,
+        b, makers, sample_each(makers, settings), settings, log_likelihood, prior_predictive, posterior_predictive
     )
 
 
@@ -75,13 +69,7 @@ def sample_exact(
         flat = analytic.posterior_draws(series, prior.select(j), chains * draws, settings.stream(j))
         each.append(Draws({name: v.reshape(chains, draws, *v.shape[1:]) for name, v in flat.items()}, {}))
     return _fit(
-        b,
-        paper().makers(b.values, prior),
-        each,
-        settings,
-        log_likelihood,
-        prior_predictive,
-        posterior_predictive,
+        b, paper().makers(b.values, prior), each, settings, log_likelihood, prior_predictive, posterior_predictive
     )
 
 

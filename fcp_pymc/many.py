@@ -52,10 +52,8 @@ def detect_many(field: xr.DataArray, curve: str = "curve", point: str | None = "
     """
     core = [curve] if point is None else [curve, point]
     if not isinstance(field, xr.DataArray) or not set(core) <= set(field.dims):
-        raise InputError(
-            f"detect_many needs a DataArray with the dims {core}, but got {getattr(field, 'dims', type(field).__name__)}; "
-            "name yours with curve= and point=."
-        )
+        given = getattr(field, "dims", type(field).__name__)
+        raise InputError(f"A DataArray with the dims {core} is needed, not {given}; name yours with curve= and point=.")
     labels = as_labels(field.get_index(curve))
     points = np.zeros(1) if point is None else as_labels(field.get_index(point))
     if len(np.unique(labels)) < len(labels):

@@ -27,11 +27,7 @@ class Simulation:
 
 
 def simulate(
-    n: int = 100,
-    points: int = 16,
-    variance: float = 0.01,
-    seed: int | None = None,
-    wavelet: str = DEFAULT_WAVELET,
+    n: int = 100, points: int = 16, variance: float = 0.01, seed: int | None = None, wavelet: str = DEFAULT_WAVELET
 ) -> Simulation:
     """Each coefficient moves from U(0, 0.5) to U(0.5, 1) at a uniform time of its own, under N(0, variance)."""
     check_count("n", n, FEWEST_CURVES)
@@ -40,11 +36,7 @@ def simulate(
     if not 0 <= variance < np.inf:
         raise InputError(f"variance must be finite and not negative, but is {variance}.")
     rng = np.random.default_rng(seed)
-    before, after, tau = (
-        rng.uniform(0, 0.5, points),
-        rng.uniform(0.5, 1, points),
-        rng.integers(n, size=points),
-    )
+    before, after, tau = (rng.uniform(0, 0.5, points), rng.uniform(0.5, 1, points), rng.integers(n, size=points))
     true = np.where(np.arange(n)[:, None] < tau, before, after)
     noisy = true + np.sqrt(variance) * rng.standard_normal(true.shape)
     return Simulation(idwt(noisy, wavelet), idwt(true, wavelet), true, tau)

@@ -10,17 +10,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-STUDIES = (
-    "sampler",
-    "calibration",
-    "accuracy",
-    "extensions",
-    "paper",
-    "real_data",
-    "mcmc_speed",
-    "speed",
-    "field",
-)
+STUDIES = ("sampler", "calibration", "accuracy", "extensions", "paper", "real_data", "mcmc_speed", "speed", "field")
 DOCS = Path(__file__).parent.parent / "docs"
 
 

@@ -36,7 +36,7 @@ def intervals(scenario: Scenario, runs: int, seed: int) -> list[tuple[str, float
 
 
 def run(study: Study) -> None:
-    kinds, sizes, runs = (*NOISES, "ar plus white"), study.size(SIZES, SIZES[3:4]), study.size(400, 3)
+    kinds, sizes, runs = (*NOISES, "uneven", "ar plus white"), study.size(SIZES, SIZES[3:4]), study.size(400, 3)
     rates = study.map("False alarms", false_alarms, [(k, *size, runs, study.seed) for k, size in product(kinds, sizes)])
     table = pd.DataFrame(np.reshape(rates, (len(kinds), -1)), columns=[f"{n} x {m}" for n, m in sizes])
     table.insert(0, "noise", kinds)

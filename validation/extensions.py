@@ -52,14 +52,7 @@ def run(study: Study) -> None:
     for model, trouble in TROUBLES.items():
         results = study.map(model, trial, [(model, study.seed, k, draws) for k in range(runs)])
         rows.append((model, trouble, *np.mean(results, axis=0)))
-    columns = [
-        "extension",
-        "data",
-        "F1, paper's model",
-        "F1, extension",
-        "F1, default",
-        "comparison picks it",
-    ]
+    columns = ["extension", "data", "F1, paper's model", "F1, extension", "F1, default", "comparison picks it"]
     study.table("extensions", pd.DataFrame(rows, columns=columns))
 
     if (curves := study.berkeley()) is not None:

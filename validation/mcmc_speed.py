@@ -49,15 +49,8 @@ def run(study: Study) -> None:
         seconds, check = timed(partial(fcp.crosscheck, draws=draws, seed=study.seed), curves)
         two = sum(timed(theirs, fcp.coefficient_model(b[:, j], prior.select(j)))[0] for j in (0, 1))
         rows.append(
-            (
-                f"Berkeley: seconds to check all 16 ({check.verdict}), and to sample two",
-                seconds,
-                two,
-                two / seconds,
-            )
+            (f"Berkeley: seconds to check all 16 ({check.verdict}), and to sample two", seconds, two, two / seconds)
         )
     study.table(
-        f"MCMC speed, {generation}",
-        pd.DataFrame(rows, columns=[generation, "ours", "stock", "times better"]),
-        1,
+        f"MCMC speed, {generation}", pd.DataFrame(rows, columns=[generation, "ours", "stock", "times better"]), 1
     )

@@ -31,8 +31,7 @@ def run(study: Study) -> None:
             rows.append((station, f"{year + 1} ({lower + 1}-{upper + 1})", *ours))
     if rows:
         study.table(
-            "stations",
-            pd.DataFrame(rows, columns=["station", "Aue, Rice and Sönmez", "`n_changes=1`", "default"]),
+            "stations", pd.DataFrame(rows, columns=["station", "Aue, Rice and Sönmez", "`n_changes=1`", "default"])
         )
 
     if (curves := study.berkeley()) is not None:

@@ -30,6 +30,8 @@ def noise(kind: str, n: int, m: int, rng: np.random.Generator) -> np.ndarray:
         grid = np.linspace(0, 1, m)
         kernel = np.exp(-0.5 * ((grid[:, None] - grid) / 0.08) ** 2)
         return white @ (kernel / np.linalg.norm(kernel, axis=0)) + 0.3 * rng.standard_normal((n, m))
+    elif kind == "uneven":
+        white[: n // 3] *= 5
     elif kind == "ar plus white":
         return (noise("ar", n, m, rng).cumsum(axis=1) * np.sqrt(2 / m) + white) / np.sqrt(2)
     elif kind != "white":

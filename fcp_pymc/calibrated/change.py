@@ -65,10 +65,7 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
         "log_odds": ("change", np.array([change.log_odds for change in changes], float)),
         "position": (("change", "curve"), position),
         "inclusion": (("change", "coefficient"), inclusion),
-        "level_share": (
-            ("change", "resolution"),
-            by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300),
-        ),
+        "level_share": (("change", "resolution"), by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300)),
     }
     return xr.Dataset(variables, {"resolution": np.unique(levels), **coefficient_coords(levels, shifts)})
 

@@ -138,10 +138,7 @@ class SharedEvidence:
             between = known[:-1][open_gaps, None] + gaps[open_gaps, None] * np.arange(1, 4) // 4
             new = np.unique(between[between > known[:-1][open_gaps, None]])
             order = np.argsort(np.concatenate([known, new]))
-            known, values = (
-                np.concatenate([known, new])[order],
-                np.concatenate([values, evaluate(new)])[order],
-            )
+            known, values = (np.concatenate([known, new])[order], np.concatenate([values, evaluate(new)])[order])
 
     def _shortlist(self, left: int, right: int, starts: Array, stops: Array) -> Array:
         """The blocks with the largest scores in all coefficients, in the coarse ones, or in any one."""

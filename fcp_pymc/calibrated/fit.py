@@ -16,7 +16,6 @@ DEFAULT_SENSITIVITY = 0.4
 _MOST_ROUNDS = 3
 _ABRUPT, _PLAIN = 3.0, 4.0  # log Bayes factors
 _SHORT = 60
-_EXACT = 1e-6  # stands in for the noise of curves that have none
 
 
 @dataclass(frozen=True)
@@ -38,17 +37,7 @@ def fit_shared(data: Unitless, basis: Array, levels: Array, sensitivity: float) 
     """The evidence under the final estimate of the noise, its search, and whether values were pulled in."""
     n, wild = len(data.values), has_wild_values(data.values)
     if _is_noise_free(data.values):
-        b = data.values @ basis / _EXACT
-        white = Whitened(
-            b,
-            np.arange(len(levels)),
-            np.zeros(len(levels)),
-            np.ones(n),
-            np.inf,
-            None,
-            np.full(len(levels), _EXACT),
-            1.0,
-        )
+        white = Whitened.without_noise(data.values @ basis)
         search = Search(evidence := SharedEvidence(white, levels), n, sensitivity)
         search.run()
         return evidence, search, False
@@ -93,9 +82,11 @@ def standardised(data: Unitless, basis: Array, levels: Array) -> Whitened:
 
 
 def _is_noise_free(values: Array) -> bool:
-    """Whether most curves repeat the one before exactly, and none just blinks, as sparse counts do."""
+    """Whether most curves repeat the one before exactly, and the rest neither blink nor run on as noise does."""
     rows = len(values) // 3
     if np.count_nonzero(values[1:, 0] != values[:-1, 0]) > rows:
         return False
     moved = (values[1:] != values[:-1]).any(axis=1)
-    return bool(moved.sum() <= rows and not (moved[1:] & (values[2:] == values[:-2]).all(axis=1)).any())
+    blinks = moved[0] or moved[-1] or (moved[1:] & (values[2:] == values[:-2]).all(axis=1)).any()
+    restless = np.convolve(moved, np.ones(5)).max() == 5
+    return bool(moved.sum() <= rows and not blinks and not restless)

@@ -81,13 +81,7 @@ class CalibratedMethod:
         )
 
     def _under_fitted_noise(
-        self,
-        data: Unitless,
-        basis: Array,
-        levels: Array,
-        labels: Array,
-        engine: Engine,
-        verify: Sampling | None,
+        self, data: Unitless, basis: Array, levels: Array, labels: Array, engine: Engine, verify: Sampling | None
     ) -> _Decision:
         evidence, search, pulled_in = fit_shared(data, basis, levels, self.sensitivity)
         white, log_odds = evidence.white, search.any_change_log_odds()
@@ -117,13 +111,7 @@ class CalibratedMethod:
         return _Decision(changes, log_odds, white.kept, noise, warnings, check, white.weights)
 
     def _under_model(
-        self,
-        data: Unitless,
-        basis: Array,
-        levels: Array,
-        labels: Array,
-        engine: Engine,
-        verify: Sampling | None,
+        self, data: Unitless, basis: Array, levels: Array, labels: Array, engine: Engine, verify: Sampling | None
     ) -> _Decision:
         if engine.extension.uses_units:
             raise InputError(

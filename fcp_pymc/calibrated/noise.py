@@ -9,7 +9,8 @@ import numpy as np
 
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.decorrelation import decorrelate, leftover_dispersion
-from fcp_pymc.calibrated.outliers import curve_weights, cut_spikes, cut_strays
+from fcp_pymc.calibrated.envelope import Envelope
+from fcp_pymc.calibrated.outliers import LEAST_WEIGHT, curve_weights, cut_spikes, cut_strays
 from fcp_pymc.calibrated.persistence import fit_autoregression, variogram, with_slow_variation
 
 # The noise needs no more data than this, however long the sequence.
@@ -32,7 +33,14 @@ class Whitened:
     transform: Array | None
     deviation: Array
     dispersion: float
+    envelope: Envelope
     spikes: int = 0
+
+    @classmethod
+    def without_noise(cls, b: Array) -> "Whitened":
+        """For curves that have none, a millionth of their range stands in for it."""
+        (n, p), deviation = b.shape, np.full(b.shape[1], 1e-6)
+        return cls(b / deviation, np.arange(p), np.zeros(p), np.ones(n), np.inf, None, deviation, 1.0, Envelope.flat(n))
 
     @property
     def wanders(self) -> bool:
@@ -44,6 +52,7 @@ class Whitened:
         return (b if self.transform is None else b @ self.transform)[:, self.kept] / self.deviation
 
     def summary(self) -> dict[str, Any]:
+        own = self.weights * self.envelope.scale**2
         return {
             "coefficients_used": len(self.kept),
             "coefficients_decorrelated": 0 if self.transform is None else len(_regressed(self.transform)),
@@ -52,7 +61,8 @@ class Whitened:
             "ar_largest": float(self.phi.max()),
             "tail_degrees": self.tail_degrees if np.isfinite(self.tail_degrees) else None,
             "spikes_cut": self.spikes,
-            "stray_curves": np.flatnonzero(self.weights < np.median(self.weights) / 3).tolist(),
+            "curves_in_noisier_stretches": int((self.envelope.scale > 1).sum()),
+            "stray_curves": np.flatnonzero(own < np.median(own) / 3).tolist(),
         }
 
 
@@ -62,22 +72,28 @@ def first_whitening(b: Array, levels: Array, floor: float) -> Whitened:
     Spikes and stray curves in ``b`` are cut back in place. ``floor`` is its rounding error.
     """
     rows = _sample_rows(*b.shape)
-    usable = np.diff(rows) == 1
-    typical = np.maximum(_typical_size(np.diff(b[rows], axis=0)[usable]), floor)
-    spikes = cut_spikes(b, typical)
-    increments = np.diff(b[rows], axis=0)
+    steps, usable = np.abs(np.diff(b, axis=0)), np.diff(rows) == 1
+    typical = np.maximum(_typical_size(steps[rows[:-1]]), floor)
+    scale, live = envelope = Envelope.of(steps, typical)
+    if np.ptp(scale) or not live.all():
+        usable &= live[rows[:-1]]
+        typical = np.maximum(_typical_size((steps[rows[:-1]] / scale[rows[1:], None])[usable]), floor)
+    spikes = cut_spikes(b, steps, typical, scale)
+    del steps
+
+    increments = np.diff(b[rows], axis=0) / scale[rows[1:], None]
     norms = np.sqrt(((increments / typical) ** 2).mean(axis=1))
-    usable &= norms <= max(3 * np.median(norms), 4 / np.sqrt(b.shape[1]))
+    usable &= norms <= max(3 * np.median(norms[usable]), 4 / np.sqrt(b.shape[1]))
     np.clip(increments, -5 * typical, 5 * typical, out=increments)
-    white = _whiten(b, increments, usable, levels, floor, np.ones(len(b)), np.inf, False)
-    distances = _neighbour_distances(white.b, np.arange(len(b)))
-    usual = (1 + 4 / len(white.kept)) * np.median(distances)
+    white = _whiten(b, increments, usable, levels, floor, scale**-2, np.inf, envelope, segmented=False)
+    distances = _neighbour_distances(white.b, np.arange(len(b))) / scale**2
+    usual = (1 + 4 / len(white.kept)) * np.median(distances[1:][live])
     if not usual > 0 or white.wanders:
         return white
     weights = usual / np.maximum(distances, usual)
-    cut_strays(b, weights, typical)
-    cut_strays(white.b, weights, np.sqrt(2))
-    return replace(white, weights=weights, spikes=spikes)
+    cut_strays(b, weights, typical, scale)
+    cut_strays(white.b, weights, np.sqrt(2), scale)
+    return replace(white, weights=np.maximum(weights / scale**2, LEAST_WEIGHT), spikes=spikes)
 
 
 def whitening_given(
@@ -96,11 +112,11 @@ def whitening_given(
     rows = _sample_rows(*b.shape)
     segment = np.searchsorted(bounds, rows, side="right") - 1
     residuals = (b[rows] - np.array(means)[segment]) * np.sqrt(weights[rows, None])
-    usable = (np.diff(rows) == 1) & (np.diff(segment) == 0)
+    usable = (np.diff(rows) == 1) & (np.diff(segment) == 0) & last.envelope.live[rows[:-1]]
     if usable.sum() < 3:
         return last
     return replace(
-        _whiten(b, np.diff(residuals, axis=0), usable, levels, floor, weights, degrees, True),
+        _whiten(b, np.diff(residuals, axis=0), usable, levels, floor, weights, degrees, last.envelope, segmented=True),
         spikes=last.spikes,
     )
 
@@ -114,12 +130,16 @@ def _weights_given(changes: Sequence[int], last: Whitened) -> tuple[Array, float
         share = last.weights[left:right] / last.weights[left:right].sum()
         residuals = last.b[left:right] - share @ last.b[left:right]
         distances[left:right] = np.square(residuals, out=residuals) @ marginal / np.maximum(1 - share, 0.5)
+    scale, live = last.envelope
+    distances /= scale**2
     # In a short segment a wild curve drags the mean toward itself, and so would hide.
     short = np.flatnonzero(np.repeat(np.diff(bounds) < 6, np.diff(bounds)))
     if short.size:
-        nearest = _neighbour_distances(last.b * np.sqrt(marginal), short)
+        nearest = _neighbour_distances(last.b * np.sqrt(marginal), short) / scale[short] ** 2
         distances[short] = np.maximum(nearest / 2, nearest - np.median(distances))
-    return curve_weights(distances, max(1, len(last.kept) / last.dispersion))
+    weights, live = np.ones(n), np.r_[live[0], live]
+    weights[live], degrees = curve_weights(distances[live], max(1, len(last.kept) / last.dispersion))
+    return np.maximum(weights / scale**2, LEAST_WEIGHT), degrees
 
 
 def _whiten(
@@ -130,6 +150,7 @@ def _whiten(
     floor: float,
     weights: Array,
     degrees: float,
+    envelope: Envelope,
     segmented: bool,
 ) -> Whitened:
     within = increments[usable]
@@ -155,11 +176,13 @@ def _whiten(
         # Widen the noise until a high quantile of the scores' sum of squares is the model's again.
         margin = 3 * np.sqrt(2 / noisy.sum())
         variance *= (1 + margin * np.sqrt(dispersion)) / (1 + margin)
-        if transform is not None or np.isfinite(degrees) or np.median(phi) > 0.1:
+        if transform is not None or np.ptp(weights) > 0 or np.median(phi) > 0.1:
             variance *= slack(int(usable.sum()), int(noisy.sum()))
     deviation = np.sqrt(variance[kept])
     white = (b if kept.all() else b[:, kept]) / deviation
-    return Whitened(white, np.flatnonzero(kept), phi[kept], weights, degrees, transform, deviation, dispersion)
+    return Whitened(
+        white, np.flatnonzero(kept), phi[kept], weights, degrees, transform, deviation, dispersion, envelope
+    )
 
 
 def slack(n: int, p: int) -> float:
@@ -186,9 +209,8 @@ def _sample_rows(n: int, p: int) -> Array:
     return (np.linspace(0, n - _RUN, runs).astype(int)[:, None] + np.arange(_RUN)).ravel()
 
 
-def _typical_size(increments: Array) -> Array:
-    """A standard deviation that a few large increments do not inflate."""
-    size = np.abs(increments)
+def _typical_size(size: Array) -> Array:
+    """The standard deviation of increments of this absolute size, unmoved by a few large ones."""
     median = np.median(size[:: len(size) // 200 + 1], axis=0)
     return 1.27 * np.minimum(size, 5 * np.where(median > 0, median, size.mean(axis=0))).mean(axis=0)
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from fcp_pymc._checks import Array
 
+LEAST_WEIGHT = 1e-6  # smaller ones would be lost in the prefix sums
+
 _DEGREES_OF_FREEDOM = (2.0, 3.0, 5.0, 8.0, 15.0, 30.0, 80.0, 250.0)
 _SAMPLE_VALUES = 100_000
 
@@ -53,25 +55,25 @@ def pull_in(values: Array, changes: Sequence[int] | None) -> Array:
     return centre + np.clip(residuals, -bound * scale, bound * scale) / slopes[bound]
 
 
-def cut_spikes(b: Array, typical: Array) -> int:
+def cut_spikes(b: Array, steps: Array, typical: Array, scale: Array) -> int:
     """Cut back, in place, each coefficient that leaps away from both neighbours, and count them.
 
     A stray curve often differs in a few coefficients only, too few for its weight to notice.
-    ``typical`` is the standard deviation of each coefficient's increments.
+    ``steps`` are the absolute increments, whose standard deviation is ``scale`` × ``typical``.
     """
-    leaps = np.abs(np.diff(b, axis=0)) > 3.2 * typical
+    leaps = steps > 3.2 * typical * (scale[1:, None] if np.ptp(scale) else 1)
     rows, columns = np.nonzero(np.vstack([leaps[:1], leaps[1:] & leaps[:-1], leaps[-1:]]))
     centre = np.median(b[_windows(rows, len(b)), columns], axis=0)
-    excess, bound = b[rows, columns] - centre, 1.8 * typical[columns]
+    excess, bound = b[rows, columns] - centre, 1.8 * typical[columns] * scale[rows]
     b[rows, columns] = centre + np.clip(excess, -bound, bound)
     return int((np.abs(excess) > bound).sum())
 
 
-def cut_strays(b: Array, weights: Array, typical: Array | float) -> None:
+def cut_strays(b: Array, weights: Array, typical: Array | float, scale: Array) -> None:
     """As `cut_spikes`, for curves already known to be wild. Two of them in a row are no episode."""
     rows = np.flatnonzero(weights < 0.4)
     centre = np.median(b[_windows(rows, len(b))], axis=0)
-    bound = 1.8 * typical / np.sqrt(np.maximum(weights[rows, None], 0.1))
+    bound = 1.8 * typical * scale[rows, None] / np.sqrt(np.maximum(weights[rows, None], 0.1))
     b[rows] = centre + np.clip(b[rows] - centre, -bound, bound)
 
 
@@ -97,7 +99,8 @@ def curve_weights(distances: Array, dimension: float) -> tuple[Array, float]:
     if likelihood[best] < 1.5 - n * p / 2 * (1 + log(distances.mean() / p)):
         return np.ones(n), np.inf
     # A curve that happens to lie on the mean, as a filled-in one may, must not outvote the others.
-    capped = np.minimum(weights[best], 3 * np.median(weights[best]))
+    usual = np.median(weights[best])
+    capped = np.clip(weights[best], LEAST_WEIGHT * usual, 3 * usual)
     return capped / capped.mean(), _DEGREES_OF_FREEDOM[best]
 
 

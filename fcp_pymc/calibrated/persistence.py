@@ -18,7 +18,7 @@ _BLOCK = 8
 
 def variogram(increments: Array, usable: Array, lags: int) -> Array:
     """Mean squared differences at lags 1, ..., ``lags``, over spans whose increments are all usable."""
-    span, means = increments, []
+    span, means = increments, list[Array]()
     for lag in range(1, lags + 1):
         whole = _unbroken(usable, lag)
         if whole.sum() < 3 and means:

@@ -13,13 +13,7 @@ import analytic
 from analytic import LevelPrior, Prior, SharedPrior
 from fcp_pymc._checks import Array
 from fcp_pymc.checking.diagnostics import effective_draws, mixing
-from fcp_pymc.checking.quantities import (
-    Quantity,
-    coefficient_quantities,
-    event,
-    similarity_quantities,
-    tau_quantities,
-)
+from fcp_pymc.checking.quantities import Quantity, coefficient_quantities, event, similarity_quantities, tau_quantities
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.extensions import as_extension
 from fcp_pymc.models.shared import shared_model
@@ -68,13 +62,7 @@ def crosscheck(
 
 
 def crosscheck_shared(
-    b: ArrayLike,
-    prior: SharedPrior,
-    *,
-    draws: int = 2000,
-    chains: int = 4,
-    seed: int | None = None,
-    **options: Any,
+    b: ArrayLike, prior: SharedPrior, *, draws: int = 2000, chains: int = 4, seed: int | None = None, **options: Any
 ) -> CrossCheck:
     """Compare `shared_model` with `analytic.shared_posterior`, which both take ``options``."""
     problem = {"b": b, "prior": prior, **options}

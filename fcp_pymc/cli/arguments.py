@@ -84,8 +84,4 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--max-depth", type=int, help="the deepest split (default: 3)")
     add("--similarity", choices=("printed", "exact"), help="the reading of (27) (default: printed)")
     add("--diagonal", action=BooleanOptionalAction, help="sum over i <= j in (25), as printed (default: no)")
-    add(
-        "--refit",
-        action=BooleanOptionalAction,
-        help="compute the posteriors again in each part (default: yes)",
-    )
+    add("--refit", action=BooleanOptionalAction, help="compute the posteriors again in each part (default: yes)")

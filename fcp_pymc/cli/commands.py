@@ -78,10 +78,7 @@ def demo(arguments: Namespace) -> int:
     for name, tree in (("truth", simulation.true_tree()), ("found", paper.tree)):
         print(f"  {name}: " + ", ".join(f"{position} ({depth})" for position, depth in tree.splits().items()))
     print("\nThe calibrated default, which looks for every change:")
-    for name, positions in (
-        ("truth", sorted(set(simulation.tau) - {0})),
-        ("found", calibrated.change_points),
-    ):
+    for name, positions in (("truth", sorted(set(simulation.tau) - {0})), ("found", calibrated.change_points)):
         print(f"  {name}: " + ", ".join(map(str, positions)))
     replace(paper, crosscheck=check).report(report)
     say(f"Wrote {report}")

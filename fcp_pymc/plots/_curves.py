@@ -61,14 +61,7 @@ def timeline(result: Result, ax: Axes | None = None) -> Axes:
     crowded = len(bounds) > 40
     ax.plot(x, level, color=GREY, linewidth=0.7, label="mean of each curve", zorder=3 if crowded else 2)
     means = np.repeat([level[start:stop].mean() for start, stop in pairwise(bounds)], np.diff(bounds))
-    ax.plot(
-        x,
-        means,
-        color=BLUE,
-        linewidth=1 if crowded else 2,
-        drawstyle="steps-post",
-        label="mean of each segment",
-    )
+    ax.plot(x, means, color=BLUE, linewidth=1 if crowded else 2, drawstyle="steps-post", label="mean of each segment")
     if result.change_points:
         across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
         ax.vlines(x[result.change_points], 0, height, VERMILION, linewidth=1, transform=across, label="change")
@@ -94,13 +87,7 @@ def difference(result: Result, change: int = 0, ax: Axes | None = None) -> Axes:
         ax.vlines(x, *band, BLUE, label="95% interval")
     else:
         ax.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0, label="pointwise 95% band")
-    ax.plot(
-        x,
-        one["difference"],
-        color=BLUE,
-        marker="o" if len(x) == 1 else "",
-        linewidth=1.8 if len(x) < 100 else 0.8,
-    )
+    ax.plot(x, one["difference"], color=BLUE, marker="o" if len(x) == 1 else "", linewidth=1.8 if len(x) < 100 else 0.8)
     ax.legend(fontsize="small")
     title = literal(f"What changed at {label_text(result.labels[int(one['index'])])}")
     ax.set(title=title, xlabel="point along the curve", ylabel="after minus before")

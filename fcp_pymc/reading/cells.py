@@ -9,23 +9,7 @@ import pandas as pd
 from fcp_pymc._checks import Array, InputError
 
 MISSING_WORDS = frozenset(
-    (
-        "",
-        "na",
-        "nan",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "<na>",
-        "n/e",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "nd",
-        "\\n",
-    )
+    ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "<na>", "n/e", "null", "none", "nil", "missing", "nd", "\\n")
 )
 _MISSING_MARKS = re.compile(r"[-–—*.?:_]+")
 _SIGN = r"[-+−–]?"
@@ -72,7 +56,7 @@ def decimal_mark(cells: Array, separator: str | None) -> str:
         raise InputError(f"The numbers mix decimal marks, as in {proof['.']} and {proof[',']}; use one throughout.")
     if proof:
         return next(iter(proof))
-    doubtful = [cell for cell in marked if "," in cell or (separator == ";" and len(marked) < len(cells) / 2)]
+    doubtful = [cell for cell in marked if "," in cell or separator == ";"]
     if doubtful:
         raise InputError(f"{doubtful[0]} could hold decimals or thousands; pass --decimal , or --decimal . to say.")
     return "."

@@ -78,10 +78,7 @@ def _place_in_year(times: pd.DatetimeIndex, step: int, notes: Notes) -> tuple[Ar
 
 
 def _spread(curve: Array, point: Array, values: Array, times: pd.DatetimeIndex, notes: Notes) -> xr.DataArray:
-    (labels, row), (points, column) = (
-        np.unique(curve, return_inverse=True),
-        np.unique(point, return_inverse=True),
-    )
+    (labels, row), (points, column) = (np.unique(curve, return_inverse=True), np.unique(point, return_inverse=True))
     size = len(labels) * len(points)
     if size > min(MOST_VALUES, 1000 + 100 * len(values)):
         raise InputError("The times are too irregular to share a grid; resample the series to an even step first.")
@@ -101,7 +98,5 @@ def _spread(curve: Array, point: Array, values: Array, times: pd.DatetimeIndex, 
     if len(labels) > 2 and (absent := int((np.diff(labels) // np.diff(labels).min() - 1).sum())):
         notes.warn(f"The series skips {counted(absent, 'whole period')}; the curves on each side count as neighbours.")
     return labelled(
-        mean.reshape(len(labels), -1),
-        labels.astype(int) if labels.dtype.kind == "i" else labels,
-        as_labels(points),
+        mean.reshape(len(labels), -1), labels.astype(int) if labels.dtype.kind == "i" else labels, as_labels(points)
     )

@@ -48,7 +48,8 @@ def without_gaps(curves: xr.DataArray, notes: Notes, may_drop_curves: bool = Tru
     if (absent := np.isnan(curves.values)).any():
         touched = curves["curve"].values[absent.any(axis=1)]
         notes.warn(
-            f"Filled {counted(int(absent.sum()), 'missing value')} in {counted(len(touched), 'curve')}: {listed(touched)}."
+            f"Filled {counted(int(absent.sum()), 'missing value')} "
+            f"in {counted(len(touched), 'curve')}: {listed(touched)}."
         )
         curves = curves.copy(data=_filled(curves.values))
     return curves
@@ -86,5 +87,5 @@ def _filled(values: Array) -> Array:
     (a, b), filled = pulls, values.copy()
     # The conditional mean of an AR(1) process between two observations.
     bridge = (a * (1 - b**2) * nearest[0] + b * (1 - a**2) * nearest[1]) / (1 - (a * b) ** 2)
-    filled[rows, columns] = usual[rows, columns] + bridge
+    filled[rows, columns] = np.clip(usual[rows, columns] + bridge, np.nanmin(values), np.nanmax(values))
     return filled

@@ -51,11 +51,12 @@ def between(labels: Array, first: Any, last: Any) -> Array:
         if bound is None:
             continue
         try:
+            limit: Any
             if labels.dtype.kind == "M":
                 period = pd.Period(bound if isinstance(bound, str) else str(label_json(bound)))
                 keys, limit = labels, np.datetime64(period.end_time if is_last else period.start_time)
             elif labels.dtype.kind in "iuf":
-                keys, limit = labels, np.array(float(bound))[()]
+                keys, limit = labels, float(bound)
             else:
                 keys, limit = np.arange(len(labels)), np.flatnonzero(labels == str(bound))[0]
             inside &= keys <= limit if is_last else keys >= limit

@@ -27,36 +27,71 @@ def curves_of(table: Table, options: Options, notes: Notes) -> xr.DataArray:
     numeric = [j for j in columns if table.kind(j) == "number" or j in on_grid]
     if not numeric:
         raise InputError("The table has no column of numbers beside its labels; check its separator and decimal mark.")
-    is_timed, repeats = (
-        stamps.labels.dtype.kind == "M",
-        len(np.unique(stamps.labels)) < len(stamps.labels) / 2,
-    )
+    repeats = len(np.unique(stamps.labels)) < len(stamps.labels) / 2
     if options.value is None and repeats and len(numeric) == 2 and _is_tidy(table, stamps, numeric[0]):
         return _pivot(table, stamps, numeric, options, notes)
-    folds = is_timed and (any(table.names) or options.period) and not on_grid
+    looks_long = any(table.names) or options.period or len(stamps.columns) > 1
+    folds = stamps.labels.dtype.kind == "M" and looks_long and not on_grid
     if options.value != "all" and (options.value is not None or len(numeric) == 1 or folds):
         column = _value_column(table, numeric, options.value)
         notes.facts.append(f"values from column {table.title(column)}")
         values = without_codes(table.numbers([column]), table.codes, options.missing, notes)
         return fold(stamps.labels, values[:, 0], options.period, notes)
 
-    chosen = on_grid or [j for j in numeric if not SUMMARY.fullmatch(table.names[j])] or numeric
-    if others := [table.names[j] or f"column {j + 1}" for j in columns if j not in chosen]:
+    return _wide(table, stamps, on_grid or numeric, options, notes)
+
+
+def _wide(table: Table, stamps: Stamps, chosen: list[int], options: Options, notes: Notes) -> xr.DataArray:
+    chosen = _in_grid_order(table, [j for j in chosen if not SUMMARY.fullmatch(table.names[j])] or chosen, notes)
+    values = without_codes(table.numbers(chosen), table.codes, options.missing, notes)
+    if grid_of([table.names[j] for j in chosen]) is None and _ends_in_summary(values):
+        chosen, values = chosen[:-1], values[:, :-1]
+    if others := [
+        name or f"column {j + 1}" for j, name in enumerate(table.names) if j not in {*chosen, *stamps.columns}
+    ]:
         notes.warn(f"Left out as not part of the curve: {listed(others, 8)}.")
     names = [table.names[j] for j in chosen]
     points = grid_of(names)
     if points is None:
         points = np.array(names) if all(names) else np.arange(len(names))
     notes.facts.append("a row a curve" + ("" if any(table.names) else ", without a header"))
-    return labelled(without_codes(table.numbers(chosen), table.codes, options.missing, notes), stamps.labels, points)
+    return labelled(values, stamps.labels, points)
+
+
+def _in_grid_order(table: Table, columns: list[int], notes: Notes) -> list[int]:
+    """Sort shuffled columns. A falling grid, or a cycle that starts late as October to September does, stays."""
+    names = [table.names[j] for j in columns]
+    if (grid := grid_of(names)) is None:
+        return columns
+    keys = np.array([month_number(name) for name in names]) if grid.dtype.kind == "U" else grid
+    falls = np.count_nonzero(np.diff(keys, append=keys[0]) < 0)
+    if falls <= 1 or falls == len(keys) - 1 or len(set(keys)) < len(keys):
+        return columns
+    notes.facts.append("columns sorted")
+    return [columns[k] for k in np.argsort(keys)]
+
+
+def _ends_in_summary(values: Array) -> bool:
+    """Whether the last column is the mean or sum of the others, whatever it is called."""
+    whole = values[np.isfinite(values).all(axis=1)]
+    if whole.shape[0] < 5 or whole.shape[1] < 5:
+        return False
+    last, rest = whole[:, -1], whole[:, :-1]
+    # On smooth curves every point follows the mean, so the last must do so far better than its neighbour.
+    limit = 0.05 * min(np.median(np.abs(rest[:, k] - rest.mean(axis=1))) for k in (0, -1))
+    return any(np.percentile(np.abs(last - total), 90) < limit for total in (rest.mean(axis=1), rest.sum(axis=1)))
 
 
 def _grid_columns(table: Table, columns: list[int]) -> list[int]:
     """The columns whose names form a grid, when only a few summaries or notes stand beside them."""
     months = [j for j in columns if month_number(table.names[j])]
     if len(months) >= 3:
-        return months
-    forms = [re.sub(r"[-+]?\d+(?:[.,:]\d+)*(?:e[-+]?\d+)?", "\0", table.names[j]) for j in columns]
+        # Other languages share only some of the English names, which still show where January is.
+        january, *more = {j - (month_number(table.names[j]) or 0) + 1 for j in months}
+        year = list(range(january, january + 12))
+        unnamed = {table.names[j].lower() for j in year if j in columns and j not in months}
+        return year if not more and len(unnamed) + len(months) == 12 else months
+    forms = [re.sub(r"[-+]?\d+(?:[.,:]\d+)*(?:e[-+]?\d+)?", "\0", table.names[j].lower()) for j in columns]
     commonest = max(sorted(set(forms)), key=forms.count, default="")
     alike = [j for j, form in zip(columns, forms, strict=True) if form == commonest]
     others = [j for j in columns if j not in alike and table.kind(j) == "number"]

@@ -66,7 +66,10 @@ def find_table(rows: Rows, decimal: str | None, blanks: set[str], notes: Notes) 
         if len(row) < (min(2, width) if may_be_short else width):
             return False
         kinds = [kind_of(row[j]) for j in numeric if j < len(row) and row[j]]
-        return bool(kinds) and kinds.count("text") < len(kinds) / 2 and not _is_summary(row[0], numeric, kinds)
+        has_value = any(kind != "missing" for kind in kinds) or (
+            may_be_short and len(row) == width and 0 not in numeric
+        )
+        return has_value and kinds.count("text") < len(kinds) / 2 and not _is_summary(row[0], numeric, kinds)
 
     first = next((k for k, row in enumerate(cells) if is_data(row)), None)
     if first is None:

@@ -110,15 +110,18 @@ def _named_parts(table: Table) -> dict[str, int]:
         for part, pattern in _PART_NAMES.items():
             if re.fullmatch(pattern, name, re.I):
                 parts.setdefault(part, j)
-    # Beside twelve months, YEAR heads the annual mean.
-    return {} if sum(month_number(name) is not None for name in table.names[: parts.get("year", 0)]) else parts
+    # After the months, YEAR may head the annual mean.
+    if "year" in parts and any(map(month_number, table.names[: parts["year"]])):
+        years = _as_numbers(table, parts["year"])
+        return parts if ((years >= 1000) & (years <= 2300)).all() and len(set(years)) == len(years) else {}
+    return parts
 
 
 def _unnamed_parts(table: Table) -> dict[str, int]:
     """Leading columns that run like a year, a month and a day, whatever they are called."""
     parts = {}
     for j, (name, low, high) in enumerate((("year", 1000, 2300), ("month", 1, 12), ("day", 1, 31))):
-        values = _as_numbers(table, j) if j < len(table.names) - 1 else np.array([np.nan])
+        values = _as_numbers(table, j) if j < len(table.names) - 1 and len(table.cells) > 1 else np.array([np.nan])
         if not ((values >= low) & (values <= high) & (values == values.round())).all():
             break
         if j and (table.cells[1:, :j] == table.cells[:-1, :j]).all(axis=1).mean() < 0.7:

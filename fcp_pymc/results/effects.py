@@ -24,6 +24,8 @@ def with_differences(changes: xr.Dataset, curves: xr.DataArray, weights: Array |
         means = [weights[side] @ values[side] / weights[side].sum() for side in sides]
         near = np.arange(max(left, split - _NOISE_CURVES), min(right, split + _NOISE_CURVES))
         residuals = (values[near] - np.where(near[:, None] < split, *means)) * weights[near, None]
+        size = np.abs(residuals).max() or 1.0  # keeps the squares in range, whatever the units
+        residuals /= size
         difference[k] = means[1] - means[0]
         freedom = max(len(near) - 2, 1)
         variance = (residuals**2).sum(axis=0) / weights[near].sum() * len(near) / freedom
@@ -31,12 +33,8 @@ def with_differences(changes: xr.Dataset, curves: xr.DataArray, weights: Array |
         phi = np.clip(carried.mean() + 2 * (1 + 2 * carried.mean()) / len(near), 0, 0.95)  # less its bias
         quantile = 1.96 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
         unit = sum(1 / weights[side].sum() for side in sides) * (1 + phi) / (1 - phi)
-        margin[k] = quantile * np.sqrt(variance * unit)
-    bands = {
-        "difference": difference,
-        "difference_lower": difference - margin,
-        "difference_upper": difference + margin,
-    }
+        margin[k] = quantile * size * np.sqrt(variance * unit)
+    bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
     return changes.assign({name: (("change", "point"), band) for name, band in bands.items()}).assign_coords(
         point=curves["point"].values, curve=curves["curve"].values
     )

@@ -40,12 +40,7 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
         **{name: json.dumps(getattr(result, name)) for name in _AS_JSON},
     }
     data = xr.Dataset({"curves": result.curves.drop_attrs(), "change_mass": ("curve", result.change_mass)})
-    groups = {
-        "/": xr.Dataset(attrs=attrs),
-        "data": data,
-        "changes": result.changes,
-        "tree": _flat(result.tree),
-    }
+    groups = {"/": xr.Dataset(attrs=attrs), "data": data, "changes": result.changes, "tree": _flat(result.tree)}
     if check := result.crosscheck:
         groups["crosscheck_table"] = check.table.to_xarray()
         groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
@@ -59,10 +54,7 @@ def load_result(path: str | PathLike[str]) -> Result:
     try:
         dates = xr.coders.CFDatetimeCoder(time_unit="s")  # nanoseconds reach back only to 1677
         with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as file:
-            attrs, groups = (
-                file.attrs,
-                {name: node.to_dataset().load() for name, node in file.children.items()},
-            )
+            attrs, groups = (file.attrs, {name: node.to_dataset().load() for name, node in file.children.items()})
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be opened as a saved result ({error}); check the path and the file.") from None
     if attrs.get("format") != "fcp-pymc result":

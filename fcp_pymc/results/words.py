@@ -44,10 +44,10 @@ def allowances(result: Result) -> str:
     parts.append(f"curve-to-curve correlation (median {noise['ar_median']:z.2f}, largest {noise['ar_largest']:z.2f})")
     if noise["tail_degrees"]:
         parts.append(f"curves of uneven noise (t with {noise['tail_degrees']:g} degrees of freedom)")
+    if noisier := noise["curves_in_noisier_stretches"]:
+        parts.append(f"{counted(noisier, 'curve')} in noisier stretches weighed down")
     if strays := noise["stray_curves"]:
-        parts.append(
-            f"{counted(len(strays), 'noisy or stray curve')} weighed down ({listed(result.labels[strays], 4)})"
-        )
+        parts.append(f"{counted(len(strays), 'stray curve')} weighed down ({listed(result.labels[strays], 4)})")
     if noise["values_pulled_in"]:
         parts.append("heavy tails in single values")
     if noise["spikes_cut"]:
@@ -59,11 +59,7 @@ def allowances(result: Result) -> str:
 def display_table(result: Result) -> pd.DataFrame:
     """The table of changes as text."""
     table = result.table
-    shown = {
-        "first new curve": table["label"].map(label_text),
-        "index": table["index"],
-        "depth": table["depth"],
-    }
+    shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
     if "probability" in result.changes:
         ends = zip(table["lower_label"], table["upper_label"], strict=True)
         shown["95% interval"] = [f"{label_text(lower)} to {label_text(upper)}" for lower, upper in ends]
@@ -78,12 +74,7 @@ def span_text(result: Result, node: Node) -> str:
 
 def plain_text(result: Result) -> str:
     table = display_table(result).to_string(index=False, max_rows=30) if result.change_points else ""
-    lines = [
-        finding(result),
-        table,
-        allowances(result),
-        *(f"Warning: {warning}" for warning in result.warnings),
-    ]
+    lines = [finding(result), table, allowances(result), *(f"Warning: {warning}" for warning in result.warnings)]
     return "\n".join(filter(None, lines))
 
 

@@ -70,11 +70,7 @@ class SharedProposal:
         spread = (1 + width**2 * self._precision[tau]) ** -0.5
         mean = width * self._score[tau] * spread**2
         with np.errstate(divide="ignore"):
-            return (
-                (np.log1p(-inclusion), np.log(inclusion * spread) + 0.5 * (mean / spread) ** 2),
-                mean,
-                spread,
-            )
+            return ((np.log1p(-inclusion), np.log(inclusion * spread) + 0.5 * (mean / spread) ** 2), mean, spread)
 
     def _level(self, tau: Array, kind: Array, z: Array, xi: Array) -> tuple[Array, Array]:
         mean = self._level_mean[tau] - self._pull[tau] * self._width[kind, None] * z * xi

@@ -28,11 +28,7 @@ _CHOICES: dict[str, Sequence[Any]] = {
 
 
 def prior_sensitivity(
-    curves: Any,
-    runs: int = 200,
-    seed: int | None = None,
-    vary: Mapping[str, Sequence[Any]] | None = None,
-    **fixed: Any,
+    curves: Any, runs: int = 200, seed: int | None = None, vary: Mapping[str, Sequence[Any]] | None = None, **fixed: Any
 ) -> pd.DataFrame:
     """Run ``detect(method="paper")`` under settings drawn at random, and tabulate the answers.
 

@@ -51,8 +51,4 @@ def coefficients(
 
 
 def coefficient_coords(levels: Array, shifts: Array) -> dict[str, Any]:
-    return {
-        "coefficient": np.arange(len(levels)),
-        "level": ("coefficient", levels),
-        "shift": ("coefficient", shifts),
-    }
+    return {"coefficient": np.arange(len(levels)), "level": ("coefficient", levels), "shift": ("coefficient", shifts)}

@@ -46,10 +46,7 @@ def variance(one_mean):
 CASES = {
     "ar1": (lambda: analytic.ar1_posterior(B, PRIOR), lambda: uniform_mean(ar1, 0.95)),
     "variance": (lambda: analytic.variance_posterior(B, PRIOR), lambda: variance(False)),
-    "variance only": (
-        lambda: analytic.variance_posterior(B, PRIOR, mean_changes=False),
-        lambda: variance(True),
-    ),
+    "variance only": (lambda: analytic.variance_posterior(B, PRIOR, mean_changes=False), lambda: variance(True)),
     "trend": (lambda: analytic.trend_posterior(B, PRIOR), lambda: joint(lines)),
     "replicates": (
         lambda: analytic.replicates_posterior(B, PRIOR, r=4, sigma2=3),

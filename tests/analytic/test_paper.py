@@ -71,11 +71,7 @@ def test_moments_match_exact_draws(rng):
     post, draws = analytic.posterior(b, prior), analytic.posterior_draws(b, prior, 400_000, seed=1)
     for name, values in (("beta", draws["beta_ends"]), ("sigma2", draws["sigma2"])):
         mean = getattr(post, f"{name}_mean")
-        for moment, terms in (
-            ("mean", values),
-            ("variance", (values - mean) ** 2),
-            ("fourth", (values - mean) ** 4),
-        ):
+        for moment, terms in (("mean", values), ("variance", (values - mean) ** 2), ("fourth", (values - mean) ** 4)):
             error = terms.mean(axis=0) - getattr(post, f"{name}_{moment}")
             assert (np.abs(error) < 4 * terms.std(axis=0) / np.sqrt(len(terms))).all()
 

@@ -44,11 +44,7 @@ def test_posterior_matches_enumeration_of_every_subset(rng, start):
     subsets, terms = np.array(list(product((0, 1), repeat=3))), np.full((10, 3, 8), -np.inf)
     terms[: start + 1, 0, 0] = 0
     for tau, kind in product(range(start + 1, 10), range(3)):
-        block, g, pi = (
-            (np.arange(10) >= start) & (np.arange(10) < tau),
-            prior.slab[kind],
-            prior.inclusion[kind],
-        )
+        block, g, pi = ((np.arange(10) >= start) & (np.arange(10) < tau), prior.slab[kind], prior.inclusion[kind])
         z = np.array([plain_score(y, block, 0.4, weights) for y in b.T])
         factor = np.exp(z**2 / 2 * g / (1 + g)) / np.sqrt(1 + g)
         with np.errstate(divide="ignore"):

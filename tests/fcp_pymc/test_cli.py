@@ -22,10 +22,7 @@ def test_json_goes_to_stdout_and_the_reading_to_stderr(file, capsys):
     out, err = capsys.readouterr()
     result = json.loads(out)
     assert (result["curves"], result["warnings"]) == (49, [])
-    assert [(c["index"], c["label"]) for c in result["change_points"]] == [
-        (10, "2021-01-21"),
-        (32, "2021-02-12"),
-    ]
+    assert [(c["index"], c["label"]) for c in result["change_points"]] == [(10, "2021-01-21"), (32, "2021-02-12")]
     assert err.startswith("Read 49 curves of 4 points")
     assert fcp.load_result("out.nc").change_points == [10, 32]
 

@@ -9,10 +9,7 @@ from validation.extensions import TROUBLES, troubled
 
 @pytest.mark.parametrize("model", ["paper", "student-t", "ar1", "variance", "trend", "replicates"])
 def test_each_model_segments_clear_steps(stepped, model):
-    assert fcp.detect(stepped[:, 1:3], model=model, draws=300, seed=1, sensitivity=0.05).change_points == [
-        20,
-        42,
-    ]
+    assert fcp.detect(stepped[:, 1:3], model=model, draws=300, seed=1, sensitivity=0.05).change_points == [20, 42]
 
 
 def test_a_model_finds_an_episode_as_two_steps(rng):

@@ -96,14 +96,8 @@ def run(study: Study) -> list[Claim]:
     rows = [["the paper", *SPLITS, GROUPS], ["our defaults", *default]]
     rows += [[described(settings), *answer(curves, **settings)] for settings in ONE_AT_A_TIME[: study.size(None, 1)]]
     rows += [] if older is None else [["vintage of September 2018", *answer(older)]]
-    rows += [
-        ["a flat posterior, which uses no data", *flat],
-        [f"closest of the search: {described(closest)}", *best],
-    ]
-    study.table(
-        "Berkeley settings",
-        pd.DataFrame(rows, columns=["settings", "first split", "left", "right", "groups"]),
-    )
+    rows += [["a flat posterior, which uses no data", *flat], [f"closest of the search: {described(closest)}", *best]]
+    study.table("Berkeley settings", pd.DataFrame(rows, columns=["settings", "first split", "left", "right", "groups"]))
 
     hyperparameters = {f.name: closest.pop(f.name) for f in fields(analytic.LevelPrior) if f.name in closest}
     tuned = fcp.detect(curves, "paper", prior=analytic.LevelPrior(**hyperparameters), max_depth=DEPTH, **closest)
@@ -146,7 +140,8 @@ def run(study: Study) -> list[Claim]:
             "Section 8: the first split is 1914",
             default[0] == SPLITS[0],
             near["first_split"].any(),
-            f"{default[0]} at our defaults; within two years in {near['first_split'].mean():.1%} of {len(searched):,} random settings",
+            f"{default[0]} at our defaults; within two years in {near['first_split'].mean():.1%} "
+            f"of {len(searched):,} random settings",
         ),
         claim(
             "Section 8: the next splits are 1839 and 1969",

@@ -18,10 +18,7 @@ Tree = dict[int, int]
 def depths(in_order_found: list[int]) -> Tree:
     tree: Tree = {}
     for change in in_order_found:
-        sides = [
-            max((c for c in tree if c < change), default=-1),
-            min((c for c in tree if c > change), default=-1),
-        ]
+        sides = [max((c for c in tree if c < change), default=-1), min((c for c in tree if c > change), default=-1)]
         tree[change] = 1 + max(tree.get(side, 0) for side in sides)
     return dict(sorted(tree.items()))
 
@@ -45,9 +42,7 @@ def run(study: Study) -> list[Claim]:
     runs, shown, rows = study.size(200, 2), [], {}
     for variance in VARIANCES:
         draws = study.map(
-            f"Section 7, variance {variance}",
-            one_draw,
-            [(variance, study.seed * 1000 + k) for k in range(runs)],
+            f"Section 7, variance {variance}", one_draw, [(variance, study.seed * 1000 + k) for k in range(runs)]
         )
         for k, method in enumerate(METHODS):
             shown.append((method, f"variance {variance:g}", draws[0][2][k]))
@@ -59,13 +54,7 @@ def run(study: Study) -> list[Claim]:
         for method, data, tree in [("", "true signal", draws[0][0]), *shown]
     ]
     study.table("Table 2", pd.DataFrame(lines, columns=["method", "data", "change points (depth)"]))
-    columns = [
-        "same first split",
-        "same tree",
-        "true tree's splits found",
-        "F1, true tree",
-        "F1, all true changes",
-    ]
+    columns = ["same first split", "same tree", "true tree's splits found", "F1, true tree", "F1, all true changes"]
     rates = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["variance", "method"]), columns)
     study.table("Section 7 rates", rates.reset_index())
 
@@ -77,7 +66,8 @@ def run(study: Study) -> list[Claim]:
             "Section 7: at variance 0.01 the change points are exactly the true ones",
             exact["same tree"] > 0.5,
             exact["same first split"] > 0.5,
-            f"the same tree in {exact['same tree']:.0%} of draws, the same first split in {exact['same first split']:.0%}",
+            f"the same tree in {exact['same tree']:.0%} of draws, "
+            f"the same first split in {exact['same first split']:.0%}",
         ),
         claim(
             "Section 7: at variance 0.1 most are still found",

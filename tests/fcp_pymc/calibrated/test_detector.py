@@ -17,12 +17,7 @@ def test_false_alarms_are_no_more_than_five_percent_allows(rng, kind):
     assert alarms <= binom.ppf(0.999, 100, 0.05)
 
 
-@given(
-    st.sampled_from(NOISES),
-    st.sampled_from([1, 12, 32]),
-    st.sampled_from([1e-9, -3.0, 1e9]),
-    st.integers(0, 999),
-)
+@given(st.sampled_from(NOISES), st.sampled_from([1, 12, 32]), st.sampled_from([1e-9, -3.0, 1e9]), st.integers(0, 999))
 def test_units_and_a_common_curve_do_not_matter(kind, points, unit, seed):
     rng = np.random.default_rng(seed)
     curves, _ = Scenario(kind, "smooth", "several", 60, points).draw(4, rng)
@@ -87,6 +82,26 @@ def test_stray_curves_are_no_change(rng, strays):
     curves[strays] = 4 * curves[strays] + 10
     result = fcp.detect(curves)
     assert (result.change_points, result.noise["stray_curves"]) == ([], strays)
+
+
+@pytest.mark.parametrize("where", [0, 17, 39])
+def test_one_blip_among_constants_is_no_change(where):
+    assert fcp.detect(np.eye(40)[where]).change_points == []
+
+
+def test_a_sensor_that_was_stuck_and_absurd_units_give_finite_answers(rng):
+    curves = np.vstack([np.zeros((60, 40)), 5 + rng.normal(size=(60, 40))])
+    result = fcp.detect(1e200 * curves)
+    assert result.change_points == [60]
+    assert all(np.isfinite(values).all() for values in result.changes.values())
+
+
+@pytest.mark.parametrize("points", [1, 40])
+@pytest.mark.parametrize("quiet", [30, 60, 90])
+def test_a_tenfold_rise_in_noise_is_no_change_of_the_mean(rng, points, quiet):
+    scale = np.where(np.arange(120) < quiet, 1, 10)[:, None]
+    alarms = sum(bool(fcp.detect(scale * rng.normal(size=(120, points))).change_points) for _ in range(30))
+    assert alarms <= binom.ppf(0.999, 30, 0.05)
 
 
 def test_a_trend_is_warned_of_and_a_step_is_not(rng, stepped):

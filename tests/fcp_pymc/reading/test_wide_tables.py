@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fcp_pymc as fcp
@@ -43,6 +45,10 @@ FORMS = {
     "numbered columns": TABLE.set_axis(range(1, 13), axis=1).to_csv(),
     "transposed": TABLE.T.to_csv(),
     "transposed with summaries": WITH_MEAN.T.to_csv(),
+    "shuffled columns": TABLE.reset_index().sample(frac=1, axis=1, random_state=0).to_csv(index=False),
+    "German months": WITH_MEAN.to_csv().replace("Mar,Apr,May", "Mär,Apr,Mai").replace("Dec", "Dez"),
+    "unnamed mean column": TABLE.assign(x=TABLE.mean(axis=1).round(2)).to_csv(header=False),
+    "dashes for units": f"{HEADER}\n{',-' * 12}\n{BODY}",
     "true minus signs": CSV.replace("-", "−"),
     "tidy": TABLE.set_axis(range(100, 112), axis=1).stack().rename_axis(["Year", "depth"]).rename("v").to_csv(),
 }
@@ -136,11 +142,22 @@ def test_a_value_among_the_data_is_no_code(write):
         (CSV.replace("1995", "1994"), "same label"),
         (ALIGNED.replace(f" {VALUES[4, 4]:.2f}", "", 1), "12 cells where the table has 13"),
         ((TABLE.abs() + 1).to_csv(sep=";", decimal=",", float_format="%.3f"), "--decimal"),
+        ((TABLE.abs() + 1).to_csv(sep=";", float_format="%.3f"), "--decimal"),
     ],
 )
 def test_trouble_is_named(write, text, cause):
     with pytest.raises(fcp.InputError, match=cause):
         fcp.read_curves(write(text))
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from(sorted(FORMS)), st.floats(0, 1), st.integers(0, 900), st.text(',;"\n -.:/#e19x', max_size=4))
+def test_a_damaged_file_gives_curves_or_one_line(write, form, where, cut, junk):
+    at = int(where * len(FORMS[form]))
+    try:
+        assert np.isfinite(fcp.read_curves(write(FORMS[form][:at] + junk + FORMS[form][at + cut :]))).all()
+    except fcp.InputError as error:
+        assert "\n" not in str(error)
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):

@@ -67,13 +67,7 @@ def test_the_report_is_self_contained_and_labels_stay_text(report):
 
 def test_the_report_opens_in_a_browser(report, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}", "--dump-dom"]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     dom = subprocess.run([browser, *flags, report[1].as_uri()], capture_output=True, text=True, timeout=120).stdout

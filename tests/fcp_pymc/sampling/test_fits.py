@@ -29,25 +29,13 @@ def fit(request):
 def test_the_model_is_made_of_real_random_variables():
     model = fcp.coefficient_model(CURVES[0], Prior())
     kinds = {rv.name: rv.owner.op.name for rv in model.basic_RVs}
-    assert kinds == {
-        "tau": "categorical",
-        "z": "bernoulli",
-        "xi": "normal",
-        "sigma2": "invgamma",
-        "b": "normal",
-    }
+    assert kinds == {"tau": "categorical", "z": "bernoulli", "xi": "normal", "sigma2": "invgamma", "b": "normal"}
     assert not model.potentials
 
 
 def test_fits_carry_groups_and_labels(fit):
     groups = groups_of(fit)
-    assert {
-        "observed_data",
-        "log_likelihood",
-        "prior",
-        "prior_predictive",
-        "posterior_predictive",
-    } < groups.keys()
+    assert {"observed_data", "log_likelihood", "prior", "prior_predictive", "posterior_predictive"} < groups.keys()
     for name in ("observed_data", "log_likelihood", "posterior_predictive"):
         assert_array_equal(groups[name]["curve"], YEARS)
     posterior = groups["posterior"]
