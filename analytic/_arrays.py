@@ -41,6 +41,12 @@ def as_series(b: ArrayLike) -> Array:
     return series
 
 
+def row_blocks(stop: int, width: int, start: int = 0) -> list[slice]:
+    """Slices of rows that fit the cache, so that a pass over a long sequence makes no large temporaries."""
+    rows = max(1, 32_768 // width)
+    return [slice(first, min(first + rows, stop)) for first in range(start, stop, rows)]
+
+
 def log(values: ArrayLike) -> Array:
     """The logarithm, with log 0 = -inf as an intended value."""
     with np.errstate(divide="ignore"):

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array
+from analytic._arrays import Array, row_blocks
 
-_BLOCK_VALUES = 32_768
 _WIDE = 128
 
 
@@ -33,9 +32,8 @@ class Contrasts:
         self._weight_sums = np.concatenate([[0], np.cumsum(weights)])
         self._link_sums = np.concatenate([[0], np.cumsum(self._links)])
         self._sums = np.zeros((n + 1, b.shape[1]))
-        rows = max(1, _BLOCK_VALUES // b.shape[1])
-        for first in range(0, n, rows):
-            last = min(n, first + rows)
+        for rows in row_blocks(*b.shape):
+            first, last = rows.start, rows.stop
             block = self._precision_times_b(first, last)
             block[0] += self._sums[first]
             if b.shape[1] < _WIDE:

@@ -1,6 +1,7 @@
 """Time and memory of the default detector beside its peers, one thread each, each in a new process."""
 
 import multiprocessing
+import os
 import resource
 import subprocess
 import sys
@@ -60,7 +61,8 @@ def peak_memory() -> float:
 
 def wall_time(*arguments: str) -> float:
     start = perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=cached)
     return perf_counter() - start
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.increments import map_increments
 
 
 class Envelope(NamedTuple):
@@ -22,13 +23,14 @@ class Envelope(NamedTuple):
         return cls(np.ones(n), np.ones(n - 1, dtype=bool))
 
     @classmethod
-    def of(cls, steps: Array, typical: Array) -> "Envelope":
-        """From the absolute increments, by a running median of their size, which steps and strays do not move."""
-        p, n = len(typical), len(steps) + 1
+    def of(cls, b: Array, typical: Array) -> "Envelope":
+        """A running median of the increments' size, which steps and strays do not move."""
+        p, n = len(typical), len(b)
         window = 2 * (7 + 8 // p) + 1
         if n < 2 * window:
             return cls.flat(n)
-        local = pd.Series(steps @ (1 / typical)).rolling(window, center=True).median().bfill().ffill().to_numpy()
+        sizes = map_increments(lambda steps: np.abs(steps, out=steps) @ (1 / typical), b)
+        local = pd.Series(sizes).rolling(window, center=True).median().bfill().ffill().to_numpy()
         live = local > 0
         if live.sum() < window:
             return cls.flat(n)

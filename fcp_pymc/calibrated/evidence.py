@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic import SharedPrior
-from analytic._arrays import log_sum
+from analytic._arrays import log_sum, row_blocks
 from analytic.contrasts import Contrasts
 from analytic.shared import BayesFactors
 from fcp_pymc._checks import Array
@@ -18,7 +18,6 @@ from fcp_pymc.calibrated.noise import Whitened
 SHORTEST = 2
 
 _EXHAUSTIVE_VALUES = 16_000
-_BLOCK_VALUES = 32_768
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
 _SHORTLIST = 12
 
@@ -60,7 +59,6 @@ class SharedEvidence:
         phi = white.phi if np.ptp(white.phi) > 0 else white.phi[:1]
         self.white, self.levels, self.prior = white, levels, SharedPrior.for_levels(levels[white.kept])
         self.contrasts, self.factors = Contrasts(white.b, phi, white.weights), BayesFactors(self.prior)
-        self._rows = max(1, _BLOCK_VALUES // len(white.kept))
 
     def step(self, left: int, right: int) -> Profile:
         return self._profile(left, right, left + SHORTEST, right - SHORTEST, start=left)
@@ -111,7 +109,7 @@ class SharedEvidence:
 
     def _log_factors(self, left: int, right: int, starts: ArrayLike, stops: ArrayLike) -> Array:
         starts, stops = np.broadcast_arrays(starts, stops)
-        parts = [slice(first, first + self._rows) for first in range(0, len(starts), self._rows)]
+        parts = row_blocks(len(starts), len(self.white.kept))
         scores = (self.contrasts.block_scores(left, right, starts[part], stops[part]) for part in parts)
         return np.concatenate([np.empty(0), *map(self.factors.log, scores)])
 
@@ -145,8 +143,7 @@ class SharedEvidence:
         p = len(self.white.kept)
         coarse = (np.arange(p)[:, None] < np.unique(np.minimum(p, [2, 8, 32, p]))).astype(float)
         features = np.empty((len(starts), coarse.shape[1] + 1))
-        for first in range(0, len(starts), self._rows):
-            part = slice(first, first + self._rows)
+        for part in row_blocks(len(starts), p):
             squares = self.contrasts.block_scores(left, right, starts[part], stops[part])
             np.square(squares, out=squares)
             features[part, :-1], features[part, -1] = squares @ coarse, squares.max(axis=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.evidence import SharedEvidence
 from fcp_pymc.calibrated.noise import Whitened, first_whitening, slack, whitening_given
@@ -20,30 +21,45 @@ _SHORT = 60
 
 @dataclass(frozen=True)
 class Unitless:
-    """Curves without their units or any curve common to all, and the rounding error that is left."""
+    """Curves without their units or any curve common to all."""
 
-    values: Array
-    floor: float
+    curves: Array
+    centre: Array
+    scale: float
 
     @classmethod
     def of(cls, curves: Array) -> "Unitless":
-        values = curves - np.median(curves[:: len(curves) // 9 + 1], axis=0)
-        scale = max(values.max(), -values.min()) or 1.0
-        values /= scale
-        return cls(values, np.finfo(float).eps * max(np.abs(curves[0]).max() / scale, 1.0) / 16)
+        centre = np.median(curves[:: len(curves) // 9 + 1], axis=0)
+        scale = max((curves.max(axis=0) - centre).max(), (centre - curves.min(axis=0)).max())
+        return cls(curves, centre, float(scale) or 1.0)
+
+    @property
+    def floor(self) -> float:
+        """The rounding error that is left."""
+        return float(np.finfo(float).eps * max(np.abs(self.centre).max() / self.scale, 1.0) / 16)
+
+    def values(self, rows: slice = slice(None)) -> Array:
+        return (self.curves[rows] - self.centre) / self.scale
+
+    def coefficients(self, basis: Array) -> Array:
+        b = np.empty((len(self.curves), basis.shape[1]))
+        for rows in row_blocks(len(b), len(basis) // 4 + 1):
+            np.matmul(self.values(rows), basis, out=b[rows])
+        return b
 
 
 def fit_shared(data: Unitless, basis: Array, levels: Array, sensitivity: float) -> tuple[SharedEvidence, Search, bool]:
     """The evidence under the final estimate of the noise, its search, and whether values were pulled in."""
-    n, wild = len(data.values), has_wild_values(data.values)
-    if _is_noise_free(data.values):
-        white = Whitened.without_noise(data.values @ basis)
+    n, wild = len(data.curves), has_wild_values(data.curves)
+    if _is_noise_free(data.curves):
+        white = Whitened.without_noise(data.coefficients(basis))
+        white.b[[0, -1]] = white.b[[1, -2]]  # a lone curve at either end is a stray
         search = Search(evidence := SharedEvidence(white, levels), n, sensitivity)
         search.run()
         return evidence, search, False
 
     def start(changes: Sequence[int] | None) -> tuple[Array, Whitened]:
-        b = (pull_in(data.values, changes) if wild else data.values) @ basis
+        b = pull_in(data.values(), changes) @ basis if wild else data.coefficients(basis)
         return b, first_whitening(b, levels, data.floor)
 
     b, white = start(None)
@@ -78,7 +94,7 @@ def abruptness(evidence: SharedEvidence, search: Search, k: int) -> float:
 def standardised(data: Unitless, basis: Array, levels: Array) -> Whitened:
     """Decorrelated coefficients with noise of variance 1, left whole for a model that has its own noise."""
     white = fit_shared(data, basis, levels, DEFAULT_SENSITIVITY)[0].white
-    return replace(white, b=white.scaled(data.values @ basis))
+    return replace(white, b=white.scaled(data.coefficients(basis)))
 
 
 def _is_noise_free(values: Array) -> bool:
@@ -87,6 +103,6 @@ def _is_noise_free(values: Array) -> bool:
     if np.count_nonzero(values[1:, 0] != values[:-1, 0]) > rows:
         return False
     moved = (values[1:] != values[:-1]).any(axis=1)
-    blinks = moved[0] or moved[-1] or (moved[1:] & (values[2:] == values[:-2]).all(axis=1)).any()
+    blinks = (moved[1:] & (values[2:] == values[:-2]).all(axis=1)).any()
     restless = np.convolve(moved, np.ones(5)).max() == 5
     return bool(moved.sum() <= rows and not blinks and not restless)

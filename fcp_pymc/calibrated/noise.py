@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.decorrelation import decorrelate, leftover_dispersion
 from fcp_pymc.calibrated.envelope import Envelope
+from fcp_pymc.calibrated.increments import neighbour_distances, typical_size
 from fcp_pymc.calibrated.outliers import LEAST_WEIGHT, curve_weights, cut_spikes, cut_strays
 from fcp_pymc.calibrated.persistence import fit_autoregression, variogram, with_slow_variation
 
@@ -72,21 +74,20 @@ def first_whitening(b: Array, levels: Array, floor: float) -> Whitened:
     Spikes and stray curves in ``b`` are cut back in place. ``floor`` is its rounding error.
     """
     rows = _sample_rows(*b.shape)
-    steps, usable = np.abs(np.diff(b, axis=0)), np.diff(rows) == 1
-    typical = np.maximum(_typical_size(steps[rows[:-1]]), floor)
-    scale, live = envelope = Envelope.of(steps, typical)
+    increments, usable = np.diff(b[rows], axis=0), np.diff(rows) == 1
+    typical = np.maximum(typical_size(increments[usable]), floor)
+    scale, live = envelope = Envelope.of(b, typical)
     if np.ptp(scale) or not live.all():
         usable &= live[rows[:-1]]
-        typical = np.maximum(_typical_size((steps[rows[:-1]] / scale[rows[1:], None])[usable]), floor)
-    spikes = cut_spikes(b, steps, typical, scale)
-    del steps
+        typical = np.maximum(typical_size((increments / scale[rows[1:], None])[usable]), floor)
+    spikes = cut_spikes(b, typical, scale)
 
     increments = np.diff(b[rows], axis=0) / scale[rows[1:], None]
     norms = np.sqrt(((increments / typical) ** 2).mean(axis=1))
     usable &= norms <= max(3 * np.median(norms[usable]), 4 / np.sqrt(b.shape[1]))
     np.clip(increments, -5 * typical, 5 * typical, out=increments)
     white = _whiten(b, increments, usable, levels, floor, scale**-2, np.inf, envelope, segmented=False)
-    distances = _neighbour_distances(white.b, np.arange(len(b))) / scale**2
+    distances = neighbour_distances(white.b, np.ones(len(white.kept))) / scale**2
     usual = (1 + 4 / len(white.kept)) * np.median(distances[1:][live])
     if not usual > 0 or white.wanders:
         return white
@@ -128,14 +129,16 @@ def _weights_given(changes: Sequence[int], last: Whitened) -> tuple[Array, float
     distances = np.empty(n)
     for left, right in pairwise(bounds):
         share = last.weights[left:right] / last.weights[left:right].sum()
-        residuals = last.b[left:right] - share @ last.b[left:right]
-        distances[left:right] = np.square(residuals, out=residuals) @ marginal / np.maximum(1 - share, 0.5)
+        mean = share @ last.b[left:right]
+        for rows in row_blocks(right, len(mean), left):
+            distances[rows] = (last.b[rows] - mean) ** 2 @ marginal
+        distances[left:right] /= np.maximum(1 - share, 0.5)
     scale, live = last.envelope
     distances /= scale**2
     # In a short segment a wild curve drags the mean toward itself, and so would hide.
     short = np.flatnonzero(np.repeat(np.diff(bounds) < 6, np.diff(bounds)))
     if short.size:
-        nearest = _neighbour_distances(last.b * np.sqrt(marginal), short) / scale[short] ** 2
+        nearest = neighbour_distances(last.b, marginal)[short] / scale[short] ** 2
         distances[short] = np.maximum(nearest / 2, nearest - np.median(distances))
     weights, live = np.ones(n), np.r_[live[0], live]
     weights[live], degrees = curve_weights(distances[live], max(1, len(last.kept) / last.dispersion))
@@ -179,7 +182,8 @@ def _whiten(
         if transform is not None or np.ptp(weights) > 0 or np.median(phi) > 0.1:
             variance *= slack(int(usable.sum()), int(noisy.sum()))
     deviation = np.sqrt(variance[kept])
-    white = (b if kept.all() else b[:, kept]) / deviation
+    b = b if kept.all() else b[:, kept]
+    white = np.multiply(b, 1 / deviation, out=None if transform is None else b)  # the residuals are ours to reuse
     return Whitened(
         white, np.flatnonzero(kept), phi[kept], weights, degrees, transform, deviation, dispersion, envelope
     )
@@ -207,20 +211,3 @@ def _sample_rows(n: int, p: int) -> Array:
     if n <= (runs + 1) * _RUN:
         return np.arange(n)
     return (np.linspace(0, n - _RUN, runs).astype(int)[:, None] + np.arange(_RUN)).ravel()
-
-
-def _typical_size(size: Array) -> Array:
-    """The standard deviation of increments of this absolute size, unmoved by a few large ones."""
-    median = np.median(size[:: len(size) // 200 + 1], axis=0)
-    return 1.27 * np.minimum(size, 5 * np.where(median > 0, median, size.mean(axis=0))).mean(axis=0)
-
-
-def _neighbour_distances(b: Array, curves: Array) -> Array:
-    """Each curve's squared distance to the nearest of the two before and the two after it."""
-    nearest = np.full(len(b), np.inf)
-    for lag in (1, 2):
-        steps = b[lag:] - b[:-lag]
-        apart = np.einsum("ij,ij->i", steps, steps)
-        nearest[lag:] = np.minimum(nearest[lag:], apart)
-        nearest[:-lag] = np.minimum(nearest[:-lag], apart)
-    return nearest[curves]

@@ -7,6 +7,7 @@ from math import lgamma, log
 import numpy as np
 
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.increments import map_increments
 
 LEAST_WEIGHT = 1e-6  # smaller ones would be lost in the prefix sums
 
@@ -55,14 +56,16 @@ def pull_in(values: Array, changes: Sequence[int] | None) -> Array:
     return centre + np.clip(residuals, -bound * scale, bound * scale) / slopes[bound]
 
 
-def cut_spikes(b: Array, steps: Array, typical: Array, scale: Array) -> int:
+def cut_spikes(b: Array, typical: Array, scale: Array) -> int:
     """Cut back, in place, each coefficient that leaps away from both neighbours, and count them.
 
     A stray curve often differs in a few coefficients only, too few for its weight to notice.
-    ``steps`` are the absolute increments, whose standard deviation is ``scale`` × ``typical``.
+    The increments' standard deviation is ``scale`` × ``typical``.
     """
-    leaps = steps > 3.2 * typical * (scale[1:, None] if np.ptp(scale) else 1)
-    rows, columns = np.nonzero(np.vstack([leaps[:1], leaps[1:] & leaps[:-1], leaps[-1:]]))
+    leaps = map_increments(lambda steps: np.abs(steps, out=steps) > 3.2 * typical, b)
+    noisier = np.flatnonzero(scale[1:] > 1)
+    leaps[noisier] = np.abs(b[noisier + 1] - b[noisier]) > 3.2 * typical * scale[noisier + 1, None]
+    rows, columns = np.divmod(np.flatnonzero(np.vstack([leaps[:1], leaps[1:] & leaps[:-1], leaps[-1:]])), b.shape[1])
     centre = np.median(b[_windows(rows, len(b)), columns], axis=0)
     excess, bound = b[rows, columns] - centre, 1.8 * typical[columns] * scale[rows]
     b[rows, columns] = centre + np.clip(excess, -bound, bound)

@@ -16,6 +16,7 @@ from fcp_pymc.reading.labels import as_labels, between, label_text, listed
 from fcp_pymc.reading.layout import curves_of
 from fcp_pymc.reading.notes import Notes, Options, counted, labelled
 from fcp_pymc.reading.table import find_table
+from fcp_pymc.reading.times import grid_of
 
 _SEQUENCE_DIMS = ("curve", "time", "year", "date")
 
@@ -58,6 +59,8 @@ def from_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
             f"The curves have shape {values.shape}; pass (curves, points), or use fcp.detect_many for more dimensions."
         )
     coords = [as_labels(axis) for axis in axes] or [np.arange(size) for size in values.shape]
+    if values.ndim == 2 and coords[1].dtype.kind == "U" and (grid := grid_of(list(coords[1]))) is not None:
+        coords[1] = coords[1] if grid.dtype.kind == "U" or options.transpose else grid  # "3", "6", "12" are a grid too
     if values.ndim == 1:
         return fold(coords[0], values, options.period, notes)
     if options.transpose:
