@@ -202,14 +202,19 @@ class SharedPrior:
         return series, np.broadcast_to(phi, p).copy(), weights, rho
 
     @classmethod
-    def for_levels(cls, levels: ArrayLike) -> "SharedPrior":
-        """Rough changes (every coefficient), smooth ones (all up to a level) and local ones (a few)."""
+    def for_levels(cls, levels: ArrayLike, smooth: float = 0.11) -> "SharedPrior":
+        """Rough changes (every coefficient), smooth ones (all up to a level) and local ones (a few).
+
+        ``smooth`` is the probability of the smooth kinds. Local ones have 0.09, and rough ones the rest.
+        """
+        if not 0 < smooth < 0.9:
+            raise InputError(f"smooth must lie strictly between 0 and 0.9, but is {smooth}.")
         j = np.asarray(levels)
         p, cuts = len(j), np.unique(j)
         kinds = []
         for cut in cuts:
             included = j <= cut
-            share = 0.8 if cut == cuts[-1] else 0.11 / (len(cuts) - 1)
+            share = 0.91 - smooth if cut == cuts[-1] else smooth / (len(cuts) - 1)
             # The g of a change that can only just be seen in so many coefficients.
             faint = (8 + 4 * math.sqrt(2 * included.sum())) / included.sum()
             for factor, weight in ((0.8, 0.7), (2.5, 0.2), (10, 0.07), (100, 0.02), (3000, 0.01)):

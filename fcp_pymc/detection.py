@@ -62,7 +62,7 @@ def detect(
     wavelet : str, default "db4"
     max_changes : int
         A cap on the number of changes.
-    sensitivity : float, default 0.4
+    sensitivity : float, default 0.35
         Calibrated: the prior odds of one more change. Lower it for fewer false alarms.
     n_changes : int
         Calibrated: find exactly this many.

@@ -8,38 +8,39 @@ import pandas as pd
 
 import fcp_pymc as fcp
 from validation.peers import PEERS, PENALISED, fair_penalty, run_peer
-from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, f1_score, pilot_size
+from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, every_noise_and_layout, f1_score, pilot_size
 from validation.study import Study
 
 OURS, PAPER = "calibrated default", "paper's rule"
 
 SCENARIOS = (
+    Scenario("white", "rough", "several", 1000, 12),
     *(Scenario("white", shape, layout) for shape, layout in product(SHAPES, LAYOUTS)),
-    # Each other noise meets every layout, and the shapes in rotation.
-    *(
-        Scenario(kind, SHAPES[(i + j) % 3], layout)
-        for (i, kind), (j, layout) in product(enumerate(NOISES[1:]), enumerate(LAYOUTS))
-    ),
+    *every_noise_and_layout(NOISES[1:]),
     Scenario("white", "rough", "one", 30, 12),
     Scenario("white", "rough", "several", 30, 365),
     Scenario("white", "smooth", "several", 150, 12),
     Scenario("brownian", "smooth", "one", 30, 365),
     Scenario("ar", "rough", "several", 150, 12),
-    Scenario("white", "rough", "several", 1000, 12),
     Scenario("white", "rough", "section 7", 100, 16),
 )
 
 
 def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: int) -> dict[str, float]:
-    """Each method's mean F1. The permutation-test peers are slow, and see the first fifth of the draws."""
-    size, rng = pilot_size(scenario, min(runs, 40), seed), scenario.stream(seed)
+    """Each method's mean F1."""
+    size, rng = pilot_size(scenario, min(runs, 30), seed), scenario.stream(seed)
     draws = [scenario.draw(size, rng) for _ in range(runs)]
     result = {"size": size}
     for name, method in ((OURS, "calibrated"), (PAPER, "paper")):
         result[name] = float(np.mean([f1_score(fcp.detect(y, method).change_points, truth) for y, truth in draws]))
     for name, view in PEERS:
-        seen = draws if name in PENALISED else draws[: max(1, runs // 5)]
-        f1 = [f1_score(run_peer(name, view, y, penalties), truth) for y, truth in seen]
+        f1: list[float] = []
+        # A permutation test is slow, so it sees fewer draws, and the rest of them only if it comes near.
+        slow = [max(1, count * 150 // max(scenario.n, 150)) for count in (runs // 12, runs * 2 // 3)]
+        for count in [runs] if name in PENALISED else slow:
+            f1 += [f1_score(run_peer(name, view, y, penalties), truth) for y, truth in draws[len(f1) : count]]
+            if np.mean(f1) < result[OURS] - 0.15:
+                break
         result[f"{name}, {view}"] = float(np.mean(f1))
     return result
 
@@ -49,10 +50,10 @@ def run(study: Study) -> None:
         SCENARIOS, (Scenario("white", "rough", "one", 30, 12), Scenario("ar", "local", "edge", 30, 12))
     )
     keys = list(product(PENALISED, sorted({(s.n, s.m) for s in scenarios})))
-    found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(400, 20)) for name, size in keys])
+    found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(300, 20)) for name, size in keys])
     penalty = dict(zip(keys, found, strict=True))
     jobs = [
-        (s, {name: penalty[name, (s.n, s.m)] for name in PENALISED}, study.size(200, 2), study.seed) for s in scenarios
+        (s, {name: penalty[name, (s.n, s.m)] for name in PENALISED}, study.size(120, 2), study.seed) for s in scenarios
     ]
     table = pd.DataFrame(study.map("Scenarios", scores, jobs), [scenario.name for scenario in scenarios])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import fcp_pymc as fcp
-from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, noise, pilot_size
+from validation.scenarios import NOISES, Scenario, every_noise_and_layout, noise, pilot_size
 from validation.study import Study
 
 SIZES = ((150, 12), (150, 64), (150, 365), (30, 12), (30, 365), (1000, 64), (100, 1))
@@ -44,8 +44,8 @@ def run(study: Study) -> None:
     table["paper's rule, 100 x 16"] = study.map("The paper's rule", false_alarms, paper)
     study.table("false alarms", table, digits=1)
 
-    scenarios = [Scenario(*parts) for parts in product(NOISES, SHAPES, LAYOUTS)][:: study.size(1, 40)]
-    found = study.map("Intervals", intervals, [(scenario, study.size(40, 3), study.seed) for scenario in scenarios])
+    scenarios = every_noise_and_layout(NOISES)[:: study.size(1, 20)]
+    found = study.map("Intervals", intervals, [(scenario, study.size(100, 3), study.seed) for scenario in scenarios])
     changes = pd.DataFrame([row for rows in found for row in rows], columns=["noise", "probability", "real", "covered"])
     real = changes[changes["real"]]
     coverage = pd.concat([real, real.assign(noise="all")]).groupby("noise", sort=False)["covered"].agg(["size", "mean"])

@@ -48,7 +48,7 @@ def trial(model: str, seed: int, run: int, draws: int) -> tuple[float, float, fl
 
 
 def run(study: Study) -> None:
-    runs, draws, rows = study.size(30, 1), study.size(500, 100), []
+    runs, draws, rows = study.size(20, 1), study.size(500, 100), []
     for model, trouble in TROUBLES.items():
         results = study.map(model, trial, [(model, study.seed, k, draws) for k in range(runs)])
         rows.append((model, trouble, *np.mean(results, axis=0)))

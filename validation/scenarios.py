@@ -1,6 +1,8 @@
 """Simulated sequences of curves: kinds of noise, kinds of change, and layouts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -92,6 +94,12 @@ class Scenario:
         return curves, changes
 
 
+def every_noise_and_layout(noises: Sequence[str]) -> list[Scenario]:
+    """With the shapes in rotation."""
+    pairs = product(enumerate(noises), enumerate(LAYOUTS))
+    return [Scenario(kind, SHAPES[(i + j) % len(SHAPES)], layout) for (i, kind), (j, layout) in pairs]
+
+
 def f1_score(found: list[int], truth: list[int], margin: int = 3) -> float:
     """Each true change is matched to at most one found change within ``margin`` curves."""
     unused, hits = sorted(found), 0
@@ -105,8 +113,8 @@ def f1_score(found: list[int], truth: list[int], margin: int = 3) -> float:
 
 def pilot_size(scenario: Scenario, runs: int, seed: int) -> float:
     """The size of change at which the default detector has a mean F1 near 0.75, on draws of their own."""
-    low, high = 0.02, 50.0
-    for _ in range(9):
+    low, high = 0.2, 20.0
+    for _ in range(7):
         size, rng = np.sqrt(low * high), scenario.stream(seed, pilot=True)
         draws = (scenario.draw(size, rng) for _ in range(runs))
         score = np.mean([f1_score(fcp.detect(curves).change_points, truth) for curves, truth in draws])

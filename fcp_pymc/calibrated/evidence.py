@@ -57,7 +57,10 @@ class SharedEvidence:
 
     def __init__(self, white: Whitened, levels: Array) -> None:
         phi = white.phi if np.ptp(white.phi) > 0 else white.phi[:1]
-        self.white, self.levels, self.prior = white, levels, SharedPrior.for_levels(levels[white.kept])
+        # Smooth noise leaves the fine coefficients so quiet that a rough change needs little help from the prior.
+        is_smooth = np.median(white.deviation) < white.deviation[:2].max() / 3
+        self.white, self.levels = white, levels
+        self.prior = SharedPrior.for_levels(levels[white.kept], smooth=0.55 if is_smooth else 0.11)
         self.contrasts, self.factors = Contrasts(white.b, phi, white.weights), BayesFactors(self.prior)
 
     def step(self, left: int, right: int) -> Profile:

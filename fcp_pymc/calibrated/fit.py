@@ -12,7 +12,7 @@ from fcp_pymc.calibrated.noise import Whitened, first_whitening, slack, whitenin
 from fcp_pymc.calibrated.outliers import has_wild_values, pull_in
 from fcp_pymc.calibrated.search import Search
 
-DEFAULT_SENSITIVITY = 0.4
+DEFAULT_SENSITIVITY = 0.35
 
 _MOST_ROUNDS = 3
 _ABRUPT, _PLAIN = 3.0, 4.0  # log Bayes factors

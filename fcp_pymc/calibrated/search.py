@@ -17,7 +17,7 @@ import numpy as np
 from fcp_pymc._checks import Array, InputError
 from fcp_pymc.calibrated.evidence import SHORTEST, Episode, Profile
 
-_EPISODE_ODDS = 0.4  # prior odds of an episode, relative to those of a step
+_EPISODE_ODDS = 0.6  # prior odds of an episode, relative to those of a step
 _OBVIOUS = 40.0  # a log Bayes factor
 
 

@@ -74,7 +74,7 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--wavelet", help="an orthogonal wavelet (default: db4)")
     add("--max-changes", type=int, metavar="N", help="find no more than this many")
     add = command.add_argument_group("the calibrated method").add_argument
-    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.4)")
+    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.35)")
     add("--n-changes", type=int, metavar="N", help="find exactly this many")
     add = command.add_argument_group("the paper's method").add_argument
     add("--smoother", choices=SMOOTHERS, help="default: bspline")

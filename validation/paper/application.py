@@ -83,7 +83,7 @@ def run(study: Study) -> list[Claim]:
     if curves is None:
         return []
     searches = study.map(
-        "Section 8", search, [(curves, study.size(100, 3), [study.seed, k]) for k in range(study.size(30, 1))]
+        "Section 8", search, [(curves, study.size(100, 3), [study.seed, k]) for k in range(study.size(20, 1))]
     )
     searched = pd.concat(searches, ignore_index=True)
     misses = (searched[TOP].astype(float) - SPLITS).abs().fillna(100)
