@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.backends.arviz import find_constants
 
 from fcp_pymc._checks import Array
 from fcp_pymc.sampling.batched import BatchedModel
@@ -18,6 +19,8 @@ def fit_from_draws(model: pm.Model, variables: Mapping[str, Array], stats: Mappi
         "posterior": _dataset(model, variables, ("chain", "draw")),
         "sample_stats": _dataset(model, stats, ("chain", "draw")),
         "observed_data": _dataset(model, BatchedModel(model).observed, ()),
+        # Without it PyMC takes the data for changed, and draws predictions from the prior.
+        "constant_data": _dataset(model, find_constants(model), ()),
     }
     return fit_from_groups({name: group for name, group in groups.items() if group})
 

@@ -12,7 +12,8 @@ import fcp_pymc as fcp
 from analytic import Prior
 from validation.hard_cases import steps
 
-B, PRIOR = steps([0.1, 1.0], [12, 28], 1.0), Prior(10.0, 0.3, 1.0, 1.0)
+# A faint step, so that every term of (21) carries weight and a slip in any of them moves the posterior.
+B, PRIOR = steps([0.0, 0.6], [12, 28], 1.0), Prior(10.0, 0.3, 1.0, 1.0)
 
 
 def equation_21(b, prior, slip=None):

@@ -54,6 +54,13 @@ def test_the_log_likelihood_is_that_of_the_draws(fit):
     assert_allclose(groups["log_likelihood"]["b"].transpose(*expected.dims), expected, atol=1e-6)
 
 
+def test_predictions_come_from_the_posterior(fit):
+    groups = groups_of(fit)
+    last = groups["posterior_predictive"]["b"].isel(curve=-1)
+    errors = (last - groups["posterior"]["beta"].sel(segment="after")) / groups["posterior"]["sigma2"] ** 0.5
+    assert abs((errors**2).mean() - 1) < 4 * np.sqrt(2 / errors.size)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 def test_arviz_works_on_them(fit, tmp_path):
     assert_allclose(az.summary(fit, var_names=["sigma2"])["r_hat"].astype(float), 1, atol=0.05)
