@@ -26,6 +26,7 @@ class Change:
     log_odds: float
     inclusion: Array
     strength: Array
+    pinned: int | None = None
 
     @property
     def probability(self) -> float:
@@ -37,7 +38,7 @@ class Change:
 
         It is the median of a narrow posterior, and never falls between two distant modes.
         """
-        return self.first + int(np.convolve(self.posterior, _NEARBY)[3:-3].argmax())
+        return self.pinned or self.first + int(np.convolve(self.posterior, _NEARBY)[3:-3].argmax())
 
     def interval(self) -> tuple[int, int]:
         """The shortest interval that holds 95% of the posterior, and the estimate."""

@@ -1,6 +1,6 @@
 """``method="calibrated"``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -88,8 +88,7 @@ class CalibratedMethod:
         own = own_times_if_better(evidence, search) if self.n_changes is None else None
         if own is not None and len(own.columns) > (search.n if self.max_changes is None else self.max_changes):
             own = None
-        self._apply_count(search)
-        changes, check = _changes(evidence, search), None
+        changes, check = self._changes(evidence, search), None
         warnings = [] if own else _trend_warnings(evidence, search, changes, labels)
         if white.wanders:
             warnings.append(
@@ -127,26 +126,25 @@ class CalibratedMethod:
         search = Search(evidence, len(labels), self.sensitivity)
         search.run()
         log_odds = search.any_change_log_odds()
-        self._apply_count(search)
-        changes = _changes(evidence, search)
+        changes = self._changes(evidence, search)
         noise = {name: value for name, value in white.summary().items() if name.startswith("coefficients")}
         return _Decision(changes, log_odds, white.kept, noise, [], check)
 
-    def _apply_count(self, search: Search) -> None:
+    def _changes(self, evidence: SharedEvidence | ModelEvidence, search: Search) -> list[Change]:
+        """The search's changes, in the number asked for."""
         if self.n_changes is not None:
             search.force(self.n_changes)
         elif self.max_changes is not None:
             search.force(min(self.max_changes, len(search.changes)))
-
-
-def _changes(evidence: SharedEvidence | ModelEvidence, search: Search) -> list[Change]:
-    changes = []
-    for k in range(len(search.changes)):
-        profile = search.step(*search.stretch(k))
-        inclusion, squares = evidence.carriers(*search.stretch(k), profile)
-        strength = inclusion * np.maximum(squares - 1, 0)
-        changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength))
-    return changes
+        changes = []
+        for k in range(len(search.changes)):
+            profile = search.step(*search.stretch(k))
+            inclusion, squares = evidence.carriers(*search.stretch(k), profile)
+            strength = inclusion * np.maximum(squares - 1, 0)
+            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength))
+        if self.n_changes and len({change.index for change in changes}) < self.n_changes:  # the modes never meet
+            return [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]
+        return changes
 
 
 def _passing(check: CrossCheck) -> CrossCheck:

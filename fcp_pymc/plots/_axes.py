@@ -45,7 +45,7 @@ def label_axis(axis: Any, labels: Array) -> Array:
         axis.set_major_locator(ticker.MaxNLocator(13 if short else 6, integer=True, min_n_ticks=1))
         axis.set_major_formatter(ticker.FuncFormatter(name))
     elif labels.dtype.kind == "M":
-        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         axis.set_major_locator(ticker.MaxNLocator("auto", integer=labels.dtype.kind != "f", steps=[1, 2, 5, 10]))

@@ -22,6 +22,8 @@ def contrast(result: Result, node: Node | None = None, ax: Axes | None = None) -
     ax, node = axes_or_new(ax), node or result.tree
     x = label_axis(ax.xaxis, result.labels)
     ax.plot(x[node.start : node.stop], node.contrast, color=BLUE)
+    if np.isnan(node.contrast).all():
+        ax.set(xlim=(x[node.start] - 0.5, x[node.stop - 1] + 0.5), yticks=[])
     if node.split is not None:
         ax.axvline(x[node.split], color=VERMILION, label=literal(f"split at {label_text(result.labels[node.split])}"))
         ax.legend(fontsize="small")
@@ -40,7 +42,7 @@ def tree(result: Result, ax: Axes | None = None) -> Axes:
         left, right = edges[node.start], edges[node.stop]
         colour = "#BBDDF2" if node.children else "#F5D9A8"
         ax.barh(node.depth, right - left, 0.8, left, align="center", color=colour, edgecolor=GREY, linewidth=0.5)
-        room = 100 * (right - left) / (edges[-1] - edges[0])  # in characters, roughly
+        room = 14 * ax.bbox.width / ax.figure.dpi * (right - left) / (edges[-1] - edges[0])  # in characters, roughly
         texts = [text for text in (span_text(result, node), label_text(result.labels[node.start])) if len(text) < room]
         if texts:
             ax.text((left + right) / 2, node.depth, literal(texts[0]), ha="center", va="center", fontsize=8)
@@ -57,7 +59,7 @@ def similarity(result: Result, ax: Axes | None = None) -> Axes:
     x, y = (label_axis(axis, result.labels)[::step] for axis in (ax.xaxis, ax.yaxis))
     mesh = ax.pcolormesh(x, y, result.similarity(step).values, cmap="cividis", vmax=1, vmin=0, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="similarity")
-    ax.set(title="Expected share of coefficients that two curves have in common", xlabel="curve", ylabel="curve")
+    ax.set(title="Similarity of each pair of curves", xlabel="curve", ylabel="curve")
     return ax
 
 
@@ -67,11 +69,12 @@ def posteriors(result: Result, ax: Axes | None = None) -> Axes:
     starts = np.arange(1, len(tau), step := len(tau) // _MOST_BINS + 1)
     binned, x = np.add.reduceat(tau.values, starts, axis=0), label_axis(ax.xaxis, result.labels)[starts]
     norm = PowerNorm(0.5, 0, max(binned.max(), 0.01))
-    mesh = ax.pcolormesh(x, np.arange(tau.shape[1]), binned.T, cmap="Blues", norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="probability" + (f" in {step} curves" if step > 1 else ""))
-    levels, firsts = np.unique(tau["level"].values, return_index=True)
-    apart = (firsts == 0) | (firsts >= tau.shape[1] / 20)
-    ax.set_yticks(firsts[apart], ["mean" if level < 0 else f"level {level}" for level in levels[apart]])
+    # Every level gets the same height, or the few coarse coefficients would vanish among the fine ones.
+    levels, sizes = np.unique(tau["level"].values, return_counts=True)
+    heights, edges = np.r_[0, np.cumsum(np.repeat(1 / sizes, sizes))], np.r_[x, 2 * x[-1] - x[-2]]
+    mesh = ax.pcolormesh(edges, heights, binned.T, cmap="Blues", norm=norm, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=f"expected changes in {step} curves" if step > 1 else "probability")
+    ax.set_yticks(np.arange(len(levels)) + 0.5, ["mean" if level < 0 else f"level {level}" for level in levels])
     ax.set(title="Posterior of each coefficient's change point", xlabel="curve", ylabel="coefficient")
     return ax
 

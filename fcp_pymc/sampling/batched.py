@@ -165,7 +165,7 @@ class BatchedModel:
         def allows(tau: int) -> bool:
             try:
                 return bool(np.isfinite(self.logp(repeat(self.start, 1) | {"tau": np.array([tau])})[0]))
-            except IndexError:
+            except (IndexError, ValueError):
                 return False
 
         count = next((tau for tau in range(observed, observed + 10) if not allows(tau)), None)
@@ -179,8 +179,15 @@ class BatchedModel:
             yield self.graphs.evaluate(kind, batch, self._data)
 
     def _evaluate(self, kind: str, points: Points) -> dict[str, Array]:
-        parts = list(self._batches(kind, points))
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        order: slice | Array
+        try:
+            parts, order = list(self._batches(kind, points)), slice(None)
+        except ValueError:  # the model has shapes that depend on τ, so a batch may hold only one τ
+            groups = [np.flatnonzero(points["tau"] == tau) for tau in np.unique(points["tau"])]
+            alike = ({name: value[rows] for name, value in points.items()} for rows in groups)
+            parts = [part for batch in alike for part in self._batches(kind, batch)]
+            order = np.argsort(np.concatenate(groups))
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
 
 def outside_range(n: int) -> str:

@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 
 import analytic
@@ -41,6 +42,15 @@ def test_unknown_variables_go_to_pymcs_own_steps():
     assert_follows(fit, exact / exact.sum())
     extra = fit.posterior["extra"].values
     assert abs(extra.mean() - 5) < 4 / np.sqrt(az.ess(extra, method="mean"))
+
+
+def test_a_model_whose_shapes_depend_on_tau():
+    b = steps([0, 1], [4, 4], 1.0)
+    with pm.Model() as model:
+        tau = pm.DiscreteUniform("tau", 0, 7)
+        pm.Normal("b", pt.concatenate([pt.zeros((tau,)), pt.ones((8 - tau,))]), observed=b)
+    exact = np.array([np.exp(-0.5 * ((b - (np.arange(8) >= tau)) ** 2).sum()) for tau in range(8)])
+    assert_follows(fcp.sample(model, draws=300, seed=1), exact / exact.sum())
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

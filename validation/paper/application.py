@@ -69,7 +69,12 @@ def draw_splits(study: Study, name: str, result: fcp.Result) -> None:
         for part, colour in ((slice(node.start, split), "#0072B2"), (slice(split, node.stop), "#E69F00")):
             if (years := result.labels[part]).size:
                 lines = axes[right].plot(
-                    np.arange(1, 13), result.curves.values[part].T, color=colour, lw=0.5, alpha=0.6
+                    np.arange(1, 13),
+                    result.curves.values[part].T,
+                    color=colour,
+                    lw=0.5,
+                    alpha=0.6,
+                    zorder=2 + 1 / years.size,
                 )
                 lines[0].set_label(f"{years[0]} to {years[-1]}")
         axes[right].set(xlabel="month", ylabel="anomaly, °C")

@@ -122,6 +122,10 @@ def test_the_number_of_changes_can_be_set_or_capped(stepped):
     assert fcp.detect(stepped, max_changes=5).change_points == [20, 42]
 
 
+def test_the_number_asked_for_is_given_even_on_noise(rng):
+    assert {len(fcp.detect(rng.normal(size=(40, 3)), n_changes=7).change_points) for _ in range(40)} == {7}
+
+
 def test_sensitivity_is_the_prior_odds(rng):
     curves = rng.normal(size=(60, 8))
     odds = [1 / fcp.detect(curves, sensitivity=s).no_change_probability - 1 for s in (0.01, 0.1)]
