@@ -91,11 +91,12 @@ def _grid_columns(table: Table, columns: list[int]) -> list[int]:
         year = list(range(january, january + 12))
         unnamed = {table.names[j].lower() for j in year if j in columns and j not in months}
         return year if not more and len(unnamed) + len(months) == 12 else months
+    if grid_of([table.names[j] for j in columns]) is not None:
+        return columns
     forms = [re.sub(r"[-+]?\d+(?:[.,:]\d+)*(?:e[-+]?\d+)?", "\0", table.names[j].lower()) for j in columns]
     commonest = max(sorted(set(forms)), key=forms.count, default="")
     alike = [j for j, form in zip(columns, forms, strict=True) if form == commonest]
     others = [j for j in columns if j not in alike and table.kind(j) == "number"]
-    # Names such as 3M, 6M, 1Y, 2Y are all points, though not of one form.
     if any(re.search(r"\d", table.names[j]) for j in others) or len(alike) <= len(others):
         return []
     return alike if grid_of([table.names[j] for j in alike]) is not None else []
@@ -105,6 +106,7 @@ def _value_column(table: Table, numeric: list[int], value: str | int | None) -> 
     choices = listed([table.title(j) for j in numeric], 16)
     if value is None:
         plain = [j for j in numeric if not _ABOUT_A_VALUE.search(table.names[j].replace("_", " "))] or numeric
+        plain = [j for j in plain if (table.cells[:, j] != table.cells[0, j]).any()] or plain  # a station's number
         first, *others = to_numbers(table.cells[:5000, plain], table.decimal)[0].T
         if all(_is_moving_average(other, first) for other in others):
             return plain[0]
@@ -117,6 +119,7 @@ def _value_column(table: Table, numeric: list[int], value: str | int | None) -> 
         [j for j in numeric if names[j] == wanted][:1],
         [j for j in numeric if names[j].casefold() == wanted.casefold()][:1],
         [j for j in numeric if wanted == str(j + 1)],
+        [j for j in numeric if names[j].casefold().startswith(wanted.casefold())],
         [j for j in numeric if wanted.casefold() in names[j].casefold()],
     ):
         if len(found) == 1:

@@ -71,6 +71,8 @@ def from_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
 
 def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: bool = True) -> xr.DataArray:
     """Order the curves, select the range asked for, and deal with gaps."""
+    if options.period and not any(fact.startswith(("folded", "a value")) for fact in notes.facts):
+        notes.facts.append(f"already curves, so the period {options.period!r} is not used")
     curves = _in_order(curves, notes)
     if options.first is not None or options.last is not None:
         curves = curves[between(curves["curve"].values, options.first, options.last)]

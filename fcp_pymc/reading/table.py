@@ -137,7 +137,11 @@ def _is_numeric_header(row: list[str], below: list[list[str]], numeric: list[int
     if 0 not in numeric:
         named = re.sub(r"[\d\W_]+", "", row[0]) not in {re.sub(r"[\d\W_]+", "", other[0]) for other in below}
         return is_grid(rest) or (rising and named and len(rest) > 3)
-    return is_grid(row) and not any(is_grid(other) for other in below[:5])
+    if is_grid(row):
+        return not any(is_grid(other) for other in below[:5])
+    # An uneven grid: rising whole numbers, above rows that are not whole.
+    whole = [all(cell.isdigit() for cell in cells) for cells in (row, *below)]
+    return len(row) > 3 and bool((steps(row) > 0).all()) and whole[0] and not any(whole[1:])
 
 
 def _header(rows: Rows, first: int, width: int) -> tuple[list[str], int | None]:
@@ -167,12 +171,15 @@ def _header(rows: Rows, first: int, width: int) -> tuple[list[str], int | None]:
 def _body(
     rows: Rows, cells: list[list[str]], span: range, width: int, header: int | None, notes: Notes
 ) -> tuple[Array, Array]:
-    kept, lines, short = [], [], []
+    kept, lines, short, remarked = [], [], [], []
     for k in span:
         row = cells[k]
         if header is not None and row == cells[header]:
             notes.warn(f"Line {rows.lines[k]} repeats the header, and was skipped.")
             continue
+        if rows.separator == " " and len(row) > width and all(cell.isalpha() for cell in row[width:]):
+            remarked.append(rows.lines[k])
+            row = row[:width]
         if len(row) != width:
             # Without separators there is no telling which cell is gone, except in an unfinished last row.
             if any(row[width:]) or len(row) == 1 or (rows.separator == " " and k != span[-1]):
@@ -186,6 +193,10 @@ def _body(
         lines.append(rows.lines[k])
     if not kept:
         raise InputError("The table has a header and no rows; check that the download or export finished.")
+    if remarked:
+        notes.warn(
+            f"Words after the last column were set aside in {counted(len(remarked), 'line')}, first {remarked[0]}."
+        )
     if short:
         notes.warn(f"{counted(len(short), 'line')} ended early, first line {short[0]}; the rest was taken as missing.")
     return np.array(kept, dtype=object), np.array(lines)

@@ -20,6 +20,7 @@ _PART_NAMES = {
     "doy": "doy|yday|day.?of.?year|julian.?day",
     "hour": "hours?|hr|hh|stunde|heure|hora|ora",
     "minute": "minutes?",
+    "slot": "(settlement.?|trading.?)?(period|interval)|slot",
 }
 _TIME_NAME = re.compile(r"date|time|datum|fecha|year|yyyy|^day$|^month$|^period$", re.I)
 _LABEL_NAME = re.compile(r"(unnamed.*|index|idx|id|.*[_ ]id|curve|label|name|row|obs|sample|n|no\.?|t|week)", re.I)
@@ -136,6 +137,11 @@ def _with_clock(table: Table, days: pd.DatetimeIndex, columns: list[int]) -> tup
         if table.kind(j) == "time" and _is_clock(table, j):
             return days + parse_clocks(table.cells[:, j], table.lines), [*columns, j]
     parts = _named_parts(table)
+    if "slot" in parts and "hour" not in parts and not days.is_unique:
+        slot = _whole_numbers(table, parts["slot"])
+        a_day = np.median(np.unique(days, return_counts=True)[1])
+        if a_day in (24, 48, 96, 288):
+            return days + pd.to_timedelta((slot - slot.min()) * 1440 // a_day, unit="m"), [*columns, parts["slot"]]
     if "hour" not in parts or days.is_unique:
         return days, columns
     hour = _whole_numbers(table, parts["hour"])
@@ -165,14 +171,17 @@ def _from_first_column(table: Table) -> Stamps:
 
 
 def grid_of(names: list[str]) -> Array | None:
-    """The points that column names stand for: months, numbers, clock times, or a word with a count."""
+    """The points that column names stand for: months, numbers, clock times, maturities, or a word with a count."""
     if len(names) < 2 or not all(names):
         return None
     if all(month_number(name) for name in names):
         return np.array([name[:3].title() for name in names])
     numbers, _ = to_numbers(np.array([name.replace(",", ".") for name in names], dtype=object), ".")
     clocks = [re.match(r"(\d\d?):(\d\d)", name) for name in names]
-    if all(clocks):
+    terms = [re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:(m|mo|months?)|y|yr|years?)", name, re.I) for name in names]
+    if all(terms):  # maturities, in months
+        numbers = np.array([float(term[1]) * (1 if term[2] else 12) for term in terms if term])
+    elif all(clocks):
         numbers = np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks if clock])
     elif not np.isfinite(numbers).all():
         counted = [re.fullmatch(r"(\D*?)(\d+(?:\.\d+)?)(\D*)", name) for name in names]

@@ -35,6 +35,7 @@ HOURLY, MONTHLY = series("2021-03-05", 240, "h"), series("2001-01-01", 96, "MS")
         ("Time,Date", "%H.%M.%S,%d/%m/%y"),
         ("date,hour", "%Y-%m-%d,%H"),
         ("date,hour", "%Y%m%d,%H"),
+        ("STN,date,settlement_period", "260,%Y-%m-%d,%H"),
         ("station,YEAR,MO,DY,HR", "Oslo,%Y,%m,%d,%H"),
         ("year,doy,hour", "%Y,%j,%H"),
     ],

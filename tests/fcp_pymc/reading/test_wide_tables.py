@@ -36,6 +36,7 @@ FORMS = {
     "empty rows and columns": CSV.replace("\n", ",,\n").replace("\n1995", "\n\n,,,\n1995"),
     "summary columns": WITH_MEAN.to_csv(),
     "summary columns, aligned": WITH_MEAN.rename_axis(None).to_string(),
+    "a remark after the last row": f"{ALIGNED} Provisional",
     "summary row": f"{CSV}Mean{',1.5' * 12}\n",
     "repeated header": CSV.replace("\n1996", f"\n{HEADER}\n1996"),
     "repeated row": CSV + BODY.split("\n")[3],
@@ -67,6 +68,17 @@ def test_forms(write, form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(write, encoding):
     assert_is_table(fcp.read_curves(write(FORMS["title and trailer"], encoding=encoding)))
+
+
+def test_a_period_that_does_not_apply_is_not_passed_over_in_silence(write):
+    assert "'week' is not used" in fcp.read_curves(write(CSV), period="week").attrs["reading"]
+
+
+@pytest.mark.parametrize("names", [["1 Mo", "3 Mo", "6 Mo", "1 Yr", "10 Yr"], [1, 3, 6, 12, 120]])
+def test_an_uneven_header_over_unlabelled_rows(write, names):
+    curves = fcp.read_curves(write(pd.DataFrame(VALUES[:, :5], columns=names).to_csv(index=False)))
+    assert list(curves["point"]) == [1, 3, 6, 12, 120]
+    assert_allclose(curves, VALUES[:, :5])
 
 
 def test_binary_formats(tmp_path):
