@@ -72,9 +72,9 @@ def fit_shared(data: Unitless, basis: Array, levels: Array, sensitivity: float) 
         if not abrupt and n < _SHORT:
             # Here a step inflates the noise enough to hide itself. It counts if, set aside, it is plain.
             likeliest = [search.step(0, n).mode]
-            trial = SharedEvidence(whitening_given(b, levels, data.floor, likeliest, likeliest, white), levels)
+            trial = SharedEvidence(whitening_given(b, levels, data.floor, changes, likeliest, white), levels)
             if trial.step(0, n).log_total > _PLAIN + np.log(n):
-                changes, abrupt = changes or likeliest, likeliest
+                abrupt = likeliest
         white = whitening_given(b, levels, data.floor, changes, abrupt, white)
         if wild:
             white = replace(white, b=white.b / np.sqrt(slack(*white.b.shape)))

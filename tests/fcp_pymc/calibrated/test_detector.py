@@ -11,9 +11,11 @@ import fcp_pymc as fcp
 from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, f1_score, noise
 
 
-@pytest.mark.parametrize("kind", NOISES)
-def test_false_alarms_are_no_more_than_five_percent_allows(rng, kind):
-    alarms = sum(bool(fcp.detect(noise(kind, 100, 24, rng)).change_points) for _ in range(100))
+@pytest.mark.parametrize(
+    ("kind", "n", "m"), [*((kind, 100, 24) for kind in NOISES), ("ar", 30, 365), ("t3 curves", 30, 365)]
+)
+def test_false_alarms_are_no_more_than_five_percent_allows(rng, kind, n, m):
+    alarms = sum(bool(fcp.detect(noise(kind, n, m, rng)).change_points) for _ in range(100))
     assert alarms <= binom.ppf(0.999, 100, 0.05)
 
 
