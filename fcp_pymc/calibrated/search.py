@@ -43,7 +43,8 @@ class Search:
         self.n, self.sensitivity = n, sensitivity
         self.step = cache(lambda left, right: _with_position_prior(evidence.step(left, right)))
         self._episodes = evidence if isinstance(evidence, EpisodeEvidence) else None
-        self._best_pair = cache(self._find_pair)
+        # A cached method would form a cycle, and keep arrays the size of the data alive.
+        self._pairs: dict[tuple[int, int], tuple[float, list[int]]] = {}
         self._episode_near = cache(self._episodes.episode_near) if self._episodes else None
         self.changes: list[int] = []
         self._faint = 0
@@ -133,6 +134,11 @@ class Search:
     def _episode_evidence(self, episode: Episode) -> float:
         """An episode's length has prior probability proportional to 1 / length."""
         return episode.log_total + log(_EPISODE_ODDS / log(self.n / 2))
+
+    def _best_pair(self, left: int, right: int) -> tuple[float, list[int]]:
+        if (left, right) not in self._pairs:
+            self._pairs[left, right] = self._find_pair(left, right)
+        return self._pairs[left, right]
 
     def _find_pair(self, left: int, right: int) -> tuple[float, list[int]]:
         """Two changes to add together, and their evidence on the scale of one step's."""
