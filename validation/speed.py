@@ -41,7 +41,7 @@ def detector(name: str, n: int, m: int) -> Callable[[np.ndarray], list[int]]:
 
 
 def measure(name: str, n: int, m: int, changes: int, seed: int) -> tuple[float, float, float]:
-    """The best of up to five times, the process's peak memory in MB, and the F1."""
+    """The best of up to 15 times, the process's peak memory in MB, and the F1."""
     rng, truth = np.random.default_rng(seed), [k * n // (changes + 1) for k in range(1, changes + 1)]
     curves, level = rng.standard_normal((n, m)), np.zeros(m)
     for start, stop in zip(truth, [*truth[1:], n], strict=False):
@@ -49,7 +49,7 @@ def measure(name: str, n: int, m: int, changes: int, seed: int) -> tuple[float, 
         curves[start:stop] += level
     detector(name, 40, m)(curves[:40])  # imports and compilation are not timed
     detect, times = detector(name, n, m), list[float]()
-    while len(times) < 5 and sum(times) < 4:
+    while len(times) < 15 and sum(times) < 4:
         start_time = perf_counter()
         found = detect(curves)
         times.append(perf_counter() - start_time)
@@ -85,7 +85,8 @@ def run(study: Study) -> None:
             }
             for peer in PEERS:
                 row[peer] = ""
-                if n <= _MOST_CURVES_FOR_PEERS:
+                # skchange takes minutes over 10,000 curves, so there it gets only the case of three changes.
+                if n < _MOST_CURVES_FOR_PEERS or (n == _MOST_CURVES_FOR_PEERS and (peer == PEERS[0] or changes == 3)):
                     theirs = alone.submit(measure, peer, n, m, changes, study.seed).result()
                     row[peer] = f"{theirs[0] / seconds:.2f}x, {theirs[1]:.0f} MB, F1 {theirs[2]:.2f}"
             rows.append(row)
