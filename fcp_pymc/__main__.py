@@ -10,6 +10,8 @@ def run() -> None:
     gc.disable()  # imports make many objects and no garbage
     from fcp_pymc.cli import main
 
+    if sys.modules["dask"] is None:  # newer xarray takes any entry for a loaded Dask
+        del sys.modules["dask"]
     gc.freeze()
     gc.enable()
     sys.exit(main())

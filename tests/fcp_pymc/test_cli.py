@@ -1,5 +1,9 @@
 import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,6 +29,14 @@ def test_json_goes_to_stdout_and_the_reading_to_stderr(file, capsys):
     assert [(c["index"], c["label"]) for c in result["change_points"]] == [(10, "2021-01-21"), (32, "2021-02-12")]
     assert err.startswith("Read 49 curves of 4 points")
     assert fcp.load_result("out.nc").change_points == [10, 32]
+
+
+def test_the_program_runs_in_a_process_of_its_own(file):
+    command = [sys.executable, "-m", "fcp_pymc", "detect", file, "--json", "--save", "out.nc"]
+    environment = os.environ | {"PYTHONPATH": str(Path(fcp.__file__).parents[1])}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert [change["index"] for change in json.loads(done.stdout)["change_points"]] == [20, 42]
 
 
 def test_the_papers_tree_is_printed_in_labels(file, capsys):
