@@ -6,6 +6,8 @@ from analytic.ar1 import ar1_posterior
 from analytic.paper import STRUCTURES, Posterior, posterior, posterior_draws
 from analytic.prior import LevelPrior, Prior, SharedPrior
 from analytic.replicates import replicates_posterior
+from analytic.score_prior import ScorePrior
+from analytic.scores import score_posterior
 from analytic.shared import shared_posterior
 from analytic.trend import trend_posterior
 from analytic.variance import variance_posterior
@@ -16,12 +18,14 @@ __all__ = [
     "LevelPrior",
     "Posterior",
     "Prior",
+    "ScorePrior",
     "SharedPrior",
     "TauPosterior",
     "ar1_posterior",
     "posterior",
     "posterior_draws",
     "replicates_posterior",
+    "score_posterior",
     "shared_posterior",
     "trend_posterior",
     "variance_posterior",

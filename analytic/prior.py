@@ -188,18 +188,9 @@ class SharedPrior:
         n, p = series.shape
         if p != self.inclusion.shape[1]:
             raise InputError(f"The prior is for {self.inclusion.shape[1]} coefficients, but b has {p}.")
-        phi = as_floats(phi, "phi")
-        if phi.shape not in ((), (1,), (p,)) or not (np.abs(phi) < 1).all():
-            raise InputError("phi must lie strictly between -1 and 1: one value, or one per coefficient.")
-        weights = np.ones(n) if weights is None else as_floats(weights, "weights")
-        if weights.shape != (n,) or not ((weights > 0) & np.isfinite(weights)).all():
-            raise InputError(f"weights must be {n} positive, finite numbers, one per curve.")
         if not 0 <= start < n - 1:
             raise InputError(f"start must be between 0 and {n - 2}, but is {start}.")
-        rho = Prior(rho=rho).tau_probabilities(n)
-        if rho.ndim != 1:
-            raise InputError(f"rho has shape {rho.shape}; a shared change takes one weight per curve.")
-        return series, np.broadcast_to(phi, p).copy(), weights, rho
+        return series, by_column("phi", phi, p), curve_weights(weights, n), shared_rho(rho, n)
 
     @classmethod
     def for_levels(cls, levels: ArrayLike, smooth: float = 0.11) -> "SharedPrior":
@@ -225,3 +216,25 @@ class SharedPrior:
             kinds.append((0.03, np.minimum(0.5, 2.0**-j), 12.0))
         weights, inclusion, slab = (np.array(column) for column in zip(*kinds, strict=True))
         return cls(weights, inclusion, slab)
+
+
+def by_column(name: str, value: ArrayLike, columns: int) -> Array:
+    """A coefficient of the noise's recursion, for each column."""
+    values = as_floats(value, name)
+    if values.shape not in ((), (1,), (columns,)) or not (np.abs(values) < 1).all():
+        raise InputError(f"{name} must lie strictly between -1 and 1: one value, or one per coefficient.")
+    return np.broadcast_to(values, columns).copy()
+
+
+def curve_weights(weights: ArrayLike | None, n: int) -> Array:
+    weights = np.ones(n) if weights is None else as_floats(weights, "weights")
+    if weights.shape != (n,) or not ((weights > 0) & np.isfinite(weights)).all():
+        raise InputError(f"weights must be {n} positive, finite numbers, one per curve.")
+    return weights
+
+
+def shared_rho(rho: ArrayLike | None, n: int) -> Array:
+    rho = Prior(rho=rho).tau_probabilities(n)
+    if rho.ndim != 1:
+        raise InputError(f"rho has shape {rho.shape}; a shared change takes one weight per curve.")
+    return rho

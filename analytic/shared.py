@@ -1,4 +1,4 @@
-"""The posterior of a change that many coefficients share. The calibrated detector is built on it."""
+"""The posterior of a change that many coefficients share. The default reads from it which coefficients changed."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic._arrays import Array, log, log_sum
-from analytic.contrasts import Contrasts
+from analytic.contrasts import block_scores
 from analytic.prior import SharedPrior
 
 
@@ -101,8 +101,7 @@ def shared_posterior(
         0 for a step. Otherwise the curves from ``start`` up to τ form an episode.
     """
     series, phi, weights, rho = prior.check_input(b, phi, weights, rho, start)
-    n, factors = len(series), BayesFactors(prior)
-    scores = Contrasts(series - series[0], phi, weights).block_scores(0, n, start, np.arange(start + 1, n))
+    factors, scores = BayesFactors(prior), block_scores(series - series[0], phi, weights, start)
     log_bayes_factor = np.concatenate([np.zeros(start + 1), factors.log(scores)])
     log_joint = log_bayes_factor + log(rho)
     tau = np.exp(log_joint - log_sum(log_joint))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fcp_pymc.fitting import sample_curves, sample_exact
     from fcp_pymc.many import detect_many
     from fcp_pymc.models.coefficient import coefficient_model
+    from fcp_pymc.models.scores import score_model
     from fcp_pymc.models.shared import shared_model
     from fcp_pymc.reading.files import read_curves
     from fcp_pymc.reading.objects import group_curves
@@ -54,6 +55,7 @@ __all__ = [
     "sample",
     "sample_curves",
     "sample_exact",
+    "score_model",
     "shared_model",
     "simulate",
     "tau_diagnostics",
@@ -83,6 +85,7 @@ _HOMES = {
     "sample": "fcp_pymc.sampling.single",
     "sample_curves": "fcp_pymc.fitting",
     "sample_exact": "fcp_pymc.fitting",
+    "score_model": "fcp_pymc.models.scores",
     "shared_model": "fcp_pymc.models.shared",
     "simulate": "fcp_pymc.simulation",
     "tau_diagnostics": "fcp_pymc.checking.diagnostics",

@@ -9,14 +9,13 @@ import pandas as pd
 
 from analytic import LevelPrior, Prior
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.calibrated.fit import Unitless, standardised
 from fcp_pymc.calibrated.method import FEWEST_CURVES
-from fcp_pymc.calibrated.model_evidence import standard_problem
+from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
+from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.extensions import Extension, as_extension
 from fcp_pymc.reading.notes import logger
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling
-from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.series import series_and_prior
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -83,8 +82,7 @@ def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Exten
         raise InputError(
             f"Standardising needs {FEWEST_CURVES} curves and models free of the data's units; pass a prior."
         )
-    basis, levels, _ = wavelet_basis(values.shape[1], DEFAULT_WAVELET)
-    return standard_problem(standardised(Unitless.of(values), basis, levels).b)
+    return standard_problem(standardised(CurveSequence.of(values, DEFAULT_WAVELET))[0])
 
 
 def _leave_one_out(extension: Extension, b: Array, prior: Prior, settings: Sampling) -> tuple[Array, float, int]:

@@ -66,6 +66,8 @@ def detect(
         Calibrated: the prior odds of one more change. Lower it for fewer false alarms.
     n_changes : int
         Calibrated: find exactly this many.
+    min_size : int, default 2
+        Calibrated: the fewest curves in a segment. A shorter blip is no change.
     prior : analytic.LevelPrior or analytic.Prior
         Paper: by default ``LevelPrior()``.
     smoother, points

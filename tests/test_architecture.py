@@ -26,7 +26,14 @@ def test_analytic_stands_on_numpy_alone():
 
 @pytest.mark.parametrize("folder", ["fcp_pymc/models", "fcp_pymc/sampling"])
 def test_models_and_samplers_use_no_closed_form(folder):
-    allowed = ("analytic.Prior", "analytic.SharedPrior", "fcp_pymc._checks", "fcp_pymc.models", "fcp_pymc.sampling")
+    allowed = (
+        "analytic.Prior",
+        "analytic.SharedPrior",
+        "analytic.ScorePrior",
+        "fcp_pymc._checks",
+        "fcp_pymc.models",
+        "fcp_pymc.sampling",
+    )
     assert [
         name for name in imports(folder) if name.startswith(("analytic", "fcp_pymc")) and not name.startswith(allowed)
     ] == []

@@ -10,7 +10,19 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-STUDIES = ("sampler", "calibration", "accuracy", "extensions", "paper", "real_data", "mcmc_speed", "speed", "field")
+STUDIES = (
+    "real_curves",
+    "stability",
+    "sampler",
+    "calibration",
+    "accuracy",
+    "extensions",
+    "paper",
+    "real_data",
+    "mcmc_speed",
+    "speed",
+    "field",
+)
 DOCS = Path(__file__).parent.parent / "docs"
 
 

@@ -8,27 +8,15 @@ import pandas as pd
 
 import fcp_pymc as fcp
 from validation.peers import PEERS, PENALISED, fair_penalty, run_peer
-from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, every_noise_and_layout, f1_score, pilot_size
+from validation.scenarios import SIZED_SCENARIOS, Scenario, f1_score
 from validation.study import Study
 
 OURS, PAPER = "calibrated default", "paper's rule"
 
-SCENARIOS = (
-    Scenario("white", "rough", "several", 1000, 12),
-    *(Scenario("white", shape, layout) for shape, layout in product(SHAPES, LAYOUTS)),
-    *every_noise_and_layout(NOISES[1:]),
-    Scenario("white", "rough", "one", 30, 12),
-    Scenario("white", "rough", "several", 30, 365),
-    Scenario("white", "smooth", "several", 150, 12),
-    Scenario("brownian", "smooth", "one", 30, 365),
-    Scenario("ar", "rough", "several", 150, 12),
-    Scenario("white", "rough", "section 7", 100, 16),
-)
-
 
 def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: int) -> dict[str, float]:
     """Each method's mean F1."""
-    size, rng = pilot_size(scenario, min(runs, 30), seed), scenario.stream(seed)
+    size, rng = SIZED_SCENARIOS[scenario], scenario.stream(seed)
     draws = [scenario.draw(size, rng) for _ in range(runs)]
     result = {"size": size}
     for name, method in ((OURS, "calibrated"), (PAPER, "paper")):
@@ -46,9 +34,7 @@ def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: 
 
 
 def run(study: Study) -> None:
-    scenarios = study.size(
-        SCENARIOS, (Scenario("white", "rough", "one", 30, 12), Scenario("ar", "local", "edge", 30, 12))
-    )
+    scenarios = study.size(list(SIZED_SCENARIOS), [s for s in SIZED_SCENARIOS if (s.n, s.m) == (30, 12)])
     keys = list(product(PENALISED, sorted({(s.n, s.m) for s in scenarios})))
     found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(300, 20)) for name, size in keys])
     penalty = dict(zip(keys, found, strict=True))

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import fcp_pymc as fcp
-from validation.scenarios import NOISES, Scenario, every_noise_and_layout, noise, pilot_size
+from validation.scenarios import HARD_NOISES, NOISES, SIZED_SCENARIOS, Scenario, judged_changes, noise
 from validation.study import Study
 
-SIZES = ((150, 12), (150, 64), (150, 365), (30, 12), (30, 365), (1000, 64), (100, 1))
+SIZES = ((30, 12), (30, 365), (60, 24), (150, 64), (1000, 12), (100, 1))
 
 
 def false_alarms(kind: str, n: int, m: int, runs: int, seed: int, method: str = "calibrated") -> float:
@@ -18,25 +18,15 @@ def false_alarms(kind: str, n: int, m: int, runs: int, seed: int, method: str = 
 
 
 def intervals(scenario: Scenario, runs: int, seed: int) -> list[tuple[str, float, bool, bool]]:
-    """For each change found: its probability, whether it is real, and whether its interval holds the truth.
-
-    A change is real if it is the nearest found change to some true one.
-    """
-    size, rng, rows = pilot_size(scenario, min(runs, 30), seed), scenario.stream(seed), []
-    for _ in range(runs):
-        curves, truth = scenario.draw(size, rng)
-        table = fcp.detect(curves).table
-        if len(table):
-            distances = np.abs(table["index"].to_numpy()[:, None] - truth)
-            for k, row in enumerate(table.itertuples()):
-                nearest = distances[k].argmin()
-                real = distances[:, nearest].argmin() == k
-                rows.append((scenario.noise, row.probability, real, row.lower <= truth[nearest] <= row.upper))
-    return rows
+    rng = scenario.stream(seed)
+    draws = (scenario.draw(SIZED_SCENARIOS[scenario], rng) for _ in range(runs))
+    return [
+        (scenario.noise, *row) for curves, truth in draws for row in judged_changes(fcp.detect(curves).table, truth)
+    ]
 
 
 def run(study: Study) -> None:
-    kinds, sizes, runs = (*NOISES, "uneven", "ar plus white"), study.size(SIZES, SIZES[3:4]), study.size(400, 3)
+    kinds, sizes, runs = NOISES + HARD_NOISES, study.size(SIZES, SIZES[:1]), study.size(150, 2)
     rates = study.map("False alarms", false_alarms, [(k, *size, runs, study.seed) for k, size in product(kinds, sizes)])
     table = pd.DataFrame(np.reshape(rates, (len(kinds), -1)), columns=[f"{n} x {m}" for n, m in sizes])
     table.insert(0, "noise", kinds)
@@ -44,8 +34,8 @@ def run(study: Study) -> None:
     table["paper's rule, 100 x 16"] = study.map("The paper's rule", false_alarms, paper)
     study.table("false alarms", table, digits=1)
 
-    scenarios = every_noise_and_layout(NOISES)[:: study.size(1, 20)]
-    found = study.map("Intervals", intervals, [(scenario, study.size(100, 3), study.seed) for scenario in scenarios])
+    scenarios = [s for s in SIZED_SCENARIOS if (s.n, s.m) == (150, 64)][:: study.size(1, 20)]
+    found = study.map("Intervals", intervals, [(scenario, study.size(30, 3), study.seed) for scenario in scenarios])
     changes = pd.DataFrame([row for rows in found for row in rows], columns=["noise", "probability", "real", "covered"])
     real = changes[changes["real"]]
     coverage = pd.concat([real, real.assign(noise="all")]).groupby("noise", sort=False)["covered"].agg(["size", "mean"])

@@ -35,7 +35,7 @@ def _window(x: np.ndarray, penalty: float) -> list[int]:
     return list(MovingWindow(penalty=penalty).fit_predict(x))
 
 
-def _forest(x: np.ndarray) -> list[int]:
+def forest(x: np.ndarray) -> list[int]:
     control = changeforest.Control(
         minimal_relative_segment_length=3 / len(x), model_selection_alpha=0.05, random_forest_n_jobs=1
     )
@@ -49,7 +49,7 @@ PENALISED = {
     "skchange ESAC": _esac,
     "skchange window": _window,
 }
-SELF_TESTING = {"changeforest": _forest, "E-Divisive": lambda x: e_divisive(x, permutations=99)}
+SELF_TESTING = {"changeforest": forest, "E-Divisive": lambda x: e_divisive(x, permutations=99)}
 PEERS = [(name, view) for name in (*PENALISED, *SELF_TESTING) for view in ("curves", "coefficients")]
 
 

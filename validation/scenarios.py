@@ -1,21 +1,21 @@
 """Simulated sequences of curves: kinds of noise, kinds of change, and layouts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
+import pandas as pd
 
 import fcp_pymc as fcp
 
 NOISES = ("white", "brownian", "ar", "t3", "t3 curves", "strays", "smooth")
 SHAPES = ("smooth", "local", "rough")
+HARD_NOISES = ("uneven", "ar plus white", "slow ar plus white", "rare counts", "rain", "rounded", "phase", "two shapes")
 LAYOUTS = ("one", "several", "edge", "episode")
 
 
 def noise(kind: str, n: int, m: int, rng: np.random.Generator) -> np.ndarray:
     """Noise with variance near 1 at a typical point."""
-    white = rng.standard_normal((n, m))
+    white, grid = rng.standard_normal((n, m)), np.linspace(0, 1, m)
     if kind == "brownian":
         return white.cumsum(axis=1) * np.sqrt(2 / m)
     if kind == "ar":
@@ -29,13 +29,27 @@ def noise(kind: str, n: int, m: int, rng: np.random.Generator) -> np.ndarray:
         stray = rng.random(n) < 0.04
         white[stray] = 3 * white[stray] + 3 * rng.standard_normal((stray.sum(), 1))
     elif kind == "smooth":
-        grid = np.linspace(0, 1, m)
         kernel = np.exp(-0.5 * ((grid[:, None] - grid) / 0.08) ** 2)
         return white @ (kernel / np.linalg.norm(kernel, axis=0)) + 0.3 * rng.standard_normal((n, m))
     elif kind == "uneven":
         white[: n // 3] *= 5
     elif kind == "ar plus white":
         return (noise("ar", n, m, rng).cumsum(axis=1) * np.sqrt(2 / m) + white) / np.sqrt(2)
+    elif kind == "slow ar plus white":
+        slow = rng.standard_normal((n, m))
+        for i in range(1, n):
+            slow[i] = 0.8 * slow[i - 1] + 0.6 * slow[i]
+        return (slow + white) / np.sqrt(2)
+    elif kind == "rare counts":
+        return rng.poisson(0.03, (n, m)) / np.sqrt(0.03)
+    elif kind == "rain":
+        return (rng.random((n, 1)) < 0.3) * (rng.random((n, m)) < 0.3) * rng.gamma(0.6, 3.5, (n, m))
+    elif kind == "rounded":
+        return 3 * np.round(2 * np.sin(2 * np.pi * grid) + 0.2 * white)
+    elif kind == "phase":
+        return 4 * np.exp(-0.5 * ((grid - rng.normal(0.5, 0.1, (n, 1))) / 0.05) ** 2) + 0.1 * white
+    elif kind == "two shapes":
+        return np.where(rng.random((n, 1)) < 0.2, 2 * np.cos(2 * np.pi * grid), 2 * np.sin(np.pi * grid)) + 0.3 * white
     elif kind != "white":
         raise ValueError(f"Unknown noise {kind!r}")
     return white
@@ -65,8 +79,8 @@ class Scenario:
     def name(self) -> str:
         return f"{self.noise}, {self.shape}, {self.layout}, {self.n} x {self.m}"
 
-    def stream(self, seed: int, pilot: bool = False) -> np.random.Generator:
-        return np.random.default_rng([seed, pilot, *self.name.encode()])
+    def stream(self, seed: int) -> np.random.Generator:
+        return np.random.default_rng([seed, 0, *self.name.encode()])
 
     def draw(self, size: float, rng: np.random.Generator) -> tuple[np.ndarray, list[int]]:
         """Curves whose changes have length ``size``, and the true change points."""
@@ -94,10 +108,52 @@ class Scenario:
         return curves, changes
 
 
-def every_noise_and_layout(noises: Sequence[str]) -> list[Scenario]:
-    """With the shapes in rotation."""
-    pairs = product(enumerate(noises), enumerate(LAYOUTS))
-    return [Scenario(kind, SHAPES[(i + j) % len(SHAPES)], layout) for (i, kind), (j, layout) in pairs]
+# The length of each change: one at which it is found about three times in four. Fixed, so that releases compare.
+SIZED_SCENARIOS = {
+    Scenario("white", "rough", "several", 1000, 12): 1.0279,
+    Scenario("white", "smooth", "one"): 1.2305,
+    Scenario("white", "smooth", "several"): 1.5830,
+    Scenario("white", "smooth", "edge"): 2.2684,
+    Scenario("white", "smooth", "episode"): 2.2684,
+    Scenario("white", "local", "one"): 1.5270,
+    Scenario("white", "local", "several"): 1.7634,
+    Scenario("white", "local", "edge"): 2.5269,
+    Scenario("white", "local", "episode"): 2.5269,
+    Scenario("white", "rough", "one"): 1.4210,
+    Scenario("white", "rough", "several"): 1.9643,
+    Scenario("white", "rough", "edge"): 3.0249,
+    Scenario("white", "rough", "episode"): 2.8149,
+    Scenario("brownian", "smooth", "one"): 2.2684,
+    Scenario("brownian", "local", "several"): 1.0279,
+    Scenario("brownian", "rough", "edge"): 0.5006,
+    Scenario("brownian", "smooth", "episode"): 4.0338,
+    Scenario("ar", "local", "one"): 2.2684,
+    Scenario("ar", "rough", "several"): 3.1358,
+    Scenario("ar", "smooth", "edge"): 3.8913,
+    Scenario("ar", "local", "episode"): 4.1816,
+    Scenario("t3", "rough", "one"): 1.1870,
+    Scenario("t3", "smooth", "several"): 1.1046,
+    Scenario("t3", "local", "edge"): 2.1882,
+    Scenario("t3", "rough", "episode"): 2.4376,
+    Scenario("t3 curves", "smooth", "one"): 0.7708,
+    Scenario("t3 curves", "local", "several"): 1.0656,
+    Scenario("t3 curves", "rough", "edge"): 2.5269,
+    Scenario("t3 curves", "smooth", "episode"): 1.4210,
+    Scenario("strays", "local", "one"): 1.5270,
+    Scenario("strays", "rough", "several"): 2.1109,
+    Scenario("strays", "smooth", "edge"): 2.4376,
+    Scenario("strays", "local", "episode"): 2.9180,
+    Scenario("smooth", "rough", "one"): 0.5006,
+    Scenario("smooth", "smooth", "several"): 5.3792,
+    Scenario("smooth", "local", "edge"): 2.1882,
+    Scenario("smooth", "rough", "episode"): 1.1451,
+    Scenario("white", "rough", "one", 30, 12): 2.3515,
+    Scenario("white", "rough", "several", 30, 365): 4.3348,
+    Scenario("white", "smooth", "several", 150, 12): 1.4210,
+    Scenario("brownian", "smooth", "one", 30, 365): 11.4510,
+    Scenario("ar", "rough", "several", 150, 12): 2.5269,
+    Scenario("white", "rough", "section 7", 100, 16): 1.1870,
+}
 
 
 def f1_score(found: list[int], truth: list[int], margin: int = 3) -> float:
@@ -111,12 +167,15 @@ def f1_score(found: list[int], truth: list[int], margin: int = 3) -> float:
     return 2 * hits / (len(found) + len(truth)) if found or truth else 1.0
 
 
-def pilot_size(scenario: Scenario, runs: int, seed: int) -> float:
-    """The size of change at which the default detector has a mean F1 near 0.75, on draws of their own."""
-    low, high = 0.2, 20.0
-    for _ in range(7):
-        size, rng = np.sqrt(low * high), scenario.stream(seed, pilot=True)
-        draws = (scenario.draw(size, rng) for _ in range(runs))
-        score = np.mean([f1_score(fcp.detect(curves).change_points, truth) for curves, truth in draws])
-        low, high = (size, high) if score < 0.75 else (low, size)
-    return float(np.sqrt(low * high))
+def judged_changes(table: pd.DataFrame, truth: list[int]) -> list[tuple[float, bool, bool]]:
+    """For each change found: its probability, whether it is real, and whether its interval holds the truth.
+
+    A change is real if it is the nearest found change to some true one.
+    """
+    if not truth:
+        return [(probability, False, False) for probability in table["probability"]]
+    distances, rows = np.abs(table["index"].to_numpy()[:, None] - truth), []
+    for k, row in enumerate(table.itertuples()):
+        nearest = distances[k].argmin()
+        rows.append((row.probability, distances[:, nearest].argmin() == k, row.lower <= truth[nearest] <= row.upper))
+    return rows

@@ -1,4 +1,4 @@
-"""Noise that is correlated along the curve leaves the wavelet coefficients correlated."""
+"""Noise that is correlated along the curve leaves the coefficients correlated, which no model of one can know."""
 
 import numpy as np
 
@@ -57,18 +57,3 @@ def decorrelate(increments: Array) -> tuple[Array | None, Array]:
     if not optimism.any():
         return None, np.ones(p)
     return transform.T * scale / scale[:, None], np.exp(optimism)
-
-
-def leftover_dispersion(increments: Array) -> float:
-    """tr(R²) / p of the correlation R that remains: 1 if the coefficients are uncorrelated.
-
-    It is the variance of a sum of squared scores relative to the χ² that the model expects, and
-    is read off the angles between increments that share no curve.
-    """
-    sample = increments[:: len(increments) // 200 + 1]
-    sample = sample[sample.any(axis=1)]
-    sample = sample / np.linalg.norm(sample, axis=1, keepdims=True)
-    apart = np.triu_indices(len(sample), 3)
-    if not apart[0].size:
-        return 1.0
-    return max(1.0, float(increments.shape[1] * ((sample @ sample.T)[apart] ** 2).mean()))

@@ -1,39 +1,58 @@
-"""Stretches in which the noise is far larger than elsewhere, or absent."""
+"""Stretches in which the noise is larger than elsewhere. No shuffle can stand for those, so they are weighed down."""
 
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.increments import map_increments
+from fcp_pymc.calibrated.bounding import column_scales
+from fcp_pymc.calibrated.sequence import CurveSequence
+
+_COEFFICIENTS = 64  # evenly picked; more would not sharpen a curve's size
+_SHORTEST = 6  # steps; a few wild curves are left to their own weights
+# Schwarz's price of a split is 3 log n. Neighbouring steps share a curve, which makes their sums 1.5 times as variable.
+_PRICE = 4.5
+_APART = 3  # steps that a stretch keeps when its ends are moved
+_WIDEST_RATIO = 1e3  # of two scales, so that sums of their weights keep their precision
+_ROUNDING = 1e-6  # of a relative size
 
 
-class Envelope(NamedTuple):
-    """Each curve's noise ``scale`` relative to the quiet stretches, and which increments are ``live``.
+def noise_scale(sequence: CurveSequence) -> Array:
+    """Each curve's noise relative to the quietest stretch, from the median size of the steps between curves there.
 
-    An increment is not live where the curves are stuck at one value, which says nothing of the noise.
+    The log sizes are split in two wherever -n log(1 - R²) passes `_PRICE` log n. Curves that repeat the one
+    before say nothing of the noise.
     """
+    steps = np.abs(np.diff(sequence.b[:, :: (len(sequence.levels) - 1) // _COEFFICIENTS + 1], axis=0))
+    steps /= column_scales(steps, sequence.floor)
+    moved = np.flatnonzero(steps.max(axis=1) > _ROUNDING)
+    sizes = steps[moved].mean(axis=1)
+    # With few coefficients a size can be near 0, and the offset keeps its log from running away.
+    splits = sorted(_splits(np.log(sizes + np.median(sizes) / steps.shape[1]))) if len(moved) else []
+    if not splits:
+        return np.ones(len(sequence))
+    scales = np.array([np.median(sizes[left:right]) for left, right in pairwise([0, *splits, len(sizes)])])
+    for k, right in enumerate([*splits[1:], len(sizes)]):
+        # A noisy curve on the quiet side would pass for a change, and the likelihood, unlike the logs, knows that.
+        left = splits[k - 1] if k else 0
+        lead = np.cumsum(sizes[left:right] * (1 / scales[k + 1] - 1 / scales[k]) + np.log(scales[k + 1] / scales[k]))
+        splits[k] = left + _APART + int(lead[_APART - 1 : -_APART].argmax())
+    scales = np.minimum(scales / scales.min(), _WIDEST_RATIO)
+    # The step from a quiet curve to a noisy one is large, so a rise is seen one curve early.
+    firsts = moved[splits] + (np.diff(scales) > 0)
+    return np.repeat(scales, np.diff([0, *firsts, len(sequence)]))
 
-    scale: Array
-    live: Array
 
-    @classmethod
-    def flat(cls, n: int) -> "Envelope":
-        return cls(np.ones(n), np.ones(n - 1, dtype=bool))
-
-    @classmethod
-    def of(cls, b: Array, typical: Array) -> "Envelope":
-        """A running median of the increments' size, which steps and strays do not move."""
-        p, n = len(typical), len(b)
-        window = 2 * (7 + 8 // p) + 1
-        if n < 2 * window:
-            return cls.flat(n)
-        sizes = map_increments(lambda steps: np.abs(steps, out=steps) @ (1 / typical), b)
-        local = pd.Series(sizes).rolling(window, center=True).median().bfill().ffill().to_numpy()
-        live = local > 0
-        if live.sum() < window:
-            return cls.flat(n)
-        ratio = local / np.quantile(local[live], 0.1)
-        scale = np.where(ratio > 1.6 + 1.5 / np.sqrt(p), np.minimum(ratio, 1e3), 1)  # less could be chance
-        return cls(np.maximum(np.r_[scale[0], scale], np.r_[scale, scale[-1]]), live)
+def _splits(values: Array) -> list[int]:
+    found, waiting = [], [(0, len(values))]
+    while waiting:
+        left, right = waiting.pop()
+        n = right - left
+        if n < 2 * _SHORTEST or np.ptp(values[left:right]) < _ROUNDING:
+            continue
+        centred, before = values[left:right] - values[left:right].mean(), np.arange(_SHORTEST, n - _SHORTEST + 1)
+        share = np.cumsum(centred)[before - 1] ** 2 / (before * (1 - before / n)) / (centred @ centred)
+        if 1 - share.max() < n ** (-_PRICE / n):
+            found.append(left + int(before[share.argmax()]))
+            waiting += [(left, found[-1]), (found[-1], right)]
+    return found

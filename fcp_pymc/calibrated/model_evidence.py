@@ -11,11 +11,39 @@ import numpy as np
 from analytic import Prior
 from analytic._arrays import log_sum
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.evidence import SHORTEST, Profile
+from fcp_pymc.calibrated.bounding import column_scales
+from fcp_pymc.calibrated.decorrelation import decorrelate
+from fcp_pymc.calibrated.positions import Profile
+from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.engines import Engine
 
 # For coefficients that are centred and have noise of variance 1.
 STANDARD_PRIOR = Prior(slab_variance=2.0, inclusion=1.0, shape=1.0, scale=1.0)
+
+_JUMP = 3.5  # times the usual step between curves: such a step is a change or a stray, and not noise
+_RESOLUTION = 1e-6  # of a coefficient's own size: what is left of one that the others predict exactly
+_STEP_WITHOUT_NOISE = 300  # times that remainder
+
+
+def standardised(sequence: CurveSequence) -> tuple[Array, Array, int]:
+    """Uncorrelated coefficients with noise of variance 1, which they are, and how many were regressed on others.
+
+    The noise is measured between neighbours, where changes barely show. Constants and copies are left out.
+    """
+    b, steps = sequence.b, np.diff(sequence.b, axis=0)
+    raw = column_scales(np.abs(steps), sequence.floor)
+    size = np.sqrt(((steps / raw) ** 2).mean(axis=1))
+    steps = steps[size <= _JUMP * max(np.median(size), 1)]
+    transform, optimism = decorrelate(steps)
+    if transform is not None:
+        b, steps = b @ transform, steps @ transform
+    floor = np.maximum(sequence.floor, _RESOLUTION * np.where(np.isfinite(raw), raw, 0))
+    deviation = np.sqrt(optimism / 2) * np.nan_to_num(column_scales(np.abs(steps), sequence.floor), posinf=0)
+    kept = np.ptp(b, axis=0) > _STEP_WITHOUT_NOISE * floor
+    kept[0] |= not kept.any()
+    deviation = np.maximum(deviation, np.maximum(floor, _RESOLUTION * np.ptp(b, axis=0)) + np.finfo(float).tiny)
+    regressed = 0 if transform is None else int((np.count_nonzero(transform, axis=0) > 1).sum())
+    return b[:, kept] / deviation[kept], np.flatnonzero(kept), regressed
 
 
 def standard_problem(b: Array) -> tuple[Array, Prior]:
@@ -27,16 +55,16 @@ def standard_problem(b: Array) -> tuple[Array, Prior]:
 class ModelEvidence:
     """The model speaks for the noise here, so ``b`` is only decorrelated and scaled."""
 
-    def __init__(self, b: Array, engine: Engine) -> None:
-        self._b, self._engine = b, engine
+    def __init__(self, b: Array, engine: Engine, shortest: int) -> None:
+        self._b, self._engine, self.shortest = b, engine, shortest
         self._shares = np.unique([min(1 / b.shape[1], 0.5), 0.5, 0.9]) if b.shape[1] > 1 else np.array([1 - 1e-9])
         self._by_coefficient = cache(self._log_factors)
 
     def step(self, left: int, right: int) -> Profile:
-        if right - left < 2 * SHORTEST:
-            return Profile(left + SHORTEST, np.empty(0))
+        if right - left < 2 * self.shortest:
+            return Profile(left + self.shortest, np.empty(0))
         by_share = self._terms(left, right)[1].sum(axis=2)
-        return Profile(left + SHORTEST, log_sum(by_share, axis=0) - np.log(len(self._shares)))
+        return Profile(left + self.shortest, log_sum(by_share, axis=0) - np.log(len(self._shares)))
 
     def carriers(self, left: int, right: int, profile: Profile) -> tuple[Array, Array]:
         changed, either = self._terms(left, right)
@@ -55,5 +83,5 @@ class ModelEvidence:
         tau, sampling = self._engine.tau(b, prior, left)[0], self._engine.sampling
         # "No change" that was never drawn counts as half a draw, which understates the evidence.
         unchanged = np.maximum(tau[0], 0.5 / (sampling.draws * sampling.chains) if sampling else 1e-300)
-        positions = slice(SHORTEST, len(b) - SHORTEST + 1)
+        positions = slice(self.shortest, len(b) - self.shortest + 1)
         return np.log(np.maximum(tau[positions], 1e-300) * (len(b) - 1)) - np.log(unchanged)

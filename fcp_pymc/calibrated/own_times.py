@@ -5,22 +5,32 @@ neighbours. Taken one coefficient at a time, each has the whole sequence behind 
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from analytic import SharedPrior
+from analytic import ScorePrior
 from analytic._arrays import log_sum
-from analytic.shared import BayesFactors
+from analytic.arma import BlockSquares
+from analytic.scores import log_factors
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.evidence import SHORTEST, SharedEvidence, lattice
+from fcp_pymc.calibrated.directions import reciprocal
+from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.noise import Noise
+from fcp_pymc.calibrated.positions import SHORTEST, lattice
+from fcp_pymc.calibrated.scores import SIZE_WEIGHTS, slabs
 from fcp_pymc.calibrated.search import Search
+from fcp_pymc.calibrated.sequence import CurveSequence
 
-ONE_COEFFICIENT = SharedPrior(np.array([0.4, 0.4, 0.2]), np.ones((3, 1)), np.array([8.0, 60.0, 1000.0]))
-
-_SHARES = np.array([0.1, 0.3, 0.6, 0.95])  # of the coefficients that change
-_PRIOR_ODDS = 0.05  # relative to those of one shared step
-_EXHAUSTIVE_VALUES = 20_000
+_ONE_COEFFICIENT = ScorePrior(np.ones((1, 1)), np.ones(1), slabs(np.ones(1)), SIZE_WEIGHTS[:, None])
+_SHARES = np.array([0.1, 0.3, 0.6, 0.95])  # of the coefficients that change; each is as likely
+_SLABS = 2.0 ** np.arange(12)[:, None]  # g, when every shared change is fitted in every coefficient
+_PRIOR_ODDS = 0.005  # relative to those of one shared step: curves seldom change this way
+_FEWEST = 3  # coefficients; one or two times are as well told as shared changes
+_LEFTOVER_ODDS = 0.1  # relative to the usual ones, so that a chance alarm does not overturn this account
+_EXHAUSTIVE_VALUES = 20_000  # more are scanned on a lattice
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class OwnTimes:
         for position in np.unique(index):
             members = np.flatnonzero(index == position)
             inclusion = np.bincount(self.columns[members], self.probability[members], p)
-            unchanged = max(np.prod(1 - self.probability[members]), 1e-16)
+            unchanged = max(np.prod(1 - self.probability[members]), np.finfo(float).eps)
             surest = each[members[self.posterior[members].max(axis=1).argmax()]]
             inclusion = np.minimum(inclusion / (1 - unchanged), 1)
             merged.append(
@@ -48,38 +58,82 @@ class OwnTimes:
             )
         return merged
 
+    def problem(self, evidence: ScoreEvidence, column: int) -> dict[str, Any]:
+        """The arguments of `analytic.score_posterior` and `score_model` that give this column's posterior."""
+        noise = evidence.noise.on(slice(None), np.array([column]))
+        x = noise.colour(_cut_coefficients(evidence, np.array([column])).astype(float))
+        rho = np.pad(np.ones(self.posterior.shape[1]), (SHORTEST, SHORTEST - 1))
+        return {"x": x, "prior": _ONE_COEFFICIENT, "rho": rho, **noise.arguments}
 
-def own_times_if_better(evidence: SharedEvidence, search: Search) -> OwnTimes | None:
+
+def own_times_if_better(evidence: ScoreEvidence, search: Search) -> OwnTimes | None:
     """This account of the data, if it is more probable than the shared changes found and leaves none over."""
-    n, p = evidence.white.b.shape
-    if p < 3:
+    n, p = evidence.sequence.b.shape
+    # With far more changes than coefficients, one change to a coefficient cannot be the whole story.
+    if p < _FEWEST or not 0 < len(search.changes) <= 2 * p:
         return None
+
+    x = _cut_coefficients(evidence)
+    squares = BlockSquares(x, evidence.noise.on(slice(None)))
+
+    def by_position(positions: Array, columns: Array | slice = slice(None)) -> Array:
+        shares = squares(0, positions)[:, columns, None].astype(float)
+        terms = log_factors(shares, n, _ONE_COEFFICIENT.dimension, _ONE_COEFFICIENT.slab)
+        return log_sum(terms + np.log(_ONE_COEFFICIENT.weights), axis=(2, 3))
+
     last = n - 2 * SHORTEST
     offsets = np.arange(last + 1) if n * p <= _EXHAUSTIVE_VALUES else lattice(last)
     widths = np.gradient(offsets) / (last + 1)
-    by_position = _log_factors(evidence.contrasts.block_scores(0, n, 0, SHORTEST + offsets))
-    log_factors = log_sum(by_position + np.log(widths)[:, None], axis=0)
+    log_factor, probability = _some_change(log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0))
+    log_odds, columns = log_factor + np.log(search.sensitivity * _PRIOR_ODDS), np.flatnonzero(probability > 0.5)
+    # This product counts correlated coefficients over again, so it must first beat the same product for shared times.
+    at_one = log_sum(by_position(np.array(search.changes)), axis=0) - np.log(len(search.changes))
+    at_shared = max(_some_change(each)[0] for each in (at_one, *_at_all(x, evidence.noise, search.changes)))
+    if (
+        len(columns) < _FEWEST
+        or log_odds < at_shared + search.log_prior()
+        or log_odds < max(0, search.total_log_odds())
+    ):
+        return None
+
+    log_posterior = by_position(SHORTEST + np.arange(last + 1), columns).T
+    posterior = np.exp(log_posterior - log_sum(log_posterior, axis=1)[:, None])
+    rest = _without_steps(evidence.sequence, columns, SHORTEST + posterior.argmax(axis=1))
+    if Search(ScoreEvidence(rest, evidence.noise), n, search.sensitivity * _LEFTOVER_ODDS).run():
+        return None
+    return OwnTimes(float(log_odds), columns, probability[columns], posterior)
+
+
+def _cut_coefficients(evidence: ScoreEvidence, columns: Array | slice = slice(None)) -> Array:
+    """Each with a sum of squares of 1. Curves are not weighed, as that would carry one coefficient's step to all."""
+    noise = evidence.noise.on(slice(None), columns)
+    x = noise.whiten(less_median(evidence.sequence.b[:, columns]))
+    x *= 1 / column_scales(np.abs(x), evidence.sequence.floor)
+    noise.centre(np.clip(x, -LARGEST_SCORE, LARGEST_SCORE, out=x), in_place=True)
+    x *= np.sqrt(reciprocal(np.einsum("ij,ij->j", x, x)))
+    return x
+
+
+def _at_all(x: Array, noise: Noise, changes: list[int]) -> Array:
+    """Each coefficient's log Bayes factor for a step at every one of the changes, by g."""
+    n, shares = len(x), np.empty(x.shape[1])
+    for own, alike in noise.on(slice(None)).parts:
+        steps = np.linalg.qr(own.centre(own.whiten(1.0 * (np.arange(n)[:, None] >= changes))))[0]
+        shares[alike] = np.minimum(((steps.T.astype(x.dtype) @ x[:, alike]) ** 2).sum(axis=0), 1)
+    return -len(changes) / 2 * np.log1p(_SLABS) - (n - 1) / 2 * np.log1p(-shares * _SLABS / (1 + _SLABS))
+
+
+def _some_change(log_factors: Array) -> tuple[float, Array]:
+    """log mean over π of Πⱼ (1 - π + π BFⱼ), and the probability that each coefficient changes."""
     changed = np.log(_SHARES)[:, None] + log_factors
     either = np.logaddexp(np.log1p(-_SHARES)[:, None], changed)
     by_share = either.sum(axis=1)
-    log_odds = float(log_sum(by_share) + np.log(search.sensitivity * _PRIOR_ODDS / len(_SHARES)))
     probability = np.exp(by_share - log_sum(by_share)) @ np.exp(changed - either)
-    columns = np.flatnonzero(probability > 0.5)
-    if len(columns) < 3 or log_odds < max(0, search.total_log_odds()):
-        return None
-
-    white = replace(evidence.white, b=evidence.white.b.copy())
-    posterior = np.empty((len(columns), last + 1))
-    scores = evidence.contrasts.block_scores(0, n, 0, SHORTEST + np.arange(last + 1))
-    for row, j in enumerate(columns):
-        log_posterior = _log_factors(scores[:, j])
-        posterior[row] = np.exp(log_posterior - log_sum(log_posterior))
-        for side in np.split(np.arange(n), [SHORTEST + posterior[row].argmax()]):
-            white.b[side, j] -= np.average(white.b[side, j], weights=white.weights[side])
-    if Search(SharedEvidence(white, evidence.levels), n, search.sensitivity / 10).run():
-        return None
-    return OwnTimes(log_odds, columns, probability[columns], posterior)
+    return float(log_sum(by_share) - np.log(len(_SHARES))), probability
 
 
-def _log_factors(scores: Array) -> Array:
-    return BayesFactors(ONE_COEFFICIENT).log(scores.reshape(-1, 1)).reshape(scores.shape)
+def _without_steps(sequence: CurveSequence, columns: Array, positions: Array) -> CurveSequence:
+    steps = np.zeros_like(sequence.b)
+    for j, position in zip(columns, positions, strict=True):
+        steps[position:, j] = sequence.b[position:, j].mean() - sequence.b[:position, j].mean()
+    return replace(sequence, b=sequence.b - steps, values=sequence.values - steps @ sequence.basis.T)

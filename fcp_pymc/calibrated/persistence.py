@@ -1,108 +1,164 @@
-"""Each coefficient's variance and curve-to-curve correlation, from its variogram.
+"""How much each curve's noise carries over to the next, level by level.
 
-Differences at short lags barely notice a change that has not been found yet, where the
-autocorrelation of residuals would take it for persistence.
+Changes and persistence imitate one another, so they are weighed together. Take the K strongest candidate changes and
+a noise with covariance Σ, scaled to |Σ| = 1. A level that is worth d independent coefficients has the log likelihood
+
+    -d/2 [(n - 1) log(RSS + Σₖ Eₖ / Fₖ) + Σₖ log Fₖ],    Fₖ = max(1, Eₖ (n - 1 - K) / RSS),
+
+where change k explains Eₖ and RSS is left: a g-prior on each change, at its best g. All is computed in the
+cosine basis, where Σ is nearly diagonal.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.pooling import pool
+from fcp_pymc.calibrated.bounding import column_scales
+from fcp_pymc.calibrated.directions import effective_dimension
+from fcp_pymc.calibrated.noise import Noise
+from fcp_pymc.calibrated.persistence_prior import PHI, SHARE, cautious_choice, posterior
+from fcp_pymc.calibrated.sequence import CurveSequence
 
-_PHI_GRID = np.linspace(-0.5, 0.99, 150)
-_FREQUENCIES = np.pi * (np.arange(512) + 0.5) / 512
-_BLOCK = 8
-
-
-def variogram(increments: Array, usable: Array, lags: int) -> Array:
-    """Mean squared differences at lags 1, ..., ``lags``, over spans whose increments are all usable."""
-    span, means = increments, list[Array]()
-    for lag in range(1, lags + 1):
-        whole = _unbroken(usable, lag)
-        if whole.sum() < 3 and means:
-            break
-        means.append(whole @ span**2 / whole.sum())
-        span = span[:-1] + increments[lag:]
-    return np.array(means)
+_RUN, _RUNS = 200, 3  # a longer sequence is sampled in evenly spread runs
+_MOST_CHANGES, _CURVES_A_CHANGE = 48, 4  # more changes would leave little to tell the noise from
+_COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
+# In nats. A change pays 5 for its position among some 150 curves, and the rest for having been picked and sized by
+# the data. Such picks gain more from persistent noise, so there it pays more.
+_CHANGE_PRICE, _EXTRA_IF_PERSISTENT = 7.2, 1.9
+_OWN_TIMES_PRICE = 3.0  # for the account in which each coefficient has one change at a time of its own
+_SPIKE = 4.0  # standard deviations of a step between curves
+_RESOLUTION = 1e-12  # of a level's sum of squares; a smaller remainder is rounding error
 
 
-def fit_autoregression(gram: Array, count: int, levels: Array) -> tuple[Array, Array]:
-    """φ and the innovation variance of each coefficient, from a variogram of ``count`` increments.
+def fit_persistence(
+    sequence: CurveSequence, scale: Array, candidates: Sequence[int], known: Sequence[int]
+) -> tuple[Noise, list[int]]:
+    """The noise given the ``known`` changes, and those of the candidates that it does not explain away."""
+    rows, sizes = _sampled_rows(len(sequence)), np.diff(sequence.level_edges)
+    is_join = (np.diff(rows) > 1) | (np.diff(scale[rows]) != 0) | np.isin(rows[1:], known)  # each gets a free step
+    joins = (np.flatnonzero(is_join) + 1).tolist()
+    seen = np.array(candidates, int)[np.isin(candidates, np.delete(rows, [0, *joins]))]
+    seen = seen[: min(_MOST_CHANGES, len(rows) // _CURVES_A_CHANGE)]
+    steps = np.searchsorted(rows, seen).tolist()
+    x = _standardised(sequence.b[rows], scale[rows], joins, sequence.floor)
+    members = np.repeat(np.eye(len(sizes)), sizes, axis=0)
+    dimension = _dimension_by_level(x, joins + steps, members)
 
-    For AR(1) noise the variogram at lag k is 2σ² (1 - φᵏ) / (1 - φ²). Both estimates lean to the
-    cautious side by their own uncertainty.
+    spectral = _cosines(len(x)) @ x
+    counts, fits = np.arange(len(seen) + 1), _Fits(spectral, joins, members, dimension, _COARSE_STRIDE)
+    evidence = posterior(fits.by_count(_steps(len(x), steps)), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0]
+    evidence -= _CHANGE_PRICE * counts
+    count = int(evidence.argmax())
+    steps = steps[:count]
+
+    if x.shape[1] > 2:
+        rest, own_price = _without_own_steps(x, members)
+        rest = _cosines(len(x)) @ rest
+        own = (
+            _Fits(rest, joins, members, dimension, _COARSE_STRIDE).by_count(_steps(len(x), []))[0]
+            - dimension * own_price
+        )
+        if posterior(own, _COARSE_STRIDE)[0] - _OWN_TIMES_PRICE > evidence[count]:
+            spectral, steps = rest, []
+    by_level = posterior(_Fits(spectral, joins, members, dimension, 1).by_count(_steps(len(x), steps))[-1], 1)[1]
+    phi, theta = np.repeat([cautious_choice(level) for level in by_level.T], sizes, axis=0).T
+    return Noise(phi, theta, scale), seen[:count].tolist()
+
+
+def log_factor_of_wave(series: Array, wave: Array) -> float:
+    """For a mean that follows ``wave`` in white noise, against a constant mean under any of the noises."""
+    fits = _Fits(_cosines(len(series)) @ series[:, None], [], np.ones((1, 1)), np.ones(1), 1)
+    without, with_wave = fits.by_count(wave[:, None])
+    return float(with_wave[0, 0] - posterior(without, 1)[0])
+
+
+def _steps(n: int, positions: list[int]) -> Array:
+    return np.arange(n)[:, None] < positions
+
+
+def _sampled_rows(n: int) -> Array:
+    if n <= _RUN * _RUNS:
+        return np.arange(n)
+    return (np.linspace(0, n - _RUN, _RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
+
+
+def _standardised(b: Array, scale: Array, joins: list[int], floor: float) -> Array:
+    """Columns whose steps have size 1. Lone spikes are cut back, since they would pass for white noise."""
+    before, after = np.vstack([b[1:2], b[:-1]]), np.vstack([b[1:], b[-2:-1]])
+    reach = _SPIKE * column_scales(np.abs(b - before) / scale[:, None], floor) * scale[:, None]
+    b = np.clip(b, np.minimum(before, after) - reach, np.maximum(before, after) + reach)
+    x = np.vstack([run - run.mean(axis=0) for run in np.split(b, joins)]) / scale[:, None]
+    size = np.sqrt((np.diff(x, axis=0) ** 2).mean(axis=0))
+    return x / np.where(size > floor, size, np.inf)
+
+
+def _dimension_by_level(x: Array, steps: list[int], members: Array) -> Array:
+    """Each level's d, lowered as far as the levels repeat one another, from differences that hold no change."""
+    differences, sizes = np.diff(x, axis=0), members.sum(axis=0)
+    quiet = np.delete(differences, np.array(steps, int) - 1, axis=0)[::2]  # these share no curve
+    quiet = quiet if len(quiet) > 4 else differences
+    dimension = np.minimum(effective_dimension(quiet, members), sizes)
+    together = effective_dimension(quiet, (members @ (dimension / sizes))[:, None])[0]
+    return np.maximum(dimension * min(1, together / dimension.sum()), 1)
+
+
+def _without_own_steps(x: Array, members: Array) -> tuple[Array, Array]:
+    """Each coefficient less its own best step, and the mean price of such a step's position and size by level."""
+    n, before = len(x), np.arange(1, len(x))[:, None]
+    squares = np.cumsum(x, axis=0)[:-1] ** 2 / (before * (1 - before / n))
+    is_before = np.arange(n)[:, None] <= squares.argmax(axis=0)
+    step = is_before - is_before.mean(axis=0)
+    rest = x - step * (step * x).sum(axis=0) / (step**2).sum(axis=0)
+    rest *= (rest**2).mean(axis=0) > _RESOLUTION * n
+    ratio = squares.max(axis=0) / ((rest**2).mean(axis=0) + _RESOLUTION)
+    return rest, (np.log(n) + 0.5 * np.log1p(ratio)) @ members / members.sum(axis=0)
+
+
+class _Fits:
+    """Log likelihoods by K, by every ``stride``-th noise and by level.
+
+    ``x`` is in the cosine basis. The steps at ``joins`` are free.
     """
-    lags, phi = len(gram), np.zeros(gram.shape[1])
-    gains = 2 - 2 * np.cos(np.arange(1, lags + 1)[:, None] * _FREQUENCIES)
-    if lags > 1:
-        phi = _matching_phi(gram[1:].mean(axis=0) / gram[0], gains[1:].mean(axis=0), count, levels)
-    expected = 2 * ((1 - phi ** np.arange(1, lags + 1)[:, None]) / (1 - phi**2)).mean(axis=0)
-    sampling_variance = 2 * (_influence(np.median(phi), gains.mean(axis=0)) ** 2).mean() / count
-    mean, variance = pool(np.log(gram.mean(axis=0) / expected) + sampling_variance / 2, sampling_variance, levels)
-    return phi, np.exp(mean + variance)
+
+    def __init__(self, x: Array, joins: list[int], members: Array, dimension: Array, stride: int) -> None:
+        self._n, self._members, self._dimension = len(x) + 1, members, dimension
+        self._x, self._precision = x, 1 / _spectra(self._n)[::stride]
+        self._free = _steps(self._n, joins)
+        self._freedom = len(x) - len(joins)
+        self._total = self._precision @ (self._x**2 @ members)
+
+    def by_count(self, regressors: Array) -> Array:
+        """With the first K = 0, 1, ... of the regressors."""
+        design, free = _cosines(self._n) @ np.hstack([self._free, regressors]), self._free.shape[1]
+        weighted = design.T * self._precision[:, None, :]
+        in_turn = np.linalg.inv(np.linalg.cholesky(weighted @ design)) @ np.tensordot(weighted, self._x, 1)
+        explained = (in_turn**2 @ self._members).swapaxes(0, 1)
+        given = explained[:free].sum(axis=0)
+        return np.array([self._log_likelihood(given, explained[free:end]) for end in range(free, len(explained) + 1)])
+
+    def _log_likelihood(self, free: Array, explained: Array) -> Array:
+        least = _RESOLUTION * self._total[0] + np.finfo(float).tiny
+        left = np.maximum(self._total - free - explained.sum(axis=0), least)
+        ratio = np.maximum(explained * (self._freedom - len(explained)) / left, 1)
+        deviance = self._freedom * np.log(left + (explained / ratio).sum(axis=0)) + np.log(ratio).sum(axis=0)
+        return -self._dimension / 2 * np.where(left[0] > least, deviance, deviance[0])  # no noise is white noise
 
 
-def with_slow_variation(phi: Array, increments: Array, usable: Array, levels: Array) -> Array:
-    """φ, raised to match how much the means of neighbouring blocks differ, if that is needed.
-
-    Under AR(1) plus white noise, as when a persistent process is measured with error, the short
-    lags understate the slow variation that passes for change. A change not yet found shows in the
-    blocks too, so the excess counts only if most persistent coefficients have it.
-    """
-    whole, persistent = _unbroken(usable, 2 * _BLOCK - 1), phi > 0.1
-    if whole.sum() < 4 * _BLOCK or persistent.sum() < 4:
-        return phi
-    sums = np.cumsum(np.cumsum(np.pad(increments, ((2, 0), (0, 0))), axis=0), axis=0)
-    gaps = (sums[2 * _BLOCK :] - 2 * sums[_BLOCK:-_BLOCK] + sums[: -2 * _BLOCK])[whole]
-    ratio = (gaps**2).mean(axis=0) / (increments[usable] ** 2).mean(axis=0)
-    gain = 4 * np.sin(_BLOCK * _FREQUENCIES / 2) ** 4 / np.sin(_FREQUENCIES / 2) ** 2
-    slow = _matching_phi(np.maximum(ratio, 1e-9), gain, int(whole.sum()), levels)
-    return np.maximum(phi, slow) if np.median((slow - phi)[persistent]) > 0.03 else phi
+@lru_cache(maxsize=2)
+def _cosines(n: int) -> Array:
+    """The orthonormal cosine transform, without the constant."""
+    angles = np.pi / n * np.outer(np.arange(1, n), np.arange(n) + 0.5)
+    return np.sqrt(2 / n) * np.cos(angles)
 
 
-def _matching_phi(ratio: Array, gain: Array, count: int, levels: Array) -> Array:
-    """The φ at which a filter with this power ``gain`` has ``ratio`` times the variance of an increment."""
-    increment = 2 - 2 * np.cos(_FREQUENCIES)
-    curve = np.log(_spectra() @ gain / (_spectra() @ increment))
-    zero, observed = np.interp(0, _PHI_GRID, curve), np.log(ratio)
-    typical = np.interp(np.median(observed), curve, _PHI_GRID)
-    below, above = _influence(typical, increment), _influence(typical, gain)
-    bias, sampling_variance = (below**2 - above**2).mean() / count, 2 * ((above - below) ** 2).mean() / count
-    mean, variance = pool(observed - bias - zero, sampling_variance, levels)
-    if np.abs(mean - mean.mean()).max() < np.sqrt(sampling_variance):  # one φ serves, and is much faster
-        mean, variance = np.full_like(mean, mean.mean()), np.full_like(mean, variance.mean())
-    mean -= _pull_to_zero(float(np.median(mean)), np.sqrt(sampling_variance / len(levels)), len(levels))
-    phi = np.interp(zero + mean + variance, curve, _PHI_GRID)
-    return np.where(np.abs(phi) < 0.002, 0, phi)
-
-
-def _pull_to_zero(overall: float, error: float, coefficients: int) -> float:
-    """Independent curves are common, so a shared persistence within chance of zero is shrunk.
-
-    It is shrunk harder from below, where an error raises false alarms, than from above.
-    """
-    if overall > 0:
-        return overall * np.exp(-0.5 * (overall / error) ** 2) * (1 - 1 / coefficients)
-    return overall * np.exp(-0.5 * (overall / (3 * error)) ** 2)
-
-
-def _unbroken(usable: Array, length: int) -> Array:
-    breaks = np.concatenate([[0], np.cumsum(~usable)])
-    return breaks[length:] == breaks[:-length]
-
-
-def _spectrum(phi: Array | float) -> Array:
-    return 1 / (1 + phi**2 - 2 * phi * np.cos(_FREQUENCIES))
-
-
-@lru_cache(maxsize=1)
-def _spectra() -> Array:
-    return _spectrum(_PHI_GRID[:, None])
-
-
-def _influence(phi: float, gain: Array) -> Array:
-    """How each frequency bears on the log of a filtered variance, which gives its sampling error."""
-    power = _spectrum(phi) * gain
-    return power / power.mean()
+@lru_cache(maxsize=2)
+def _spectra(n: int) -> Array:
+    """The exact variance of each cosine under each noise: AR(1)'s spectrum, less what the two ends cut off."""
+    k, phi, share = np.arange(1, n), PHI[:, None], SHARE[:, None]
+    angle = np.pi * k / n
+    gain = 1 - 2 * phi * np.cos(angle) + phi**2
+    ends = 4 / n * phi * (1 - phi) ** 2 * np.cos(angle / 2) ** 2 * (1 - (-1) ** k * phi**n) / gain**2
+    spectra = 1 - share + share * ((1 - phi**2) / gain - ends)
+    return spectra / np.exp(np.log(spectra).mean(axis=1, keepdims=True))

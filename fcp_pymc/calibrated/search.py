@@ -7,6 +7,7 @@ make faint ones no more likely. A change is kept if, given its neighbours, its p
 
 from bisect import insort
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from math import log
@@ -15,14 +16,18 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.calibrated.evidence import SHORTEST, Episode, Profile
+from fcp_pymc.calibrated.positions import Episode, Profile, position_weights
 
-_EPISODE_ODDS = 0.6  # prior odds of an episode, relative to those of a step
 _OBVIOUS = 40.0  # a log Bayes factor
+_CERTAIN = 12.0  # log odds that no further term could change to any purpose
+_WORTH_MOVING = 1.0  # a gain in log Bayes factor; for less, the neighbours' stretches are not scored again
+_SWEEPS = 3  # moves settle in one or two
 
 
 class Evidence(Protocol):
-    """Bayes factors against no change in the stretch [left, right)."""
+    """Bayes factors against no change in the stretch [left, right), for segments of ``shortest`` curves or more."""
+
+    shortest: int
 
     def step(self, left: int, right: int) -> Profile: ...
 
@@ -40,7 +45,7 @@ class Search:
     """Add the changes that are supported, move each to its mode, drop the unsupported, and repeat."""
 
     def __init__(self, evidence: Evidence, n: int, sensitivity: float) -> None:
-        self.n, self.sensitivity = n, sensitivity
+        self.n, self.sensitivity, self.shortest = n, sensitivity, evidence.shortest
         self.step = cache(lambda left, right: _with_position_prior(evidence.step(left, right)))
         self._episodes = evidence if isinstance(evidence, EpisodeEvidence) else None
         # A cached method would form a cycle, and keep arrays the size of the data alive.
@@ -49,29 +54,29 @@ class Search:
         self.changes: list[int] = []
         self._faint = 0
 
-    def run(self, start: Sequence[int] = (), *, pairs: bool = True) -> list[int]:
-        """Search from ``start`` until nothing moves. ``pairs`` also tries two changes at a time."""
-        self.changes = list(start)
-        self._refit()
-        self._prune()
+    def run(self, start: Sequence[int] = ()) -> list[int]:
+        """Search from ``start`` until nothing moves."""
+        self.changes = sorted(start)
         seen: set[tuple[int, ...]] = set()
-        while tuple(self.changes) not in seen:
+        while True:
+            self._refit()
+            self._prune()
+            if tuple(self.changes) in seen:
+                return self.changes
             seen.add(tuple(self.changes))
-            if self._add_steps() or (pairs and self._add_pairs()):
-                self._refit()
-                self._prune()
-        return self.changes
+            if not (self._add_steps() or self._add_pairs()):
+                return self.changes
 
     def force(self, count: int) -> None:
         """Drop the weakest changes, or add the best rejected ones, until there are ``count``."""
         while len(self.changes) > count:
-            del self.changes[int(np.argmin([self._single_log_odds(k) for k in range(len(self.changes))]))]
+            del self.changes[int(np.argmin([self._step_log_odds(k) for k in range(len(self.changes))]))]
             self._refit()
         while len(self.changes) < count:
             best = max((self.step(*segment) for segment in self._segments()), key=lambda p: p.log_total)
             if not best.log_factors.size:
                 raise InputError(
-                    f"Only {len(self.changes)} changes fit between those found, with {SHORTEST} curves "
+                    f"Only {len(self.changes)} changes fit between those found, with {self.shortest} curves "
                     "a segment; ask for fewer."
                 )
             insort(self.changes, best.mode)
@@ -84,24 +89,31 @@ class Search:
 
     def log_prior_odds(self, others: int) -> float:
         """For a change at one given position, when there are so many others."""
-        return log(self.sensitivity * (min(others, self._faint) + 1) / (self.n - 2 * SHORTEST + 1))
+        return log(self.sensitivity * (min(others, self._faint) + 1) / (self.n - 2 * self.shortest + 1))
 
-    def log_odds(self, k: int) -> float:
-        """For the k-th change against dropping it, alone or with a neighbour."""
-        return min(self._single_log_odds(k), self.paired_log_odds(k))
+    def log_prior(self) -> float:
+        """For the changes found against none, each about where it is."""
+        widths = (self.step(*self.stretch(k)).log_width for k in range(len(self.changes)))
+        return sum(self.log_prior_odds(k) + width for k, width in enumerate(widths))
 
-    def paired_log_odds(self, k: int) -> float:
-        firsts = [first for first in (k - 1, k) if 0 <= first < len(self.changes) - 1]
-        return min((self._pair_log_odds(first) for first in firsts), default=np.inf)
+    def log_odds(self, k: int, as_step: float = np.inf) -> float:
+        """For the k-th change against dropping it, alone or with a neighbour.
+
+        ``as_step`` is another estimate of its odds as a step between its neighbours, to use if it is lower.
+        """
+        single = self._single_log_odds(k)
+        return min(
+            [
+                min(single, as_step) if self._step_log_odds(k) > 0 else single,
+                *map(self._pair_log_odds, self._pairs_with(k)),
+            ]
+        )
 
     def tau_prior(self, left: int, right: int) -> Array:
         """ρ of a change between two neighbours, as this search weighs it."""
-        rho = np.zeros(right - left)
-        positions = position_weights(right - left - 2 * SHORTEST + 1)
-        rho[SHORTEST : SHORTEST + len(positions)] = positions * np.exp(
-            self.log_prior_odds(max(len(self.changes) - 1, 0))
-        )
-        rho[0] = 1
+        rho, positions = np.zeros(right - left), position_weights(right - left - 2 * self.shortest + 1)
+        odds = np.exp(self.log_prior_odds(max(len(self.changes) - 1, 0)))
+        rho[self.shortest : self.shortest + len(positions)], rho[0] = positions * odds, 1
         return rho
 
     def total_log_odds(self) -> float:
@@ -112,28 +124,59 @@ class Search:
             if inside := [change for change in self.changes if left < change < right]:
                 profile = self.step(left, right)
                 split = max(inside, key=lambda change: profile.log_factors[change - profile.first])
-                total += profile.log_total
+                total += profile.log_support
                 waiting += [(left, split), (split, right)]
         return total
 
     def any_change_log_odds(self) -> float:
-        """For a step, an episode or the changes found, against no change at all."""
-        terms = [self.step(0, self.n).log_total + self.log_prior_odds(0)]
-        if len(self.changes) > 1:
-            terms.append(max(self.log_odds(k) for k in range(len(self.changes))))
-        elif terms[0] < 20:
-            terms.append(self._best_pair(0, self.n)[0] + self.log_prior_odds(0))
-        return float(np.logaddexp.reduce(terms))
+        """For the best account with a change against none. It is positive just when the search finds one."""
+        step = self.step(0, self.n).log_support + self.log_prior_odds(0)
+        if self.changes:
+            return max(step, *map(self.log_odds, range(len(self.changes))))
+        pair = self._best_pair(0, self.n)[0] + self.log_prior_odds(0)
+        return max(step, pair) if pair < 0 else step  # a pair above 0 was tried, and did not stand
 
     def _segments(self) -> list[tuple[int, int]]:
         return list(pairwise([0, *self.changes, self.n]))
 
-    def _single_log_odds(self, k: int) -> float:
-        return self.step(*self.stretch(k)).log_total + self.log_prior_odds(len(self.changes) - 1)
+    def _pairs_with(self, k: int) -> list[int]:
+        return [first for first in (k - 1, k) if 0 <= first < len(self.changes) - 1]
 
-    def _episode_evidence(self, episode: Episode) -> float:
-        """An episode's length has prior probability proportional to 1 / length."""
-        return episode.log_total + log(_EPISODE_ODDS / log(self.n / 2))
+    def _step_log_odds(self, k: int) -> float:
+        return self.step(*self.stretch(k)).log_support + self.log_prior_odds(len(self.changes) - 1)
+
+    def _single_log_odds(self, k: int) -> float:
+        """As a step between its neighbours or, failing that, as one end of an episode."""
+        log_odds = self._step_log_odds(k)
+        if log_odds < 0 and self._episode_near is not None:
+            for first in self._pairs_with(k):
+                if self._step_log_odds(2 * first + 1 - k) < _OBVIOUS:
+                    log_odds = max(log_odds, self._episode_log_odds(first) - max(0, self._one_for_two(first)))
+        return log_odds
+
+    def _one_for_two(self, k: int) -> float:
+        """For one step in place of the k-th change and the next, against neither."""
+        return self.step(*self.stretch(k, 2)).log_support + self.log_prior_odds(len(self.changes) - 2)
+
+    def _alone(self, k: int, first: int) -> float:
+        """For the k-th change, about where it is, without its partner in the pair that starts at ``first``."""
+        own, wide = self.step(*self.stretch(k)), self.step(*self.stretch(first, 2))
+        factor = wide.log_factors[self.changes[k] - wide.first] + own.log_width
+        return float(min(factor, wide.log_support)) + self.log_prior_odds(len(self.changes) - 2)
+
+    def _episode_log_odds(self, k: int) -> float:
+        if self._episode_near is None:
+            return -np.inf
+        episode = self._episode_near(*self.stretch(k, 2), self.changes[k], self.changes[k + 1])
+        return episode.log_support + self.log_prior_odds(len(self.changes) - 2)
+
+    def _pair_log_odds(self, k: int) -> float:
+        """For the k-th change and the next, as two steps or an episode, against neither."""
+        log_odds = max(self._step_log_odds(k), self._step_log_odds(k + 1))
+        if log_odds > _CERTAIN - self.log_prior_odds(0):
+            return log_odds
+        log_odds = max(self._alone(k, k) + self._step_log_odds(k + 1), self._alone(k + 1, k) + self._step_log_odds(k))
+        return log_odds if log_odds > _CERTAIN else float(np.logaddexp(log_odds, self._episode_log_odds(k)))
 
     def _best_pair(self, left: int, right: int) -> tuple[float, list[int]]:
         if (left, right) not in self._pairs:
@@ -144,7 +187,7 @@ class Search:
         """Two changes to add together, and their evidence on the scale of one step's."""
         if self._episodes is not None:
             episode = self._episodes.best_episode(left, right)
-            return (self._episode_evidence(episode), [episode.start, episode.stop]) if episode else (-np.inf, [])
+            return (episode.log_support, [episode.start, episode.stop]) if episode else (-np.inf, [])
         first = self.step(left, right)
         if first.log_factors.size:
             second = max(self.step(left, first.mode), self.step(first.mode, right), key=lambda p: p.log_total)
@@ -152,22 +195,10 @@ class Search:
                 return first.log_total + second.log_total + self.log_prior_odds(0), [first.mode, second.mode]
         return -np.inf, []
 
-    def _pair_log_odds(self, k: int) -> float:
-        """For the k-th change and the next, as two steps or an episode, against neither."""
-        log_odds = max(self._single_log_odds(k), self._single_log_odds(k + 1))
-        if log_odds > _OBVIOUS:
-            return log_odds
-        stretch, prior = self.stretch(k, 2), self.log_prior_odds(len(self.changes) - 2)
-        log_odds += self.step(*stretch).log_total + prior
-        if self._episode_near is None or log_odds > 20:
-            return log_odds
-        episode = self._episode_near(*stretch, self.changes[k], self.changes[k + 1])
-        return float(np.logaddexp(log_odds, self._episode_evidence(episode) + prior))
-
     def _add_steps(self) -> bool:
         prior = self.log_prior_odds(len(self.changes))
         profiles = (self.step(*segment) for segment in self._segments())
-        found = [profile.mode for profile in profiles if profile.log_total + prior > 0]
+        found = [profile.mode for profile in profiles if profile.log_support + prior > 0]
         self.changes = sorted(self.changes + found)
         return bool(found)
 
@@ -179,10 +210,12 @@ class Search:
         return bool(found)
 
     def _refit(self) -> None:
-        for _ in range(5):
+        for _ in range(_SWEEPS):
             before = list(self.changes)
-            for k in range(len(self.changes)):
-                self.changes[k] = self.step(*self.stretch(k)).mode
+            for k, change in enumerate(before):
+                profile = self.step(*self.stretch(k))
+                if profile.log_factors.max() - profile.log_factors[change - profile.first] > _WORTH_MOVING:
+                    self.changes[k] = profile.mode
             if self.changes == before:
                 break
         self._faint = sum(self.step(*self.stretch(k)).log_total < _OBVIOUS for k in range(len(self.changes)))
@@ -191,10 +224,9 @@ class Search:
         while self.changes:
             count = len(self.changes)
             single = [self._single_log_odds(k) for k in range(count)]
-            paired = [self._pair_log_odds(k) for k in range(count - 1)]
             if min(single) < 0:
                 del self.changes[int(np.argmin(single))]
-            elif min(paired, default=0) < 0:
+            elif min(paired := [self._pair_log_odds(k) for k in range(count - 1)], default=0) < 0:
                 weakest = int(np.argmin(paired))
                 del self.changes[weakest : weakest + 2]
             else:
@@ -203,15 +235,7 @@ class Search:
 
 
 def _with_position_prior(profile: Profile) -> Profile:
-    return Profile(profile.first, profile.log_factors + np.log(position_weights(len(profile.log_factors))))
-
-
-def position_weights(count: int) -> Array:
-    """The prior of a change's position between its neighbours, scaled to a mean of 1.
-
-    Half of it is even. Half goes as 1 / distance to the nearer end, since a short segment is as
-    plausible as a long one, and has far fewer positions to its name.
-    """
-    distance = np.arange(count) + 4.0
-    near_ends = 1 / distance + 1 / distance[::-1]
-    return 0.5 + 0.5 * count * near_ends / near_ends.sum()
+    if not profile.log_factors.size:
+        return profile
+    weighted = Profile(profile.first, profile.log_factors + np.log(position_weights(len(profile.log_factors))))
+    return replace(weighted, ceiling=profile.ceiling + weighted.log_total - profile.log_total)

@@ -16,10 +16,13 @@ from fcp_pymc.checking.diagnostics import effective_draws, mixing
 from fcp_pymc.checking.quantities import Quantity, coefficient_quantities, event, similarity_quantities, tau_quantities
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.extensions import as_extension
+from fcp_pymc.models.scores import score_model
 from fcp_pymc.models.shared import shared_model
 from fcp_pymc.sampling.chains import Draws, sample_each
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.wavelets.series import series_and_prior
+
+_GROUPS_CHECKED = 8  # the likeliest; the rest are drawn too seldom to judge
 
 
 def crosscheck(
@@ -65,22 +68,29 @@ def crosscheck_shared(
     b: ArrayLike, prior: SharedPrior, *, draws: int = 2000, chains: int = 4, seed: int | None = None, **options: Any
 ) -> CrossCheck:
     """Compare `shared_model` with `analytic.shared_posterior`, which both take ``options``."""
-    problem = {"b": b, "prior": prior, **options}
-    return check_stretches({"all curves": (0, problem)}, np.arange(np.shape(b)[0]), Sampling(draws, chains, seed))
+    exact = analytic.shared_posterior(b, prior, **options)
+    (drawn,) = sample_each([partial(shared_model, b, prior, **options)], Sampling(draws, chains, seed))
+    moved = np.moveaxis(drawn.variables["delta"] != 0, 2, 0)
+    takes_part = [event(f"P(coefficient {j} changes)", moved[j], p) for j, p in enumerate(exact.inclusion)]
+    tally = _Tally(np.arange(len(exact.tau)))
+    tally.add_part("all curves", drawn, exact.tau)
+    tally.compare("all curves", [*tau_quantities(drawn.variables["tau"], exact.tau), *takes_part])
+    return tally.result()
 
 
 def check_stretches(
     stretches: Mapping[str, tuple[int, dict[str, Any]]], labels: Array, settings: Sampling
 ) -> CrossCheck:
-    """Check the shared model on named stretches, each given by its first curve and its arguments."""
-    exact = [analytic.shared_posterior(**problem) for _, problem in stretches.values()]
-    each = sample_each([partial(shared_model, **problem) for _, problem in stretches.values()], settings)
+    """Check the score model on named stretches, each given by its first curve and its arguments."""
+    exact = [analytic.score_posterior(**problem) for _, problem in stretches.values()]
+    each = sample_each([partial(score_model, **problem) for _, problem in stretches.values()], settings)
     tally = _Tally(labels)
     for (part, (first, _)), posterior, drawn in zip(stretches.items(), exact, each, strict=True):
+        tau, group = drawn.variables["tau"], drawn.variables["group"]
+        likeliest = np.argsort(-posterior.group)[:_GROUPS_CHECKED]
+        in_group = [event(f"P(group {k} changes)", (tau > 0) & (group == k), posterior.group[k]) for k in likeliest]
         tally.add_part(part, drawn, posterior.tau, first)
-        moved = np.moveaxis(drawn.variables["delta"] != 0, 2, 0)
-        takes_part = [event(f"P(coefficient {j} changes)", moved[j], p) for j, p in enumerate(posterior.inclusion)]
-        tally.compare(part, [*tau_quantities(drawn.variables["tau"], posterior.tau), *takes_part])
+        tally.compare(part, [*tau_quantities(tau, posterior.tau), *in_group])
     return tally.result()
 
 

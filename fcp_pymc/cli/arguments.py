@@ -73,6 +73,7 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--keep-weekly", action="store_true", help="leave a day-of-week pattern in")
     add("--wavelet", help="an orthogonal wavelet (default: db4)")
     add("--max-changes", type=int, metavar="N", help="find no more than this many")
+    add("--min-size", type=int, help="the shortest segment (default: 2); for the paper's method, to split (10)")
     add = command.add_argument_group("the calibrated method").add_argument
     add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.35)")
     add("--n-changes", type=int, metavar="N", help="find exactly this many")
@@ -80,7 +81,6 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--smoother", choices=SMOOTHERS, help="default: bspline")
     add("--points", type=int, help="the power of two to resample at")
     add("--flatness", type=float, help="do not split if max C - min C is less (default: 0.1)")
-    add("--min-size", type=int, help="do not split fewer curves (default: 10)")
     add("--max-depth", type=int, help="the deepest split (default: 3)")
     add("--similarity", choices=("printed", "exact"), help="the reading of (27) (default: printed)")
     add("--diagonal", action=BooleanOptionalAction, help="sum over i <= j in (25), as printed (default: no)")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.result import Result
-from fcp_pymc.results.words import allowances, display_table, finding, span_text
+from fcp_pymc.results.words import allowances, display_table, finding, self_check, span_text
 
 _MOST_TREE_LINES = 80
 
@@ -24,7 +24,7 @@ def print_result(result: Result) -> None:
     if result.change_points:
         print_table(display_table(result))
         _print_tree(result)
-    for remark in filter(None, [allowances(result), result.crosscheck]):
+    for remark in filter(None, [allowances(result), self_check(result), result.crosscheck]):
         print(remark)
 
 

@@ -1,4 +1,4 @@
-"""A change that many coefficients share: the model behind the calibrated detector."""
+"""A change that many coefficients share, under known noise."""
 
 import numpy as np
 import pymc as pm

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from fcp_pymc import plots
 from fcp_pymc.results.result import Result
 from fcp_pymc.results.storage import library_versions
-from fcp_pymc.results.words import allowances, display_table, finding
+from fcp_pymc.results.words import allowances, display_table, finding, self_check
 from fcp_pymc.results.writing import replacing
 
 _MOST_DIFFERENCES = 6
@@ -35,6 +35,7 @@ def write_report(result: Result, path: str | PathLike[str]) -> None:
             name=Path(source).name if source else "",
             finding=finding(result),
             allowances=allowances(result),
+            self_check=self_check(result),
             table=display_table(result),
             timeline=_picture(partial(plots.timeline, result)),
             overview=[_picture(partial(draw, result)) for draw in (plots.curves, plots.segments)],

@@ -51,9 +51,22 @@ def allowances(result: Result) -> str:
     if noise["values_pulled_in"]:
         parts.append("heavy tails in single values")
     if noise["spikes_cut"]:
-        parts.append(f"{counted(noise['spikes_cut'], 'lone spike')} in the coefficients cut back")
+        parts.append(f"{counted(noise['spikes_cut'], 'outlying coefficient')} cut back")
     own = " The coefficients change at times of their own." if noise["own_times"] else ""
     return f"Noise allowed for: {'; '.join(parts)}.{own}"
+
+
+def self_check(result: Result) -> str:
+    """What the default found on putting the curves in random order."""
+    if not (check := result.noise.get("self_check")):
+        return ""
+    alarms = round(check["alarms"] * check["shuffles"])
+    found = (
+        f"Self-check: before any correction, {alarms} of {check['shuffles']} shuffles of these curves showed a change."
+    )
+    cures = [f"was cooled to a temperature of {check['temperature']:.2f}"] * (check["temperature"] > 1)
+    cures += [f"lost up to {check['penalty']:.1f} in log odds by a segment's length"] * (check["penalty"] > 0)
+    return f"{found} The evidence {' and '.join(cures) or 'needed no correction'}."
 
 
 def display_table(result: Result) -> pd.DataFrame:
@@ -74,11 +87,19 @@ def span_text(result: Result, node: Node) -> str:
 
 def plain_text(result: Result) -> str:
     table = display_table(result).to_string(index=False, max_rows=30) if result.change_points else ""
-    lines = [finding(result), table, allowances(result), *(f"Warning: {warning}" for warning in result.warnings)]
+    lines = [
+        finding(result),
+        table,
+        allowances(result),
+        self_check(result),
+        *(f"Warning: {warning}" for warning in result.warnings),
+    ]
     return "\n".join(filter(None, lines))
 
 
 def notebook_html(result: Result) -> str:
     table = display_table(result).to_html(index=False, max_rows=30) if result.change_points else ""
-    notes = filter(None, [allowances(result), result.reading, *(f"Warning: {w}" for w in result.warnings)])
+    notes = filter(
+        None, [allowances(result), self_check(result), result.reading, *(f"Warning: {w}" for w in result.warnings)]
+    )
     return f"<p><b>{html.escape(finding(result))}</b></p>{table}" + "".join(f"<p>{html.escape(n)}</p>" for n in notes)

@@ -140,7 +140,7 @@ class BatchedModel:
         self.observed = {rv.name: pm.pytensorf.extract_obs_data(model.rvs_to_values[rv]) for rv in model.observed_RVs}
         main = np.atleast_1d(self.observed.get("b", next(iter(self.observed.values()))))
         self._batch = max(1, _VALUES_PER_CALL // main.size)
-        self.curves = self._tau_values(len(main))
+        self.curves = self._tau_values(len(main) if main.size > 1 else len(model.coords.get("curve", main)))
 
     def logp(self, points: Points) -> Array:
         """The joint log density, with -inf wherever it is undefined."""

@@ -7,6 +7,7 @@ import numpy as np
 from fcp_pymc._checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, Points, repeat
 from fcp_pymc.sampling.laplace import LaplaceProposal
+from fcp_pymc.sampling.scores import ScoreProposal
 from fcp_pymc.sampling.shared import SharedProposal
 
 
@@ -22,6 +23,8 @@ class Proposal(Protocol):
 
 
 def proposal_for(batched: BatchedModel, point: Points) -> Proposal:
+    if {"group_weights", "explained_share"} <= set(batched.model.named_vars):
+        return ScoreProposal(batched)
     is_shared = {"kind_weights", "standard_error"} <= set(batched.model.named_vars)
     return SharedProposal(batched) if is_shared else LaplaceProposal(batched, point)
 

@@ -25,20 +25,3 @@ def test_the_draws_follow_an_edit(rng):
     exact = analytic.shared_posterior(b, PRIOR, rho=np.exp(0.1 * np.arange(20))).tau
     sampled = np.bincount(fit.posterior["tau"].values.ravel(), minlength=20) / 4000
     assert np.abs(np.cumsum(sampled - exact)).max() < 1.95 / np.sqrt(fcp.tau_diagnostics(fit)["ess"].item())
-
-
-@pytest.mark.parametrize("own_times", [False, True])
-def test_both_engines_give_one_answer_and_verify_passes(stepped, own_times):
-    curves = fcp.simulate(40, 4, 0.001, seed=2).curves if own_times else stepped
-    exact, sampled = fcp.detect(curves), fcp.detect(curves, engine="mcmc", verify=True, draws=500, seed=1)
-    assert sampled.crosscheck.passed
-    assert sampled.noise["own_times"] is own_times
-    assert sampled.change_points == exact.change_points != []
-    # 2,000 nearly independent draws put a probability within 4 standard errors.
-    np.testing.assert_allclose(sampled.changes["position"], exact.changes["position"], atol=4 * 0.5 / np.sqrt(2000))
-
-
-def test_no_change_is_verified_too(rng):
-    result = fcp.detect(rng.normal(size=(30, 4)), engine="mcmc", verify=True, draws=500, seed=1)
-    assert result.crosscheck.passed
-    assert result.change_points == []

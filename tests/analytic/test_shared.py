@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import analytic
 from analytic import SharedPrior
-from analytic.contrasts import Contrasts
+from analytic.contrasts import block_scores
 
 
 def plain_score(y, regressor, phi, weights):
@@ -20,21 +20,12 @@ def plain_score(y, regressor, phi, weights):
     return (variance @ weighted.T @ y)[1] / np.sqrt(variance[1, 1])
 
 
-@pytest.mark.parametrize(("n", "p"), [(20, 3), (300, 130)])  # the second is summed in several blocks
-def test_scores_match_plain_least_squares_in_any_stretch(rng, n, p):
-    b, phi, weights = rng.normal(size=(n, p)), rng.uniform(-0.5, 0.9, p), rng.uniform(0.2, 3, n)
-    contrasts = Contrasts(b, phi, weights)
-    for left, right in ((0, n), (3, n - 4), (0, 9), (n - 9, n)):
-        index, part = np.arange(left, right), slice(left, right)
-        starts, stops = (
-            np.array([left, left, left + 1, left + 3]),
-            np.array([left + 1, right - 1, left + 2, right - 2]),
-        )
-        regressors = [*((index >= starts[:, None]) & (index < stops[:, None])), index]
-        expected = [[plain_score(b[part, j], h, phi[j], weights[part]) for j in range(3)] for h in regressors]
-        assert_allclose(contrasts.block_scores(left, right, starts, stops)[:, :3], expected[:4], atol=1e-9)
-        assert_allclose(contrasts.block_scores(left, right, left, stops[:2])[:, :3], expected[:2], atol=1e-9)
-        assert_allclose(contrasts.trend_scores(left, right)[:3], expected[4], atol=1e-9)
+@pytest.mark.parametrize(("n", "start"), [(2, 0), (20, 0), (20, 1), (20, 18)])
+def test_scores_match_plain_least_squares(rng, n, start):
+    b, phi, weights = rng.normal(size=(n, 3)), rng.uniform(-0.5, 0.9, 3), rng.uniform(0.2, 3, n)
+    blocks = [(np.arange(n) >= start) & (np.arange(n) < stop) for stop in range(start + 1, n)]
+    expected = [[plain_score(b[:, j], h, phi[j], weights) for j in range(3)] for h in blocks]
+    assert_allclose(block_scores(b, phi, weights, start), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("start", [0, 3])

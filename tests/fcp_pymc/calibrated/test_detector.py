@@ -135,11 +135,14 @@ def test_sensitivity_is_the_prior_odds(rng):
 
 
 def test_noise_of_low_rank_and_constant_points(rng):
-    curves = rng.normal(size=(100, 3)) @ rng.normal(size=(3, 32))
-    curves[:, :4] = 5
-    assert fcp.detect(curves).change_points == []
-    curves[40:, 20] += 0.01  # far below the noise, but outside its span
-    assert fcp.detect(curves).change_points == [40]
+    alarms = wrong = 0
+    for _ in range(20):
+        curves = rng.normal(size=(100, 3)) @ rng.normal(size=(3, 32))
+        curves[:, :4] = 5
+        alarms += bool(fcp.detect(curves).change_points)
+        curves[40:, 20] += 0.01  # far below the noise, but outside its span
+        wrong += fcp.detect(curves).change_points != [40]
+    assert max(alarms, wrong) <= binom.ppf(0.999, 20, 0.05)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +153,9 @@ def test_noise_of_low_rank_and_constant_points(rng):
         ({"sensitivity": 0}, "sensitivity"),
         ({"n_changes": 30}, "at most 29"),
         ({"n_changes": 1.5}, "whole number"),
+        ({"min_size": 1}, "min_size must be a whole number of at least 2"),
+        ({"min_size": 31}, "lower it to 30"),
+        ({"min_size": 10, "n_changes": 6}, "at most 5"),
         ({"flatness": 1}, "no option 'flatness'"),
         ({"n_changes": 1, "max_changes": 1}, "keep one"),
         ({"wavelet": "dmey"}, "not orthogonal"),

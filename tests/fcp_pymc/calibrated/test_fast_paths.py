@@ -10,30 +10,59 @@ from scipy.special import logsumexp
 import analytic
 import fcp_pymc as fcp
 from fcp_pymc.calibrated.decorrelation import decorrelate
-from fcp_pymc.calibrated.evidence import SharedEvidence
-from fcp_pymc.calibrated.noise import first_whitening
-from fcp_pymc.calibrated.outliers import _running_median
-from fcp_pymc.wavelets.transform import levels_and_shifts
+from fcp_pymc.calibrated.directions import effective_dimension
+from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.noise import Noise
+from fcp_pymc.calibrated.persistence import _cosines, _spectra
+from fcp_pymc.calibrated.persistence_prior import PHI, SHARE
+from fcp_pymc.calibrated.sequence import CurveSequence
 
-LEVELS = levels_and_shifts(64)[0]
+
+def evidence_of(b, phi=0.0, theta=0.0, scale=1.0):
+    n, p = b.shape
+    persists = np.arange(p) < 4
+    return ScoreEvidence(
+        CurveSequence.of(fcp.idwt(b), "db4"), Noise(phi * persists, theta * persists, scale * np.ones(n))
+    )
 
 
-@pytest.mark.parametrize("size", [0.08, 0.15, 2])
-def test_the_lattice_finds_the_posterior_of_a_full_scan(rng, size):
-    b = rng.normal(size=(1500, 64)) + size * (np.arange(1500) >= 411)[:, None]
-    evidence = SharedEvidence(first_whitening(b, LEVELS, 1e-15), LEVELS)
-    profile = evidence.step(100, 1400)
-    full = analytic.shared_posterior(**evidence.problem(100, 1400, None)).log_bayes_factor[2:-1]
-    assert_allclose(profile.log_total, logsumexp(full), atol=1e-3)
+@pytest.mark.parametrize("noise", [{}, {"phi": 0.8, "theta": 0.5, "scale": np.repeat([2, 1], 750)}])
+@pytest.mark.parametrize("size", [0.1, 0.15, 2])
+def test_the_lattice_finds_the_closed_forms_posterior(rng, size, noise):
+    evidence = evidence_of(rng.normal(size=(1500, 64)) + size * (np.arange(1500) >= 411)[:, None], **noise)
+    profile, problem = evidence.step(100, 1400), evidence.problem(100, 1400, np.ones(1300))
+    full = (analytic.score_posterior(**problem).log_bayes_factor + np.log(problem["rho"]))[2:-1]
+    assert_allclose(profile.log_total, logsumexp(full), rtol=1e-5, atol=1e-3)  # the search has single precision
     assert_allclose(profile.posterior, np.exp(full - logsumexp(full)), atol=1e-3)
 
 
-@pytest.mark.parametrize("columns", [slice(None), slice(0, 2), slice(40, 41)])
-def test_the_shortlist_finds_a_short_episode_in_a_long_sequence(rng, columns):
+@pytest.mark.parametrize("columns", [slice(None), slice(0, 2), slice(20, 21)])
+def test_the_scan_finds_a_short_episode_in_a_long_sequence(rng, columns):
     b = rng.normal(size=(1500, 64))
     b[701:708, columns] += 8 / np.sqrt(b[0, columns].size)
-    episode = SharedEvidence(first_whitening(b, LEVELS, 1e-15), LEVELS).best_episode(0, 1500)
+    episode = evidence_of(b).best_episode(0, 1500)
     assert (episode.start, episode.stop) == (701, 708)
+
+
+@pytest.mark.parametrize("rank", [3, 20, 300])
+def test_the_dimension_gives_the_variance_over_shuffles(rng, rank):
+    n, shuffles = 60, 20_000
+    x = rng.normal(size=(n, rank)) @ rng.normal(size=(rank, 100))
+    x -= x.mean(axis=0)
+    contrasts = rng.permuted(np.tile(np.repeat([-1, 1], n // 2), (shuffles, 1)), axis=1)
+    explained = ((contrasts @ x) ** 2).sum(axis=1)
+    deviations = (explained / explained.mean() - 1) ** 2
+    d = effective_dimension(x, np.ones((100, 1)))[0]
+    # The formula is right to order 1 / n.
+    tolerance = 4 * deviations.std() / np.sqrt(shuffles) + 3 / n * deviations.mean()
+    assert_allclose(2 * (n - 2) / ((n - 1) * d + 2), deviations.mean(), atol=tolerance)
+
+
+def test_the_spectra_are_the_variances_of_the_cosines():
+    lags, cosines = np.abs(np.subtract.outer(np.arange(25), np.arange(25))), _cosines(25)
+    for phi, share, spectrum in zip(PHI, SHARE, _spectra(25), strict=True):
+        variances = np.diag(cosines @ ((1 - share) * np.eye(25) + share * phi**lags) @ cosines.T)
+        assert_allclose(spectrum / spectrum[0], variances / variances[0], rtol=1e-7)
 
 
 def test_forward_selection_gives_least_squares_residuals(rng):
@@ -43,11 +72,6 @@ def test_forward_selection_gives_least_squares_residuals(rng):
         chosen = np.flatnonzero(transform[:j, j])
         assert j - 1 in chosen
         assert_allclose(-transform[chosen, j], np.linalg.lstsq(x[:, chosen], x[:, j])[0], atol=1e-7)
-
-
-def test_the_sorting_network_is_a_median(rng):
-    x = rng.normal(size=(30, 3))
-    assert_allclose(_running_median(x)[2:-2], [np.median(x[i : i + 5], axis=0) for i in range(26)])
 
 
 @pytest.mark.parametrize("method", ["calibrated", "paper"])

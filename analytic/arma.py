@@ -1,0 +1,195 @@
+"""Least squares under noise that persists from curve to curve: eᵢ = φ eᵢ₋₁ + uᵢ - θ uᵢ₋₁, with independent u."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic._arrays import Array
+
+# A product with this sums a few rows at a time, several times as fast as cumsum walks down the columns.
+_RUNNING = np.tri(24, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Arma:
+    """ARMA(1, 1) noise with Var uᵢ = 1 / weightᵢ. θ = 0 is AR(1), and 0 < θ < φ is AR(1) plus white noise.
+
+    The recursion fᵢ = eᵢ - φ eᵢ₋₁ + θ fᵢ₋₁ gives uᵢ + θⁱ m, where m is what earlier curves left behind. They are
+    taken to be like the first, so Var m = (φ - θ)² / (1 - φ²) / weight₀. With Fe = √weight f, and v along √weight θⁱ,
+
+        W = (I - β v vᵀ) F,    1 - β = (1 + Var m Σ weightᵢ θ²ⁱ)^(-1/2),    |v| = 1,
+
+    whitens the noise exactly. Arrays have a row a curve.
+    """
+
+    phi: float
+    theta: float
+    weights: Array
+
+    @property
+    def persists(self) -> bool:
+        return self.phi != self.theta
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether W is the identity."""
+        return not self.persists and bool((self.weights == 1).all())
+
+    def whiten(self, x: Array) -> Array:
+        """Wx."""
+        return x if self.is_plain else self._shrink_start(self._root * _filter(x, self.phi, self.theta))
+
+    def colour(self, u: Array) -> Array:
+        """The x for which Wx = u."""
+        v, beta = self._start
+        return _filter((u + beta / (1 - beta) * v * (v.T @ u)) / self._root, self.theta, self.phi)
+
+    def transposed(self, u: Array) -> Array:
+        """Wᵀu."""
+        return u if self.is_plain else self._filter_transposed(self._shrink_start(u))
+
+    def centre(self, u: Array) -> Array:
+        """Whitened values less their fitted mean."""
+        if self.is_plain:
+            return u - u.mean(axis=0)
+        level = self._level.astype(u.dtype)
+        return u - level * (level.T @ u)
+
+    def information(self, starts: Array, stops: Array) -> Array:
+        """|centre(Wh)|², where h is 1 on the block [start, stop) and 0 elsewhere."""
+        if self.is_plain:
+            return (stops - starts) * (1 - (stops - starts) / len(self.weights))
+        filtered = self._overlap(starts, starts) + self._overlap(stops, stops) - 2 * self._overlap(starts, stops)
+        return filtered - ((self._removed[stops] - self._removed[starts]) ** 2).sum(axis=-1)
+
+    def _overlap(self, first: Array, second: Array) -> Array:
+        """The product under F of two steps. Filtered, a step goes as lasting + passing θᵗ."""
+        lasting, apart = (1 - self.phi) / (1 - self.theta), self.theta ** (second - first)
+        passing, (plain, once, twice) = 1 - lasting, self._tails[:, second]
+        return lasting**2 * plain + lasting * passing * (1 + apart) * once + passing**2 * apart * twice
+
+    @cached_property
+    def _tails(self) -> Array:
+        """Σₜ weightᵢ₊ₜ θᵏᵗ from each curve i on, for k = 0, 1, 2."""
+        backward = np.r_[0, self.weights[::-1]]
+        return np.array([_filter(backward, 0, self.theta**k)[::-1] for k in range(3)])
+
+    @cached_property
+    def _removed(self) -> Array:
+        """Prefix sums of the two directions in which the start and the mean take information from Fh."""
+        v, beta = self._start
+        start = np.sqrt(beta * (2 - beta)) * self._filter_transposed(v)
+        return np.vstack([np.zeros(2), np.cumsum(np.hstack([start, self.transposed(self._level)]), axis=0)])
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.sqrt(self.weights)[:, None]
+
+    @cached_property
+    def _start(self) -> tuple[Array, float]:
+        fading = self._root * self.theta ** np.arange(float(len(self.weights)))[:, None]
+        size, left_behind = float((fading**2).sum()), (self.phi - self.theta) ** 2 / (1 - self.phi**2) / self.weights[0]
+        return fading / np.sqrt(size), 1 - (1 + size * left_behind) ** -0.5
+
+    @cached_property
+    def _level(self) -> Array:
+        level = self.whiten(np.ones_like(self._root))
+        return level / np.linalg.norm(level)
+
+    def _shrink_start(self, u: Array) -> Array:
+        v, beta = self._start
+        return u - beta * v * (v.T @ u) if self.persists else u
+
+    def _filter_transposed(self, u: Array) -> Array:
+        return _filter((self._root * u)[::-1], self.phi, self.theta)[::-1]
+
+
+def _filter(x: Array, phi: float, theta: float) -> Array:
+    """fᵢ = xᵢ - φ xᵢ₋₁ + θ fᵢ₋₁."""
+    if phi == theta:
+        return x
+    filtered = np.array(x, dtype=float)
+    filtered[1:] -= phi * x[:-1]
+    # Each pass doubles the number of past terms in Σ θᵏ xᵢ₋ₖ, so log n passes do the work of a loop.
+    reach, carried = 1, theta
+    while reach < len(x) and abs(carried) > np.finfo(float).eps:
+        filtered[reach:] += carried * filtered[:-reach]
+        reach, carried = 2 * reach, carried**2
+    return filtered
+
+
+class ColumnNoise:
+    """An `Arma` for each column. Its methods are those of `Arma`, column by column, and keep the precision given."""
+
+    def __init__(self, phi: Array, theta: Array, weights: Array) -> None:
+        self.phi, self.theta, self.weights = phi, theta, weights
+        pairs = sorted(set(zip(phi.tolist(), theta.tolist(), strict=True)))
+        self.parts: list[tuple[Arma, Array | slice]] = [
+            (Arma(*pair, weights), np.flatnonzero((phi == pair[0]) & (theta == pair[1])) if pairs[1:] else slice(None))
+            for pair in pairs
+        ]
+
+    @property
+    def is_plain(self) -> bool:
+        return all(noise.is_plain for noise, _ in self.parts)
+
+    @property
+    def arguments(self) -> dict[str, Array]:
+        """This noise, as `score_posterior` takes it."""
+        return {"phi": self.phi, "theta": self.theta, "weights": self.weights}
+
+    def whiten(self, x: Array) -> Array:
+        return self._each(Arma.whiten, x)
+
+    def colour(self, u: Array) -> Array:
+        return self._each(Arma.colour, u)
+
+    def transposed(self, u: Array) -> Array:
+        return self._each(Arma.transposed, u)
+
+    def centre(self, u: Array, *, in_place: bool = False) -> Array:
+        if not in_place:
+            return self._each(Arma.centre, u)
+        if self.is_plain:  # on a long stretch, a copy would cost as much as the subtraction
+            u -= u.mean(axis=0)
+        else:
+            u[:] = self._each(Arma.centre, u)
+        return u
+
+    def _each(self, method: Callable[[Arma, Array], Array], x: Array) -> Array:
+        if len(self.parts) == 1:
+            return method(self.parts[0][0], x).astype(x.dtype, copy=False)
+        result = np.empty_like(x)
+        for noise, columns in self.parts:
+            result[:, columns] = method(noise, x[:, columns])
+        return result
+
+
+class BlockSquares:
+    """What a shift on a block of curves explains of whitened, centred ``u``, at O(columns) a block."""
+
+    def __init__(self, u: Array, noise: ColumnNoise) -> None:
+        self._parts, self.sums = noise.parts, prefix_sums(noise.transposed(u))
+
+    def __call__(self, starts: ArrayLike, stops: ArrayLike) -> Array:
+        """A row for each block [start, stop)."""
+        starts, stops = np.broadcast_arrays(starts, stops)
+        squares = self.sums[stops] - self.sums[starts]
+        squares *= squares
+        for noise, columns in self._parts:
+            squares[:, columns] /= noise.information(starts, stops).astype(squares.dtype)[:, None]
+        return squares
+
+
+def prefix_sums(u: Array) -> Array:
+    """Row i is the sum of the first i rows. The running total is kept in double precision."""
+    sums, carried = np.zeros((len(u) + 1, u.shape[1]), u.dtype), np.zeros(u.shape[1])
+    for first in range(0, len(u), len(_RUNNING)):
+        rows = u[first : first + len(_RUNNING)]
+        block = np.matmul(_RUNNING[: len(rows), : len(rows)], rows, out=sums[first + 1 : first + 1 + len(rows)])
+        before, carried = carried, carried + block[-1]
+        block += before.astype(u.dtype)
+    return sums

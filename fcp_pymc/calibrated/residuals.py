@@ -1,0 +1,60 @@
+"""What is left once the changes are taken out: which curves are strays, and what the noise was like."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.bounding import LARGEST_SCORE, bound, column_scales, less_median
+from fcp_pymc.calibrated.directions import effective_dimension, principal_axes
+from fcp_pymc.calibrated.evidence import ScoreEvidence
+
+_STRAY_RATIO, _STRAY_QUANTILE = 3.0, 0.9  # strays are rare: their squared distance is so many times that quantile
+_GAUSSIAN_DEGREES = 30  # a t with more is as good as Gaussian
+_STRAY_ALARMS = 0.05  # bounds the share of Gaussian sequences in which any curve is named
+_WILDEST = 1e15  # standard deviations; the square is finite in single precision
+_SAMPLE_CURVES = 200  # enough for a description
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """``weights`` are each curve's say in its segment's mean, and ``summary`` is `Result.noise`."""
+
+    weights: Array
+    summary: dict[str, Any]
+
+
+def describe_residuals(evidence: ScoreEvidence, changes: Sequence[int]) -> Residuals:
+    sequence, noise = evidence.sequence, evidence.noise
+    n, rows = len(sequence), slice(None, None, len(sequence) // _SAMPLE_CURVES + 1)
+    e = noise.on(slice(None)).whiten(np.vstack([less_median(segment) for segment in np.split(sequence.b, changes)]))
+    sample = e[rows].copy()
+    size = np.abs(e, out=e)
+    scale = column_scales(size, sequence.floor)
+    size *= 1 / scale
+    np.minimum(size, _WILDEST, out=size)
+    used = max(1, int(np.isfinite(scale).sum()))
+
+    # Laurent and Massart's bound on the tail of χ².
+    distance, tail = np.einsum("ij,ij->i", size, size).astype(float), np.log(n / _STRAY_ALARMS) / used
+    usual, high = np.quantile(distance, [0.5, _STRAY_QUANTILE], method="lower")
+    bar = max(_STRAY_RATIO * high, (1 + 2 * np.sqrt(tail) + 2 * tail) * max(usual, used))
+
+    bounded = bound(sample, sequence.floor)
+    variances, axes, ridge, rotated = principal_axes(bounded.scores)
+    dimension = float(effective_dimension(bounded.scores @ axes, 1 / (variances + ridge)[:, None])[0])
+    summary = {
+        "coefficients_used": used,
+        "coefficients_decorrelated": used if rotated else 0,
+        "leftover_dispersion": max(1.0, used / dimension),
+        "ar_median": float(np.median(noise.correlation)),
+        "ar_largest": float(noise.correlation.max()),
+        "tail_degrees": round(bounded.degrees, 1) if bounded.degrees < _GAUSSIAN_DEGREES else None,
+        "spikes_cut": int(np.count_nonzero(size > LARGEST_SCORE)),
+        "curves_in_noisier_stretches": int((noise.scale > 1).sum()),
+        "stray_curves": np.flatnonzero(distance > bar).tolist(),
+        "values_pulled_in": sequence.has_heavy_tails,
+    }
+    return Residuals(bar / np.maximum(distance, bar) / noise.scale**2, summary)

@@ -1,0 +1,85 @@
+"""The curves as the default sees them: without their units, and in a wavelet basis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analytic._arrays import row_blocks
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.bounding import bound
+from fcp_pymc.wavelets.basis import wavelet_basis
+
+_CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray
+_LARGEST = (
+    1e12  # times a usual value. A stray beyond it loses nothing by being cut, and single precision holds the rest
+)
+_ROUNDING = 16 * np.finfo(float).eps  # of a wavelet coefficient, relative to the values that it sums
+_TAIL_CURVES, _HEAVY_KURTOSIS = 256, 3.3  # a tenth above the Gaussian's, which is beyond chance in so many curves
+_BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower change is left to the other groups
+
+
+@dataclass(frozen=True)
+class CurveSequence:
+    """``values`` are the curves less a curve common to all, of size near 1, and ``b`` their wavelet coefficients.
+
+    Differences under ``floor`` are rounding error.
+    """
+
+    values: Array
+    b: Array
+    floor: float
+    basis: Array
+    levels: Array
+    shifts: Array
+
+    @classmethod
+    def of(cls, curves: Array, wavelet: str) -> "CurveSequence":
+        basis, levels, shifts = wavelet_basis(curves.shape[1], wavelet)
+        few = curves[:: len(curves) // _CENTRE_CURVES + 1]
+        centre = np.median(few, axis=0)
+        values = curves - centre
+        largest = max(values.max(), -values.min())
+        scale = np.median(np.abs(few - centre).max(axis=1)) or largest or 1.0
+        if largest / _LARGEST > scale:
+            np.clip(values, -_LARGEST * scale, _LARGEST * scale, out=values)
+        values /= scale
+        b = np.empty((len(values), len(levels)))
+        for rows in row_blocks(len(b), len(basis) // 4 + 1):
+            np.matmul(values[rows], basis, out=b[rows])
+        floor = _ROUNDING * np.sqrt(len(basis)) * np.median(np.abs(few).max(axis=1)) / scale
+        return cls(values, b, float(floor), basis, levels, shifts)
+
+    def __len__(self) -> int:
+        return len(self.b)
+
+    @cached_property
+    def level_edges(self) -> Array:
+        """Level l holds the coefficients from edge l to edge l + 1."""
+        return np.r_[np.unique(self.levels, return_index=True)[1], len(self.levels)]
+
+    @cached_property
+    def has_heavy_tails(self) -> bool:
+        """Whether single values do, beyond what the sizes of whole curves explain. Steps between curves tell it."""
+        stride = len(self) // _TAIL_CURVES + 1
+        steps = (self.values[1::stride] - self.values[:-1:stride]).astype(np.float32)
+        squares = np.square(bound(steps, self.floor).scores)
+        return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
+
+    @cached_property
+    def single_basis(self) -> Array:
+        return self.basis.astype(np.float32)
+
+    @cached_property
+    def bump_coefficients(self) -> Array:
+        return self.single_basis.T @ self.bumps
+
+    @cached_property
+    def bumps(self) -> Array:
+        """A constant and overlapping bumps, a column each: the shapes of local changes."""
+        points = len(self.basis)
+        grid, shapes = (np.arange(points) + 0.5) / points, [np.ones((1, points))]
+        for count in _BUMP_COUNTS:
+            if count <= 2 * points and points > 1:
+                shapes.append(np.exp(-0.5 * (count * grid - np.arange(count + 1)[:, None]) ** 2))
+        return np.vstack(shapes).T.astype(np.float32)

@@ -1,0 +1,170 @@
+"""Bayes factors for steps and episodes in one stretch of the sequence, checked by its own shuffles."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic import ScorePrior
+from analytic._arrays import log_sum, row_blocks
+from analytic.arma import BlockSquares, ColumnNoise
+from analytic.scores import log_factors
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.directions import reciprocal
+from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
+from fcp_pymc.calibrated.scores import Scores
+from fcp_pymc.calibrated.shuffles import Calibration, calibrate
+
+Found = TypeVar("Found", Profile, Episode)
+
+_FEW_SHUFFLES, _MANY_SHUFFLES = 19, 149
+# With so many shuffles, the range of the log mean Bayes factor in which more of them could change the answer.
+# Unchecked evidence only falls, and no temperature undoes hundreds of nats. A few shuffles may err either way.
+_IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
+_EXHAUSTIVE = 300  # positions; more are scanned on a lattice
+_NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
+_REFINEMENTS = 3  # an episode's ends settle in one or two
+
+
+class Stretch:
+    """The closed form of `analytic.score_posterior` on one stretch. Positions count from its first curve.
+
+    ``noise`` is that of its wavelet coefficients, and ``total`` the length of the whole sequence.
+    """
+
+    def __init__(self, scores: Scores, noise: ColumnNoise, total: int) -> None:
+        self.scores, self.n, self._coefficient_noise, self._total = scores, len(scores.columns), noise, total
+        self._squares = BlockSquares(scores.columns, scores.noise)
+        self.sums = self._squares.sums
+        self._calibrations = {0: Calibration()}
+        self._steps: dict[tuple[int, Calibration], Profile] = {}
+
+    def calibration(self, shuffles: int = _FEW_SHUFFLES) -> Calibration:
+        if shuffles not in self._calibrations:
+            self._calibrations[shuffles] = calibrate(self.scores, shuffles, self.step(SHORTEST, Calibration()).mode)
+        return self._calibrations[shuffles]
+
+    @property
+    def fullest_check(self) -> Calibration:
+        return self.calibration(max(_FEW_SHUFFLES, *self._calibrations))
+
+    def checked(self, weigh: Callable[[Calibration], Found]) -> tuple[Found, Calibration]:
+        """What ``weigh`` finds with as many shuffles as it takes to decide, and their calibration."""
+        for shuffles, (low, high) in _IN_DOUBT.items():
+            found = weigh(calibration := self.calibration(shuffles))
+            if found.log_total - np.log(self.n) < low or found.log_support - np.log(self.n) > high:
+                return found, calibration
+        return weigh(calibration := self.calibration(_MANY_SHUFFLES)), calibration
+
+    def line_log_factor(self, calibration: Calibration) -> float:
+        """What a straight line gets in place of a step."""
+        squares = _explained(np.linspace(-1, 1, self.n)[:, None], self.scores.columns, self.scores.noise)
+        return float(self._over_groups(squares, calibration)[0])
+
+    def coefficient_shares(self, positions: Array) -> Array:
+        """R² of each wavelet coefficient alone, for a step at each position."""
+        x = self.scores.coefficients
+        shares = _explained(1.0 * (np.arange(self.n)[:, None] < positions), x, self._coefficient_noise)
+        return np.minimum(shares * reciprocal(np.einsum("ij,ij->j", x, x)), 1)
+
+    def strongest(self, shares: Array, calibration: Calibration) -> Array:
+        """The largest term of the Bayes factor, from `Scores.leading_shares`: a cheap bound for scans."""
+        scores, groups = self.scores, self.scores.leading
+        terms = log_factors(shares, self.n, scores.dimension[groups] / calibration.temperature, scores.slab[:, groups])
+        return (terms + scores.log_weights[:, groups]).max(axis=(1, 2))
+
+    def step(self, shortest: int, calibration: Calibration) -> Profile:
+        if (shortest, calibration) not in self._steps:
+            self._steps[shortest, calibration] = self._vary(shortest, self.n - shortest, calibration)
+        return self._steps[shortest, calibration]
+
+    def best_episode(self, shortest: int) -> Episode:
+        starts, stops = blocks(self.n, shortest)
+        parts = row_blocks(len(starts), self.scores.columns.shape[1] // 4)
+        shares = np.concatenate(
+            [self.scores.leading_shares(self._squares(starts[rows], stops[rows])) for rows in parts]
+        )
+
+        def refine_the_best(calibration: Calibration) -> Episode:
+            best = (self.strongest(shares, calibration) - calibration.penalty(stops - starts, self.n)).argmax()
+            return self.episode_near(int(starts[best]), int(stops[best]), shortest, calibration)
+
+        return self.checked(refine_the_best)[0]
+
+    def episode_near(self, start: int, stop: int, shortest: int, calibration: Calibration) -> Episode:
+        """Move each end in turn to its mode. The sum over both ends is taken as separable."""
+        reach = stop - start + 2 * shortest
+        for _ in range(_REFINEMENTS):
+            stops = self._vary(start + shortest, min(self.n - shortest, stop + reach), calibration, start)
+            stop = stops.mode
+            starts = self._vary(max(shortest, start - reach), stop - shortest, calibration, None, stop)
+            if starts.mode == start:
+                break
+            start = starts.mode
+        weight = float(np.log(episode_weight(stop - start, self._total)))
+        log_total = starts.log_total + stops.log_width
+        ceiling = min(starts.ceiling + stops.log_width, float(log_arrangements(stop - start, self.n)))
+        return Episode(start, stop, log_total + weight, ceiling + weight)
+
+    def problem(self, rho: Array, calibration: Calibration) -> dict[str, Any]:
+        """The arguments of `analytic.score_posterior` and `score_model` that give the factors of `step`."""
+        scores, noise = self.scores, self.scores.noise
+        u = scores.columns.astype(float)
+        members, scale = scores.shares(np.eye(u.shape[1])).T, np.maximum(1 - scores.shares((u**2).sum(axis=0)), 0)
+        dimension = scores.dimension / calibration.temperature
+        prior = ScorePrior(members, dimension, scores.slab, np.exp(scores.log_weights), scale)
+        rho = rho * np.r_[1, np.exp(-self._position_penalty(np.arange(1, self.n), calibration))]
+        return {"x": noise.colour(u), "prior": prior, "rho": rho, **noise.arguments}
+
+    def _vary(self, first: int, last: int, calibration: Calibration, start: int | None = 0, stop: int = 0) -> Profile:
+        """Move one end of a block over first..last: its stop, or its start if ``start`` is None."""
+
+        def block(ends: Array) -> tuple[ArrayLike, ArrayLike]:
+            return (ends, stop) if start is None else (start, ends)
+
+        profile = _profile(lambda ends: self._over_groups(self._squares(*block(ends)), calibration), first, last)
+        starts, stops = block(np.arange(first, last + 1))
+        lengths = np.subtract(stops, starts)
+        factors = profile.log_factors - self._position_penalty(lengths, calibration)
+        penalised = float(log_sum(profile.log_factors - calibration.penalty(lengths, self.n)))
+        return Profile(first, factors, min(penalised, float(log_arrangements(lengths[factors.argmax()], self.n))))
+
+    def _position_penalty(self, lengths: Array, calibration: Calibration) -> Array:
+        """The whole penalty tells whether there is a change. Where it lies, a block pays no more than it could gain."""
+        penalty = calibration.penalty(lengths, self.n)
+        return np.minimum(penalty, log_arrangements(lengths, self.n)) if penalty.any() else penalty
+
+    def _over_groups(self, squares: Array, calibration: Calibration) -> Array:
+        scores = self.scores
+        terms = log_factors(scores.shares(squares), self.n, scores.dimension / calibration.temperature, scores.slab)
+        return log_sum(terms + scores.log_weights, axis=(1, 2)).astype(float)
+
+
+def _profile(evaluate: Callable[[Array], Array], first: int, last: int) -> Profile:
+    """``evaluate`` at first..last: on a lattice, and from there down to every position that matters."""
+    everywhere = np.arange(first, last + 1)
+    if len(everywhere) <= _EXHAUSTIVE:
+        return Profile(first, evaluate(everywhere))
+    known = first + lattice(last - first)
+    values = evaluate(known)
+    while True:
+        top, gaps = values.max(), np.diff(known)
+        # Where nothing comes near to being a change, a rough sum decides as well as an exact one.
+        floor = max(top - _NEGLIGIBLE, 0.0 if top < _NEGLIGIBLE / 4 else -np.inf)
+        open_gaps = (gaps > 1) & (np.maximum(values[:-1], values[1:]) > floor)
+        if not open_gaps.any():
+            return Profile(first, np.interp(everywhere, known, values))
+        between = known[:-1][open_gaps, None] + gaps[open_gaps, None] * np.arange(1, 4) // 4
+        new = np.unique(between[between > known[:-1][open_gaps, None]])
+        order = np.argsort(np.concatenate([known, new]))
+        known, values = (np.concatenate([known, new])[order], np.concatenate([values, evaluate(new)])[order])
+
+
+def _explained(regressors: Array, u: Array, noise: ColumnNoise) -> Array:
+    """The sum of squares that each regressor alone explains in each whitened, centred column."""
+    squares = np.empty((regressors.shape[1], u.shape[1]), np.float32)
+    for own, alike in noise.parts:
+        design = own.centre(own.whiten(regressors)).astype(np.float32)
+        squares[:, alike] = (design.T @ u[:, alike]) ** 2 / (design**2).sum(axis=0)[:, None]
+    return squares

@@ -1,0 +1,70 @@
+"""A change in one group of scores: the model behind the default detector."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular, toeplitz
+
+from analytic import ScorePrior
+from fcp_pymc._checks import Array
+
+
+def score_model(
+    x: ArrayLike,
+    prior: ScorePrior,
+    *,
+    phi: ArrayLike = 0.0,
+    theta: ArrayLike = 0.0,
+    weights: ArrayLike | None = None,
+    rho: ArrayLike | None = None,
+) -> pm.Model:
+    """With no change, a group's total sum of squares is σ² χ² on (n - 1) d degrees of freedom, and the part that a
+    step at τ explains is σ² χ² on d of them. A change makes that part 1 + g times as large.
+
+    Each group and τ has a statistic of its own, so a change enters by its likelihood ratio against none. The sums
+    are in units of the total. The arguments are those of `analytic.score_posterior`.
+    """
+    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho)
+    n = len(series)
+    explained, total = _sums_of_squares(series, phi, theta, weights)
+    total = prior.members @ total + prior.scale
+    shares = explained @ prior.members.T / np.where(total > 0, total, 1)
+
+    with pm.Model(coords={"curve": np.arange(n)}) as model:
+        tau = pm.Categorical("tau", pm.Data("rho", rho, dims="curve"))
+        group = pm.Categorical("group", pm.Data("group_weights", prior.weights.sum(axis=0)))
+        size = pm.Categorical("size", pm.Data("size_weights", (prior.weights / prior.weights.sum(axis=0)).T)[group])
+        log_precision = pm.Flat("log_precision")
+        d, rate = pm.Data("dimension", prior.dimension)[group], pt.exp(log_precision) / 2
+        g = pt.where(tau > 0, pm.Data("slab", prior.slab)[size, group], 0)
+        share = pm.Data("explained_share", np.clip(shares, np.finfo(float).tiny, 1))[tau, group]
+
+        pm.Gamma("total", pm.Data("freedom", n - 1.0) * d / 2, rate, observed=1.0)
+        changed, unchanged = pm.Gamma.dist(d / 2, rate / (1 + g)), pm.Gamma.dist(d / 2, rate)
+        pm.Potential("change", pm.logp(changed, share) - pm.logp(unchanged, share))
+    return model
+
+
+def _sums_of_squares(series: Array, phi: Array, theta: Array, weights: Array) -> tuple[Array, Array]:
+    """What a step at each τ explains of each column, and the total, by least squares with the full covariance."""
+    n = len(series)
+    explained, total = np.zeros_like(series), np.empty(series.shape[1])
+    design = np.column_stack([np.ones(n), np.arange(n)[:, None] >= np.arange(1, n)])
+    for noise in np.unique(np.column_stack([phi, theta]), axis=0):
+        columns = (phi == noise[0]) & (theta == noise[1])
+        factor = np.linalg.cholesky(_covariance(noise[0], noise[1], weights))
+        white = solve_triangular(factor, np.hstack([design, series[:, columns] - series[0, columns]]), lower=True)
+        level = white[:, :1] / np.linalg.norm(white[:, 0])
+        steps, values = np.hsplit(white[:, 1:] - level * (level.T @ white[:, 1:]), [n - 1])
+        explained[1:, columns] = (steps.T @ values) ** 2 / (steps**2).sum(axis=0)[:, None]
+        total[columns] = (values**2).sum(axis=0)
+    return explained, total
+
+
+def _covariance(phi: float, theta: float, weights: Array) -> Array:
+    """eᵢ = uᵢ + (φ - θ) Σₖ φᵏ⁻¹ uᵢ₋ₖ, in which each u before the first has the first's variance."""
+    fading = phi ** np.arange(float(len(weights)))
+    response = np.tril(toeplitz(np.r_[1, (phi - theta) * fading[:-1]]))
+    earlier = (phi - theta) ** 2 / (1 - phi**2) / weights[0] * np.outer(fading, fading)
+    return response / weights @ response.T + earlier

@@ -1,0 +1,66 @@
+import numpy as np
+import pymc as pm
+import pytest
+
+import analytic
+import fcp_pymc as fcp
+from fcp_pymc.checking.compare import check_stretches
+from fcp_pymc.sampling.settings import Sampling
+from validation.scenarios import noise
+
+PRIOR = analytic.ScorePrior(
+    members=[[1, 1, 1, 1], [1, 0.4, 0, 0], [0, 0, 0, 1]],
+    dimension=[3.3, 1.7, 0.8],
+    slab=[[2, 4, 9], [20, 40, 90]],
+    weights=[[3, 2, 1], [1, 1, 1]],
+    scale=[0, 0, 5],
+)
+
+
+def check(x, **options):
+    return check_stretches({"all": (0, {"x": x, "prior": PRIOR, **options})}, np.arange(len(x)), Sampling(2000, 4, 1))
+
+
+@pytest.mark.parametrize("size", [0, 1, 3])
+def test_closed_form_agrees_with_its_twin(rng, size):
+    x = rng.normal(size=(30, 4)) + size * np.outer(np.repeat([0, 1, 0], 10), [1, 1, 0, -1])  # two modes
+    options = {"phi": [0.5, 0, 0.9, -0.2], "theta": [0, 0, 0.7, 0], "weights": rng.uniform(0.3, 2, 30)}
+    assert (result := check(x, rho=np.r_[29, np.ones(29)], **options)).passed, result
+
+
+def test_a_slip_in_the_closed_form_is_caught(rng, monkeypatch):
+    right = analytic.scores.log_factors
+    monkeypatch.setattr(analytic.scores, "log_factors", lambda shares, n, *rest: right(shares, n - 3, *rest))
+    x = rng.normal(size=(30, 4)) + 0.8 * (np.arange(30) >= 12)[:, None]
+    assert check(x, rho=np.r_[29, np.ones(29)]).verdict == "disagree"
+
+
+def test_the_draws_follow_an_edit(rng):
+    x = rng.normal(size=(20, 4))
+    with fcp.score_model(x, PRIOR) as model:
+        pm.Potential("tilt", 0.1 * model["tau"])
+    fit = fcp.sample(model, draws=1000, seed=1)
+    exact = analytic.score_posterior(x, PRIOR, rho=np.exp(0.1 * np.arange(20))).tau
+    sampled = np.bincount(fit.posterior["tau"].values.ravel(), minlength=20) / 4000
+    assert np.abs(np.cumsum(sampled - exact)).max() < 1.95 / np.sqrt(fcp.tau_diagnostics(fit)["ess"].item())
+
+
+@pytest.mark.parametrize("case", ["steps", "own times", "persistent"])
+def test_both_engines_give_one_answer_and_verify_passes(rng, stepped, case):
+    curves = {
+        "steps": stepped,
+        "own times": fcp.simulate(40, 4, 0.001, seed=2).curves,
+        "persistent": noise("ar", 80, 4, rng) + 4 * (np.arange(80) >= 30)[:, None],
+    }[case]
+    exact, sampled = fcp.detect(curves), fcp.detect(curves, engine="mcmc", verify=True, draws=500, seed=1)
+    assert sampled.crosscheck.passed
+    assert sampled.noise["own_times"] is (case == "own times")
+    assert sampled.change_points == exact.change_points != []
+    # 2,000 nearly independent draws put a probability within 4 standard errors.
+    np.testing.assert_allclose(sampled.changes["position"], exact.changes["position"], atol=4 * 0.5 / np.sqrt(2000))
+
+
+def test_no_change_is_verified_too(rng):
+    result = fcp.detect(rng.normal(size=(30, 4)), engine="mcmc", verify=True, draws=500, seed=1)
+    assert result.crosscheck.passed
+    assert result.change_points == []
