@@ -18,7 +18,7 @@ from validation.scenarios import f1_score, judged_changes
 from validation.study import Study
 
 OURS, FOREST = "ours", "changeforest"
-RUNS = {"shuffled": 100, "persistent": 60, "classes": 25, "planted": 25, "recurring": 20}  # a set; the others get 10
+RUNS = {"shuffled": 80, "persistent": 40, "classes": 20, "planted": 20, "recurring": 12}  # a set; the others get 5
 STEPS_ONLY = tuple(RUNS)
 
 
@@ -65,7 +65,7 @@ def run(study: Study) -> None:
         return
     names = set_names(folder)
     jobs = [
-        (folder, name, kind, study.size(RUNS.get(kind, 10), 2), study.size(6, 1), study.seed)
+        (folder, name, kind, study.size(RUNS.get(kind, 5), 2), study.size(4, 1), study.seed)
         for name in study.size(names, names[1:3])
         for kind in WITHOUT_CHANGE + WITH_CHANGE
         if load_set(folder, name).allows(kind)

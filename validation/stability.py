@@ -42,7 +42,7 @@ def agreement(path: Path, runs: int, seed: int) -> tuple[str, int, list[int], fl
 
 def run(study: Study) -> None:
     paths = [path for name in study.size(list(FILES), list(FILES)[-2:]) if (path := study.data(name))]
-    rows = study.map("Stability", agreement, [(path, study.size(10, 1), study.seed) for path in paths])
+    rows = study.map("Stability", agreement, [(path, study.size(5, 1), study.seed) for path in paths])
     table = [(f"`{name}`, with added noise", n, len(found), f1) for name, n, found, f1 in rows]
     if len(vintages := [row for row in rows if row[0].startswith("berkeley")]) == 2:
         (_, n, older, _), (_, _, newer, _) = vintages
