@@ -10,8 +10,8 @@ from fcp_pymc.calibrated.sequence import CurveSequence
 
 _COEFFICIENTS = 64  # evenly picked; more would not sharpen a curve's size
 _SHORTEST = 6  # steps; a few wild curves are left to their own weights
-# Schwarz's price of a split is 3 log n. Neighbouring steps share a curve, which makes their sums 1.5 times as variable.
-_PRICE = 4.5
+# Schwarz's price of a split is 3 log n. Neighbouring steps share a curve, which can make their sums twice as variable.
+_PRICE = 6.0
 _APART = 3  # steps that a stretch keeps when its ends are moved
 _WIDEST_RATIO = 1e3  # of two scales, so that sums of their weights keep their precision
 _ROUNDING = 1e-6  # of a relative size

@@ -28,7 +28,7 @@ _COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
 # the data. Such picks gain more from persistent noise, so there it pays more.
 _CHANGE_PRICE, _EXTRA_IF_PERSISTENT = 7.2, 1.9
 _OWN_TIMES_PRICE = 3.0  # for the account in which each coefficient has one change at a time of its own
-_SPIKE = 4.0  # standard deviations of a step between curves
+_GROSS = 6.0  # standard deviations
 _RESOLUTION = 1e-12  # of a level's sum of squares; a smaller remainder is rounding error
 
 
@@ -85,10 +85,13 @@ def _sampled_rows(n: int) -> Array:
 
 
 def _standardised(b: Array, scale: Array, joins: list[int], floor: float) -> Array:
-    """Columns whose steps have size 1. Lone spikes are cut back, since they would pass for white noise."""
-    before, after = np.vstack([b[1:2], b[:-1]]), np.vstack([b[1:], b[-2:-1]])
-    reach = _SPIKE * column_scales(np.abs(b - before) / scale[:, None], floor) * scale[:, None]
-    b = np.clip(b, np.minimum(before, after) - reach, np.maximum(before, after) + reach)
+    """Columns whose steps have size 1. Gross values are cut back, since strays would pass for white noise.
+
+    The cut ignores the order of the curves. One that looked at the neighbours would make sparse data seem persistent.
+    """
+    b = b - np.median(b, axis=0)
+    reach = _GROSS * column_scales(np.abs(b) / scale[:, None], floor) * scale[:, None]
+    b = np.clip(b, -reach, reach)
     x = np.vstack([run - run.mean(axis=0) for run in np.split(b, joins)]) / scale[:, None]
     size = np.sqrt((np.diff(x, axis=0) ** 2).mean(axis=0))
     return x / np.where(size > floor, size, np.inf)

@@ -123,3 +123,8 @@ def test_the_self_check_corrects_spiky_noise_more_than_gaussian_noise(rng):
     )
     assert spiky["alarms"] > 2 * gaussian["alarms"]
     assert spiky["penalty"] > gaussian["penalty"]
+
+
+def test_rare_counts_do_not_pass_for_persistent(rng):
+    persistent = sum(fcp.detect(noise("rare counts", 150, 64, rng)).noise["ar_largest"] > 0 for _ in range(20))
+    assert persistent <= binom.ppf(0.999, 20, 0.1)
