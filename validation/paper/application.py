@@ -139,7 +139,7 @@ def run(study: Study) -> list[Claim]:
             "Section 8: the temperature curves changed",
             changed,
             False,
-            f"the calibrated default finds {len(calibrated.change_points)} changes",
+            f"the calibrated default finds {(count := len(calibrated.change_points))} change{'s' * (count != 1)}",
         ),
         claim(
             "Section 8: the first split is 1914",
