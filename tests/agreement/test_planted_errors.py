@@ -86,10 +86,10 @@ def test_verify_refuses_a_wrong_formula(stepped, method):
         fcp.detect(stepped[:, :2], method, model=planted("shift"), verify=True, seed=1, draws=500)
 
 
-def test_verify_refuses_a_wrong_shared_formula(stepped, monkeypatch):
-    right = analytic.shared_posterior
+def test_verify_refuses_a_wrong_formula_in_the_default(stepped, monkeypatch):
+    right = analytic.score_posterior
     monkeypatch.setattr(
-        analytic, "shared_posterior", lambda **problem: replace(p := right(**problem), tau=np.roll(p.tau, 1))
+        analytic, "score_posterior", lambda **problem: replace(p := right(**problem), tau=np.roll(p.tau, 1))
     )
     with pytest.raises(fcp.VerificationError, match="disagree"):
         fcp.detect(stepped, verify=True, seed=1, draws=500)
