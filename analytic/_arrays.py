@@ -43,7 +43,7 @@ def as_series(b: ArrayLike) -> Array:
 
 def row_blocks(stop: int, width: int, start: int = 0) -> list[slice]:
     """Slices of rows that fit the cache, so that a pass over a long sequence makes no large temporaries."""
-    rows = max(1, 32_768 // width)
+    rows = max(1, 32_768 // max(width, 1))
     return [slice(first, min(first + rows, stop)) for first in range(start, stop, rows)]
 
 

@@ -11,6 +11,7 @@ from analytic._arrays import Array
 
 # A product with this sums a few rows at a time, several times as fast as cumsum walks down the columns.
 _RUNNING = np.tri(24, dtype=np.float32)
+_LEAST_LEFT = 0.01  # the first curve of a random walk is all but fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +23,13 @@ class Arma:
 
         W = (I - β v vᵀ) F,    1 - β = (1 + Var m Σ weightᵢ θ²ⁱ)^(-1/2),    |v| = 1,
 
-    whitens the noise exactly. Arrays have a row a curve.
+    whitens the noise exactly. The mean is an unknown polynomial in i of this ``degree``. Arrays have a row a curve.
     """
 
     phi: float
     theta: float
     weights: Array
+    degree: int = 0
 
     @property
     def persists(self) -> bool:
@@ -53,16 +55,18 @@ class Arma:
 
     def centre(self, u: Array) -> Array:
         """Whitened values less their fitted mean."""
-        if self.is_plain:
+        if self.is_plain and not self.degree:
             return u - u.mean(axis=0)
-        level = self._level.astype(u.dtype)
-        return u - level * (level.T @ u)
+        means = self.means.astype(u.dtype)
+        return u - means @ (means.T @ u)
 
     def information(self, starts: Array, stops: Array) -> Array:
         """|centre(Wh)|², where h is 1 on the block [start, stop) and 0 elsewhere."""
-        if self.is_plain:
-            return (stops - starts) * (1 - (stops - starts) / len(self.weights))
-        filtered = self._overlap(starts, starts) + self._overlap(stops, stops) - 2 * self._overlap(starts, stops)
+        filtered = stops - starts
+        if not self.is_plain:
+            filtered = self._overlap(starts, starts) + self._overlap(stops, stops) - 2 * self._overlap(starts, stops)
+        elif not self.degree:
+            return filtered * (1 - filtered / len(self.weights))
         return filtered - ((self._removed[stops] - self._removed[starts]) ** 2).sum(axis=-1)
 
     def _overlap(self, first: Array, second: Array) -> Array:
@@ -79,10 +83,10 @@ class Arma:
 
     @cached_property
     def _removed(self) -> Array:
-        """Prefix sums of the two directions in which the start and the mean take information from Fh."""
+        """Prefix sums of the directions in which the start and the mean take information from Fh."""
         v, beta = self._start
         start = np.sqrt(beta * (2 - beta)) * self._filter_transposed(v)
-        return np.vstack([np.zeros(2), np.cumsum(np.hstack([start, self.transposed(self._level)]), axis=0)])
+        return np.vstack([np.zeros(self.degree + 2), np.cumsum(np.hstack([start, self.transposed(self.means)]), axis=0)])
 
     @cached_property
     def _root(self) -> Array:
@@ -95,9 +99,10 @@ class Arma:
         return fading / np.sqrt(size), 1 - (1 + size * left_behind) ** -0.5
 
     @cached_property
-    def _level(self) -> Array:
-        level = self.whiten(np.ones_like(self._root))
-        return level / np.linalg.norm(level)
+    def means(self) -> Array:
+        """An orthonormal basis of the means that are possible, whitened."""
+        means = self.whiten(polynomials(len(self.weights), self.degree))
+        return np.linalg.qr(means)[0] if self.degree else means / np.linalg.norm(means)
 
     def _shrink_start(self, u: Array) -> Array:
         v, beta = self._start
@@ -105,6 +110,17 @@ class Arma:
 
     def _filter_transposed(self, u: Array) -> Array:
         return _filter((self._root * u)[::-1], self.phi, self.theta)[::-1]
+
+
+def polynomials(n: int, degree: int) -> Array:
+    """Legendre's over n curves, a column each, from the constant up."""
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, n), degree) if degree else np.ones((n, 1))
+
+
+def shapes(kind: str, n: int, positions: ArrayLike) -> Array:
+    """A column for each position τ: the step 1[i ≥ τ], or for a slope the ramp max(i - τ + 1, 0)."""
+    ramps = np.maximum(np.arange(1.0, n + 1)[:, None] - positions, 0)
+    return ramps if kind == "slope" else np.minimum(ramps, 1)
 
 
 def _filter(x: Array, phi: float, theta: float) -> Array:
@@ -124,12 +140,12 @@ def _filter(x: Array, phi: float, theta: float) -> Array:
 class ColumnNoise:
     """An `Arma` for each column. Its methods are those of `Arma`, column by column, and keep the precision given."""
 
-    def __init__(self, phi: Array, theta: Array, weights: Array) -> None:
-        self.phi, self.theta, self.weights = phi, theta, weights
+    def __init__(self, phi: Array, theta: Array, weights: Array, degree: int = 0) -> None:
+        self.phi, self.theta, self.weights, self.degree = phi, theta, weights, degree
         pairs = sorted(set(zip(phi.tolist(), theta.tolist(), strict=True)))
         self.parts: list[tuple[Arma, Array | slice]] = [
-            (Arma(*pair, weights), np.flatnonzero((phi == pair[0]) & (theta == pair[1])) if pairs[1:] else slice(None))
-            for pair in pairs
+            (Arma(a, b, weights, degree), np.flatnonzero((phi == a) & (theta == b)) if pairs[1:] else slice(None))
+            for a, b in pairs
         ]
 
     @property
@@ -137,9 +153,9 @@ class ColumnNoise:
         return all(noise.is_plain for noise, _ in self.parts)
 
     @property
-    def arguments(self) -> dict[str, Array]:
+    def arguments(self) -> dict[str, Array | int]:
         """This noise, as `score_posterior` takes it."""
-        return {"phi": self.phi, "theta": self.theta, "weights": self.weights}
+        return {"phi": self.phi, "theta": self.theta, "weights": self.weights, "drift": self.degree}
 
     def whiten(self, x: Array) -> Array:
         return self._each(Arma.whiten, x)
@@ -153,11 +169,29 @@ class ColumnNoise:
     def centre(self, u: Array, *, in_place: bool = False) -> Array:
         if not in_place:
             return self._each(Arma.centre, u)
-        if self.is_plain:  # on a long stretch, a copy would cost as much as the subtraction
+        if self.is_plain and not self.degree:  # on a long stretch, a copy would cost as much as the subtraction
             u -= u.mean(axis=0)
         else:
             u[:] = self._each(Arma.centre, u)
         return u
+
+    def explained(self, regressors: Array, u: Array) -> Array:
+        """The sum of squares that each regressor alone explains in each whitened, centred column."""
+        squares = np.empty((regressors.shape[1], u.shape[1]), u.dtype)
+        for noise, columns in self.parts:
+            design = noise.centre(noise.whiten(regressors))
+            design = (design / np.linalg.norm(design, axis=0)).astype(u.dtype)
+            squares[:, columns] = (design.T @ u[:, columns]) ** 2
+        return squares
+
+    @cached_property
+    def residual_scale(self) -> Array:
+        """√(1 - leverage): how much of each whitened curve's noise is left by `centre`, for each column."""
+        by_part = [np.sqrt(np.maximum(1 - (noise.means**2).sum(axis=1), _LEAST_LEFT)) for noise, _ in self.parts]
+        part = np.zeros(len(self.phi) if by_part[1:] else 1, int)
+        for k, (_, columns) in enumerate(self.parts):
+            part[columns] = k
+        return np.array(by_part, np.float32).T[:, part]
 
     def _each(self, method: Callable[[Arma, Array], Array], x: Array) -> Array:
         if len(self.parts) == 1:

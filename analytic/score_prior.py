@@ -50,7 +50,14 @@ class ScorePrior:
             object.__setattr__(self, name, value)
 
     def check_input(
-        self, x: ArrayLike, phi: ArrayLike, theta: ArrayLike, weights: ArrayLike | None, rho: ArrayLike | None
+        self,
+        x: ArrayLike,
+        phi: ArrayLike,
+        theta: ArrayLike,
+        weights: ArrayLike | None,
+        rho: ArrayLike | None,
+        drift: int,
+        kind: str,
     ) -> tuple[Array, Array, Array, Array, Array]:
         """x, φ, θ, the weights and ρ of `score_posterior` as arrays of full shape."""
         series = as_series(x)
@@ -58,6 +65,11 @@ class ScorePrior:
         n, columns = series.shape
         if n < _FEWEST_CURVES:
             raise InputError(f"Too few curves: x has {n}, and the noise cannot be judged from under {_FEWEST_CURVES}.")
+        if kind not in ("step", "slope"):
+            raise InputError(f"kind must be 'step' or 'slope', but is {kind!r}; for spread, pass the sizes as x.")
+        least, most = int(kind == "slope"), n - _FEWEST_CURVES
+        if not (isinstance(drift, int | np.integer) and least <= drift <= most):
+            raise InputError(f"drift must be a whole number from {least} to {most} for this {kind}, but is {drift!r}.")
         if columns != self.members.shape[1]:
             raise InputError(f"The prior is for {self.members.shape[1]} columns, but x has {columns}.")
         phi, theta = by_column("phi", phi, columns), by_column("theta", theta, columns)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic._arrays import Array, log, log_sum
-from analytic.arma import BlockSquares, ColumnNoise
+from analytic.arma import BlockSquares, ColumnNoise, shapes
 from analytic.score_prior import ScorePrior
 
 
@@ -49,12 +49,14 @@ def score_posterior(
     theta: ArrayLike = 0.0,
     weights: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    drift: int = 0,
+    kind: str = "step",
 ) -> ScorePosterior:
-    """xᵢⱼ = μⱼ + δⱼ 1[i ≥ τ] + eᵢⱼ, where δ lies in one group of columns and the noise's size is unknown.
+    """xᵢⱼ = μⱼ(i) + δⱼ h(i - τ) + eᵢⱼ, where δ lies in one group of columns and the noise's size is unknown.
 
-    A step at τ explains a share R² of a group's sum of squares. The explained and the remaining sums
-    are taken as σ² (1 + g) χ² on d degrees of freedom and σ² χ² on (n - 2) d, with g = 0 for no change and
-    log σ² flat. For d independent Gaussian columns of one variance this is exactly Zellner's g-prior. Any
+    A change at τ explains a share R² of the sum of squares that μ leaves in a group. The explained and the remaining
+    sums are taken as σ² (1 + g) χ² on d degrees of freedom and σ² χ² on (n - 2 - drift) d, with g = 0 for no change
+    and log σ² flat. For d independent Gaussian columns of one variance this is exactly Zellner's g-prior. Any
     other columns count for the d that they are worth.
 
     Parameters
@@ -66,13 +68,24 @@ def score_posterior(
         The precision of each curve's u, up to a common factor.
     rho : (n,)
         Prior weights of τ; uniform by default.
+    drift
+        The degree of the polynomial μ, whose coefficients have flat priors.
+    kind
+        "step" has h(k) = 1, and "slope" h(k) = k + 1, from k = 0 on. A slope at τ = 1 is only a drift, so its
+        Bayes factor is 1. A change in spread is a step in scores of the curves' sizes.
     """
-    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho)
-    n, noise = len(series), ColumnNoise(phi, theta, weights)
+    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind)
+    n, noise = len(series), ColumnNoise(phi, theta, weights, drift)
     u = noise.centre(noise.whiten(series - series[0]))
     total = prior.members @ (u**2).sum(axis=0) + prior.scale
-    shares = BlockSquares(u, noise)(0, np.arange(1, n)) @ prior.members.T / np.where(total > 0, total, 1)
-    by_group = log_sum(log_factors(shares, n, prior.dimension, prior.slab) + log(prior.weights), axis=1)
+    if kind == "step":
+        explained = BlockSquares(u, noise)(0, np.arange(1, n))
+    else:
+        explained = noise.explained(shapes(kind, n, np.arange(2, n)), u)
+    shares = explained @ prior.members.T / np.where(total > 0, total, 1)
+    by_group = log_sum(log_factors(shares, n - drift, prior.dimension, prior.slab) + log(prior.weights), axis=1)
+    if kind == "slope":
+        by_group = np.vstack([log(prior.weights.sum(axis=0)), by_group])
     log_bayes_factor = np.r_[0, log_sum(by_group, axis=1)]
     log_joint = log_bayes_factor + log(rho)
     tau = np.exp(log_joint - log_sum(log_joint))

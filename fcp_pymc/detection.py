@@ -12,7 +12,7 @@ from fcp_pymc.extensions import as_extension
 from fcp_pymc.reading.notes import warnings_of
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.reading.weekly import without_weekly_pattern
-from fcp_pymc.results.effects import with_differences
+from fcp_pymc.results.effects import with_effects
 from fcp_pymc.results.result import Result
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.paper import PaperMethod
@@ -64,6 +64,11 @@ def detect(
         A cap on the number of changes.
     sensitivity : float, default 0.35
         Calibrated: the prior odds of one more change. Lower it for fewer false alarms.
+    kinds : list of {"step", "slope", "spread"}, default all
+        Calibrated: the kinds of change to look for. Without "slope" the curves may not drift, so a trend is cut
+        into steps.
+    remove_annual : bool, default True
+        Calibrated: take the annual cycle and the clock change out of dated curves that span two years or more.
     n_changes : int
         Calibrated: find exactly this many.
     min_size : int, default 2
@@ -93,7 +98,9 @@ def detect(
         curves = without_weekly_pattern(curves)
     found = procedure.run(curves, source, sampling if verify else None)
 
-    changes = with_differences(found.changes, curves, found.weights)
+    if found.values is not None:
+        curves = curves.copy(data=found.values)
+    changes = with_effects(found.changes, curves, found.noise_on)
     if found.tau is not None:
         changes["tau"] = ("curve", "coefficient"), found.tau
     settings: dict[str, Any] = {

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic.arma import ColumnNoise
 from fcp_pymc._checks import Array
 
 # In standard deviations. Gaussian noise passes it once in 2,000 values, so cutting there costs nothing.
@@ -15,24 +16,42 @@ _LARGEST_PART = 8.0  # standard deviations that one value may add to its curve's
 _SD_PER_MEAN_SIZE = np.sqrt(np.pi / 2)  # of Gaussian noise
 _SIZE_VARIANCE = np.pi / 2 - 1  # Var |e| / (E |e|)² of Gaussian noise
 _FEWEST_DEGREES = 24.0  # over p. With fewer, curves of one point could not stand out enough to mark a short change
+_CUTS = (8.0, 8.0, 8.0)  # in standard deviations. At first a large residual may be the drift itself
 _SMALLEST_SCALE = 1e-22  # the largest value of a sequence, over this, is finite in single precision
 _LARGEST_RATIO = 1e15  # its square is finite in single precision
 
 
 @dataclass(frozen=True)
 class Bounded:
-    """``scores`` = ψ(weight × value / ``scale``). ``degrees`` is the ν behind the curves' weights."""
+    """``scores`` = ψ(weight × value / ``scale``). ``degrees`` is the ν behind the curves' ``weights``."""
 
     scores: Array
     scale: Array
     degrees: float
+    weights: Array
+
+
+def median(values: Array) -> Array:
+    """Of each column, from a sample of the rows."""
+    ordered = np.sort(_sample(values), axis=0)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def less_median(values: Array) -> Array:
     """Each column less its median, in single precision, which is enough from here on."""
-    ordered = np.sort(_sample(values), axis=0)
-    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-    return np.subtract(values, median, out=np.empty(values.shape, np.float32), casting="same_kind")
+    return np.subtract(values, median(values), out=np.empty(values.shape, np.float32), casting="same_kind")
+
+
+def less_mean(u: Array, noise: ColumnNoise, floor: float) -> Array:
+    """Whitened columns less Huber's estimate of their mean, in place: least squares on cut residuals, repeated.
+
+    They come in less their medians, from which a level mean is one step away.
+    """
+    for cut in _CUTS if noise.degree else _CUTS[:1]:
+        reach = cut * column_scales(np.abs(u), floor)
+        near = np.clip(u, -reach, reach)
+        u -= near - noise.centre(near)
+    return u
 
 
 def bound(e: Array, floor: float, softness: float | None = None) -> Bounded:
@@ -47,7 +66,8 @@ def bound(e: Array, floor: float, softness: float | None = None) -> Bounded:
     usual = float(np.median(size) or size.mean() or 1)
     excess = float(size.var()) / max(float(size.mean()), usual) ** 2 - _SIZE_VARIANCE / p
     degrees = float(max(_FEWEST_DEGREES / p, _SIZE_VARIANCE / excess)) if excess > 0 else np.inf
-    e *= np.sqrt((1 + p / degrees) / (1 + p / degrees * (size.astype(float) / usual) ** 2)).astype(e.dtype)[:, None]
+    weights = np.sqrt((1 + p / degrees) / (1 + p / degrees * (size.astype(float) / usual) ** 2))[:, None]
+    e *= weights.astype(e.dtype)
 
     scale = column_scales(np.abs(e, out=parts), floor)
     e *= 1 / scale
@@ -56,7 +76,7 @@ def bound(e: Array, floor: float, softness: float | None = None) -> Bounded:
     else:
         np.clip(e, -_LARGEST_RATIO, _LARGEST_RATIO, out=e)
         e /= np.sqrt(1 + np.square(e) / softness**2)
-    return Bounded(e, scale, degrees)
+    return Bounded(e, scale, degrees, weights)
 
 
 def column_scales(size: Array, floor: float) -> Array:

@@ -26,6 +26,7 @@ class Change:
     log_odds: float
     inclusion: Array
     strength: Array
+    kind: str = "step"
     pinned: int | None = None
 
     @property
@@ -64,6 +65,7 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
         "upper": ("change", upper),
         "probability": ("change", np.array([change.probability for change in changes], float)),
         "log_odds": ("change", np.array([change.log_odds for change in changes], float)),
+        "kind": ("change", np.array([change.kind for change in changes], str)),
         "position": (("change", "curve"), position),
         "inclusion": (("change", "coefficient"), inclusion),
         "level_share": (("change", "resolution"), by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300)),

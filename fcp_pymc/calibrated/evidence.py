@@ -1,90 +1,168 @@
-"""The evidence that the search asks for, from stretches that are scored as they are needed."""
+"""The evidence for each kind of change, from stretches that are scored as they are needed."""
 
-from dataclasses import replace
-from functools import cached_property
+from abc import ABC, abstractmethod
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from analytic import SharedPrior
-from analytic.shared import BayesFactors
+from analytic.arma import ColumnNoise, shapes
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.directions import reciprocal
+from fcp_pymc.calibrated.drift import BEND_PRICE
+from fcp_pymc.calibrated.excess import Excess
 from fcp_pymc.calibrated.noise import Noise
-from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile
-from fcp_pymc.calibrated.scores import score
+from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profile
+from fcp_pymc.calibrated.scores import Scores, score
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.shuffles import Calibration
+from fcp_pymc.calibrated.spread import Sizes, score_sizes
 from fcp_pymc.calibrated.stretch import Stretch
 
 _NOISE_CURVES = 150  # a shorter stretch also learns its noise from the curves around it, up to this many in all
-_LIKELY = 12  # positions, over which to average what changed
 _KEPT_VALUES = 12_000_000  # of scores, so that a long sequence does not hold on to every stretch
+_MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 
 
-class ScoreEvidence:
-    """The evidence in stretches [left, right) of one sequence. ``favoured`` is as in `score`."""
+class StepEvidence(ABC):
+    """Steps and episodes in some scores of the stretches [left, right) of n curves."""
 
-    def __init__(
-        self, sequence: CurveSequence, noise: Noise, shortest: int = SHORTEST, favoured: int | None = None
-    ) -> None:
-        self.sequence, self.noise, self.shortest, self.favoured = sequence, noise, shortest, favoured
+    def __init__(self, n: int, shortest: int) -> None:
+        self.n, self.shortest = n, shortest
         self._recent: dict[tuple[int, int], Stretch] = {}
         self._values_kept = 0
-        self._calibrations: dict[tuple[int, int], Calibration] = {}
+        self._found: dict[tuple[str, int, int], tuple[Profile, Calibration, float]] = {}
+        self._episodes: dict[tuple[int, int], Episode] = {}
 
     @cached_property
     def whole(self) -> Stretch:
-        return self._new_stretch(0, len(self.sequence))
+        scores = self.excess.allowed_for(self.unchecked.scores)
+        return self.unchecked if scores is self.unchecked.scores else Stretch(scores, self.n)
+
+    @cached_property
+    def excess(self) -> Excess:
+        return Excess.of(self.unchecked.scores)
+
+    @cached_property
+    def unchecked(self) -> Stretch:
+        """The whole sequence, with no allowance for an excess of slow variation, which may be a drift."""
+        return Stretch(self._score(0, self.n), self.n)
 
     def stretch(self, left: int, right: int) -> Stretch:
-        if right - left == len(self.sequence):
+        if right - left == self.n:
             return self.whole
         if (left, right) not in self._recent:
-            self._recent[left, right] = stretch = self._new_stretch(left, right)
+            self._recent[left, right] = stretch = Stretch(self.excess.allowed_for(self._score(left, right)), self.n)
             self._values_kept += stretch.sums.size
             while len(self._recent) > 1 and self._values_kept > _KEPT_VALUES:
                 self._values_kept -= self._recent.pop(next(iter(self._recent))).sums.size
         return self._recent[left, right]
 
-    def step(self, left: int, right: int) -> Profile:
-        if right - left < 2 * self.shortest:
-            return Profile(left + self.shortest, np.empty(0))
-        stretch = self.stretch(left, right)
-        profile, self._calibrations[left, right] = stretch.checked(lambda check: stretch.step(self.shortest, check))
-        return replace(profile, first=left + profile.first)
+    def step(self, left: int, right: int, shape: str = "step") -> Profile:
+        """For a step, or a turn of slope."""
+        shortest = max(self.shortest, SHORTEST_OF[shape])
+        if right - left < 2 * shortest:
+            return Profile(left + shortest, np.empty(0))
+        if (shape, left, right) not in self._found:
+            stretch = self.stretch(left, right)
+            profile, check = stretch.checked(partial(stretch.slope if shape == "slope" else stretch.step, shortest))
+            bent = _bent(stretch, check)
+            profile = Profile(left + profile.first, profile.log_factors - bent, profile.ceiling, shape)
+            self._found[shape, left, right] = profile, check, bent
+        return self._found[shape, left, right][0]
 
     def best_episode(self, left: int, right: int) -> Episode | None:
         if right - left < 3 * self.shortest:
             return None
-        return self.stretch(left, right).best_episode(self.shortest).moved(left)
+        if (left, right) not in self._episodes:
+            self._episodes[left, right] = self._placed(*self.stretch(left, right).best_episode(self.shortest), left, right)
+        return self._episodes[left, right]
 
     def episode_near(self, left: int, right: int, start: int, stop: int) -> Episode:
+        if min(start - left, stop - start, right - stop) < self.shortest:
+            return Episode(start, stop, -np.inf, -np.inf)
         stretch = self.stretch(left, right)
-        episode, _ = stretch.checked(
-            lambda check: stretch.episode_near(start - left, stop - left, self.shortest, check)
-        )
-        return episode.moved(left)
+        near = partial(stretch.episode_near, start - left, stop - left, self.shortest)
+        return self._placed(*stretch.checked(near), left, right)
 
-    def carriers(self, left: int, right: int, profile: Profile) -> tuple[Array, Array]:
-        """Given a change here, each coefficient's chance of taking part under `SharedPrior`, and its squared t."""
-        likely = np.argsort(-profile.log_factors, kind="stable")[:_LIKELY]
-        posterior = profile.posterior[likely] / profile.posterior[likely].sum()
-        shares = self.stretch(left, right).coefficient_shares(profile.first - left + likely).astype(float)
-        squares = (right - left - 2) * shares / np.maximum(1 - shares, np.finfo(np.float32).eps)
-        return self._carrier_factors.inclusion(np.sqrt(squares), posterior), posterior @ squares
+    def problem(self, left: int, right: int, rho: Array, shape: str = "step") -> dict[str, Any]:
+        _, check, bent = self._found[shape, left, right]
+        rho = np.r_[rho[0], rho[1:] * np.exp(-min(bent, _MOST_NATS))]
+        return self.stretch(left, right).problem(rho, check) | {"kind": shape}
+
+    def coefficient_shares(self, left: int, right: int, positions: Array, shape: str = "step") -> Array:
+        """R² of each wavelet coefficient alone, for a change at each position."""
+        noise = self._coefficient_noise(left, right)
+        x = noise.centre(self.stretch(left, right).scores.coefficients)
+        squares = noise.explained(shapes(shape, right - left, positions - left), x)
+        return np.minimum(squares * reciprocal(np.einsum("ij,ij->j", x, x)), 1)
+
+    def _placed(self, episode: Episode, check: Calibration, left: int, right: int) -> Episode:
+        log_total = episode.log_total - _bent(self.stretch(left, right), check)
+        return Episode(left + episode.start, left + episode.stop, log_total, episode.ceiling)
+
+    @abstractmethod
+    def _score(self, left: int, right: int) -> Scores: ...
+
+    @abstractmethod
+    def _coefficient_noise(self, left: int, right: int) -> ColumnNoise: ...
+
+
+def _bent(stretch: Stretch, check: Calibration) -> float:
+    """Where the scores drift, no change includes a drift of one more degree. This is the log of what that adds."""
+    if not stretch.scores.noise.degree:
+        return 0.0
+    return float(np.logaddexp(0, stretch.next_degree_log_factor(check) - BEND_PRICE))
+
+
+class ScoreEvidence(StepEvidence):
+    """For steps in the mean curve. ``favoured`` is as in `score`."""
+
+    def __init__(
+        self, sequence: CurveSequence, noise: Noise, shortest: int = SHORTEST, favoured: int | None = None
+    ) -> None:
+        super().__init__(len(sequence), shortest)
+        self.sequence, self.noise, self.favoured = sequence, noise, favoured
 
     def line_log_factor(self, left: int, right: int) -> float:
-        return self.stretch(left, right).line_log_factor(self._calibrations.get((left, right), Calibration()))
+        self.step(left, right)
+        return self.stretch(left, right).next_degree_log_factor(self._found["step", left, right][1])
 
-    def problem(self, left: int, right: int, rho: Array) -> dict[str, Any]:
-        return self.stretch(left, right).problem(rho, self._calibrations.get((left, right), Calibration()))
+    def _score(self, left: int, right: int) -> Scores:
+        wanted = max(_NOISE_CURVES - (right - left), 0)
+        around = np.r_[max(left - 1 - wanted, 0) : max(left - 1, 0), right : min(right + wanted, self.n - 1)]
+        nearest = np.argsort(np.maximum(left - 2 - around, around - right), kind="stable")[:wanted]
+        return score(self.sequence, self.noise, slice(left, right), around[nearest], self.favoured)
+
+    def _coefficient_noise(self, left: int, right: int) -> ColumnNoise:
+        return self.noise.on(slice(left, right))
+
+
+class SpreadEvidence(StepEvidence):
+    """For steps in the sizes of what the mean curve leaves."""
+
+    def __init__(self, sizes: Sizes, shortest: int) -> None:
+        super().__init__(len(sizes.columns), max(shortest, SHORTEST_OF["spread"]))
+        self._sizes = sizes
 
     @cached_property
-    def _carrier_factors(self) -> BayesFactors:
-        return BayesFactors(SharedPrior.for_levels(self.sequence.levels))
+    def is_promising(self) -> bool:
+        """Whether the whole sequence has a step or an episode that comes near to even odds."""
+        found = [self.step(0, self.n), self.best_episode(0, self.n)]
+        return max(each.log_support for each in found if each) > np.log(self.n)
 
-    def _new_stretch(self, left: int, right: int) -> Stretch:
-        n, rows, wanted = len(self.sequence), slice(left, right), max(_NOISE_CURVES - (right - left), 0)
-        around = np.r_[max(left - 1 - wanted, 0) : max(left - 1, 0), right : min(right + wanted, n - 1)]
-        nearest = np.argsort(np.maximum(left - 2 - around, around - right), kind="stable")[:wanted]
-        return Stretch(score(self.sequence, self.noise, rows, around[nearest], self.favoured), self.noise.on(rows), n)
+    def _score(self, left: int, right: int) -> Scores:
+        return score_sizes(self._sizes, slice(left, right))
+
+    def _coefficient_noise(self, left: int, right: int) -> ColumnNoise:
+        white = np.zeros(self._sizes.magnitudes.shape[1])
+        return ColumnNoise(white, white, np.ones(right - left))
+
+
+class SlopeEvidence:
+    """For turns of the drift, which are seen in the same scores as steps."""
+
+    def __init__(self, mean: ScoreEvidence) -> None:
+        self.shortest = max(mean.shortest, SHORTEST_OF["slope"])
+        self.step, self.problem = partial(mean.step, shape="slope"), partial(mean.problem, shape="slope")
+        self.coefficient_shares = partial(mean.coefficient_shares, shape="slope")

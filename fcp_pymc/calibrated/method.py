@@ -1,5 +1,6 @@
 """``method="calibrated"``."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -7,38 +8,40 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError, check_count
+from fcp_pymc._checks import Array, InputError, check_choice, check_count
 from fcp_pymc.calibrated.change import Change, order_by_contrast, probability_from, summarise
-from fcp_pymc.calibrated.evidence import ScoreEvidence
-from fcp_pymc.calibrated.fit import fit
+from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
+from fcp_pymc.calibrated.kinds import KindsEvidence
+from fcp_pymc.calibrated.seasons import Seasons, find_seasons
+from fcp_pymc.reading.weekly import has_weekly_taken_out
+from fcp_pymc.results.effects import NoiseOn, level_and_white
+from fcp_pymc.calibrated.fit import Fit, fit
 from fcp_pymc.calibrated.model_evidence import ModelEvidence, standard_problem, standardised
 from fcp_pymc.calibrated.own_times import OwnTimes, own_times_if_better
-from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, SHORTEST
+from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, KINDS, SHORTEST, SHORTEST_OF
 from fcp_pymc.calibrated.residuals import describe_residuals
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.checking.verdict import CrossCheck, VerificationError
 from fcp_pymc.engines import Engine
-from fcp_pymc.reading.labels import listed
 from fcp_pymc.results.findings import Findings
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 FEWEST_CURVES = 6
 
-_STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
-_WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
-
 
 @dataclass(frozen=True)
 class _Decision:
     changes: list[Change]
     log_odds: float
+    sequence: CurveSequence
     kept: Array
     noise: dict[str, Any]
     warnings: list[str]
     check: CrossCheck | None
-    weights: Array | None = None
+    noise_on: NoiseOn = level_and_white
+    values: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class CalibratedMethod:
     max_changes: int | None = None
     wavelet: str = DEFAULT_WAVELET
     min_size: int = SHORTEST
+    kinds: Collection[str] | None = None
+    remove_annual: bool = True
 
     def __post_init__(self) -> None:
         if not (isinstance(self.sensitivity, Real) and 0 < self.sensitivity <= 10):
@@ -59,6 +64,8 @@ class CalibratedMethod:
         check_count("min_size", self.min_size, SHORTEST)
         if self.n_changes is not None and self.max_changes is not None:
             raise InputError("n_changes and max_changes were both given; keep one.")
+        if self.kinds is not None:
+            object.__setattr__(self, "kinds", _checked_kinds(self.kinds))
 
     def run(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> Findings:
         n, m = curves.shape
@@ -70,13 +77,15 @@ class CalibratedMethod:
             raise InputError(
                 f"min_size is {self.min_size}, so {n} curves cannot hold two segments; lower it to {n // 2} or less."
             )
-        if (self.n_changes or 0) >= n // self.min_size:
-            most = n // self.min_size - 1
+        shortest = max(self.min_size, min(SHORTEST_OF[kind] for kind in self.kinds or KINDS))
+        if 2 * shortest > n:
+            raise InputError(f"Too few curves for these kinds: they need {2 * shortest}, and there are {n}; add 'step'.")
+        if (self.n_changes or 0) >= n // shortest:
+            most = n // shortest - 1
             raise InputError(f"n_changes must be at most {most} for {n} curves, but is {self.n_changes}.")
-        sequence = CurveSequence.of(curves.values, self.wavelet)
-        levels, shifts = sequence.levels, sequence.shifts
         decide = self._under_model if engine.explicit else self._under_fitted_noise
-        decision = decide(sequence, curves["curve"].values, engine, verify)
+        decision = decide(curves, engine, verify)
+        levels, shifts = decision.sequence.levels, decision.sequence.shifts
         if len(levels) < m:
             decision.warnings.append(f"Only the {len(levels)} coarsest of each curve's {m} coefficients were used.")
         # Two estimates from draws can meet; the surer change then speaks for both.
@@ -85,66 +94,94 @@ class CalibratedMethod:
         return Findings(
             *order_by_contrast(summary),
             summary,
-            dict(vars(self)),
-            weights=decision.weights,
+            vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)},
+            noise_on=decision.noise_on,
+            values=decision.values,
             no_change_probability=probability_from(-decision.log_odds),
             noise=decision.noise,
             warnings=decision.warnings,
             crosscheck=decision.check,
         )
 
-    def _under_fitted_noise(
-        self, sequence: CurveSequence, labels: Array, engine: Engine, verify: Sampling | None
-    ) -> _Decision:
-        evidence, search = fit(sequence, self.sensitivity, self.min_size)
-        log_odds, own, p = search.any_change_log_odds(), self._own_times(evidence, search), len(sequence.levels)
-        residuals = describe_residuals(evidence, search.changes)
-        changes, check = self._changes(evidence, search), None
-        warnings = [] if own else _drift_warnings(evidence, search, changes, labels)
+    def _under_fitted_noise(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> _Decision:
+        labels = curves["curve"].values
+        seasons = find_seasons(curves.values, labels, has_weekly_taken_out(curves)) if self.remove_annual else None
+        values, fitted = self._fit(curves.values, seasons)
+        mean, search, sequence = fitted.mean, fitted.search, fitted.mean.sequence
+        log_odds, own, p = search.any_change_log_odds(), self._own_times(fitted), len(sequence.levels)
+        changes, check = self._changes(fitted.evidence, search), None
         if verify is not None or engine.sampling is not None:
             from fcp_pymc.calibrated import sampled
 
             if verify is not None:
-                check = _passing(sampled.check(evidence, search, own, labels, verify))
+                check = _passing(sampled.check(fitted, own, labels, verify))
             if engine.sampling is not None and own is not None:
-                own = sampled.resample_own_times(evidence, search, own, engine)
+                own = sampled.resample_own_times(fitted, own, engine)
             elif engine.sampling is not None:
-                changes = sampled.resample_shared(evidence, search, changes, engine)
+                changes = sampled.resample_shared(fitted, changes, engine)
                 changes = [change for change in changes if change.probability > 0.5 or self.n_changes]
+        changes = [
+            replace(each, log_odds=min(each.log_odds, fitted.most_log_odds(each.index))) if each.kind == "step" else each
+            for each in changes
+        ]
+        noise, log_odds = mean.noise, log_odds if "spread" in fitted.kinds else min(log_odds, fitted.most_log_odds())
         if own is not None:
-            changes, log_odds = own.changes(p), float(np.logaddexp(log_odds, own.log_odds))
-        noise = residuals.summary | {"own_times": own is not None, "self_check": evidence.whole.fullest_check.summary()}
-        return _Decision(changes, log_odds, np.arange(p), noise, warnings, check, residuals.weights)
+            changes, log_odds, noise = own.changes(p), float(np.logaddexp(log_odds, own.log_odds)), own.noise
+        residuals = describe_residuals(sequence, noise, fitted.residuals)
+        summary = residuals.summary | {
+            "own_times": own is not None,
+            "self_check": mean.whole.fullest_check.summary(),
+            "seasons": seasons.names if seasons else [],
+        }
+        warnings = season_warnings(curves, values, seasons, changes, noise.degree > 0, self.remove_annual)
+        if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
+            warnings += trend_warnings(mean, search, labels)
+        return _Decision(changes, log_odds, sequence, np.arange(p), summary, warnings, check, residuals.noise_on, values)
 
-    def _own_times(self, evidence: ScoreEvidence, search: Search) -> OwnTimes | None:
-        """That account bounds neither the number of changes nor their distance, so the options may rule it out."""
-        if self.n_changes is not None or self.min_size > SHORTEST:
+    def _fit(self, values: Array, seasons: Seasons | None) -> tuple[Array, Fit]:
+        """A change leaks into the seasons' estimate, so they are estimated again beside the changes first found."""
+
+        def given(kinds: Collection[str], *known: Any) -> tuple[Array, Fit]:
+            rest = values - seasons.mean(values, *known) if seasons else values
+            sequence = CurveSequence.of(rest, self.wavelet, seasons.scale if seasons else None)
+            return rest, fit(sequence, self.sensitivity, self.min_size, kinds, seasons)
+
+        if not (seasons and seasons.in_mean):
+            return given(self.kinds or KINDS)
+        first = given(("step", "slope"))[1]
+        changes = list(zip(first.kinds, first.search.changes, strict=True))
+        return given(self.kinds or KINDS, first.mean.noise.degree, changes)
+
+    def _own_times(self, fitted: Fit) -> OwnTimes | None:
+        """That account has only steps, and bounds neither their number nor their distance, so options may rule it out."""
+        if self.n_changes is not None or self.min_size > SHORTEST or "step" not in fitted.evidence.by_kind:
             return None
-        own = own_times_if_better(evidence, search)
+        own = own_times_if_better(fitted)
         return None if own and self.max_changes is not None and len(own.columns) > self.max_changes else own
 
-    def _under_model(
-        self, sequence: CurveSequence, labels: Array, engine: Engine, verify: Sampling | None
-    ) -> _Decision:
+    def _under_model(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> _Decision:
+        if self.kinds is not None:
+            raise InputError("kinds and model were both given, but a model has its own kind of change; keep one.")
         if engine.extension.uses_units:
             raise InputError(
                 f"The model {engine.extension.name!r} was given a quantity in the data's units, which the "
                 "calibrated method removes; leave it out, or use method='paper'."
             )
+        sequence = CurveSequence.of(curves.values, self.wavelet)
         (b, kept, regressed), check = standardised(sequence), None
         if verify is not None:
             from fcp_pymc.checking.compare import crosscheck
 
             check = _passing(crosscheck(*standard_problem(b), model=engine.extension, **vars(verify)))
         evidence = ModelEvidence(b, engine, self.min_size)
-        search = Search(evidence, len(labels), self.sensitivity)
+        search = Search(evidence, len(curves), self.sensitivity)
         search.run()
         log_odds = search.any_change_log_odds()
         changes = self._changes(evidence, search)
         noise = {"coefficients_used": len(kept), "coefficients_decorrelated": regressed}
-        return _Decision(changes, log_odds, kept, noise, [], check)
+        return _Decision(changes, log_odds, sequence, kept, noise, [], check)
 
-    def _changes(self, evidence: ScoreEvidence | ModelEvidence, search: Search) -> list[Change]:
+    def _changes(self, evidence: KindsEvidence | ModelEvidence, search: Search) -> list[Change]:
         """The search's changes, in the number asked for."""
         if self.n_changes is not None:
             search.force(self.n_changes)
@@ -155,33 +192,24 @@ class CalibratedMethod:
             profile = search.step(*search.stretch(k))
             inclusion, squares = evidence.carriers(*search.stretch(k), profile)
             strength = inclusion * np.maximum(squares - 1, 0)
-            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength))
+            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength, profile.kind))
         # Estimates from overlapping posteriors can come too close, which the search's own positions never do.
         if (np.diff([change.index for change in changes]) < self.min_size).any():
             return [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]
         return changes
 
 
+def _checked_kinds(kinds: Any) -> tuple[str, ...]:
+    """In their usual order. A text may name one, or several with commas between."""
+    given = kinds.split(",") if isinstance(kinds, str) else kinds
+    if not isinstance(given, Collection) or not len(given):
+        raise InputError(f"kinds must name one or more of {', '.join(KINDS)}, but is {kinds!r}.")
+    for kind in given:
+        check_choice("Each of kinds", kind, KINDS)
+    return tuple(kind for kind in KINDS if kind in list(given))
+
+
 def _passing(check: CrossCheck) -> CrossCheck:
     if not check.passed:
         raise VerificationError(check)
     return check
-
-
-def _drift_warnings(evidence: ScoreEvidence, search: Search, changes: list[Change], labels: Array) -> list[str]:
-    """Where a straight line has a larger Bayes factor than any step, and whether the noise is near a random walk."""
-
-    def favours_line(left: int, right: int, at_least: float = -np.inf) -> bool:
-        return evidence.line_log_factor(left, right) > max(at_least, search.step(left, right).log_factors.max())
-
-    warnings, cure = [], "model='trend' (--model trend) fits lines between changes"
-    if favours_line(0, search.n, _STRONG) and evidence.line_log_factor(0, search.n) > search.total_log_odds():
-        warnings.append(f"A steady trend explains these curves better than steps do; {cure}.")
-    elif gradual := [labels[change.index] for k, change in enumerate(changes) if favours_line(*search.stretch(k))]:
-        warnings.append(f"A steady trend explains the data better than a step does around {listed(gradual)}; {cure}.")
-    if evidence.noise.phi.max() >= _WANDERING:
-        warnings.append(
-            "The curves follow a steady trend, or wander much as a random walk does. That counts as noise, so only "
-            f"jumps are reported as changes; {cure}."
-        )
-    return warnings

@@ -4,17 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.arma import ColumnNoise
+from analytic.arma import Arma, ColumnNoise
 from fcp_pymc._checks import Array
+
+_CURVES_A_TERM = 3  # so that a short stretch keeps most of its curves for the noise
 
 
 @dataclass(frozen=True)
 class Noise:
-    """eᵢ = φ eᵢ₋₁ + uᵢ - θ uᵢ₋₁ in each coefficient, where curve i's u has the relative size ``scale[i]``."""
+    """eᵢ = φ eᵢ₋₁ + uᵢ - θ uᵢ₋₁ in each coefficient, where curve i's u has the relative size ``scale[i]``.
+
+    Over the whole sequence, the mean drifts as a polynomial of this ``degree``.
+    """
 
     phi: Array
     theta: Array
     scale: Array
+    degree: int = 0
 
     @property
     def correlation(self) -> Array:
@@ -29,7 +35,17 @@ class Noise:
     def on(self, rows: slice, coefficients: Array | slice = slice(None)) -> ColumnNoise:
         """The noise of a stretch, in units of that of its quietest curve."""
         scale = self.scale[rows]
-        return ColumnNoise(self.phi[coefficients], self.theta[coefficients], (scale.min() / scale) ** 2)
+        weights, degree = (scale.min() / scale) ** 2, self.degree_on(len(scale))
+        return ColumnNoise(self.phi[coefficients], self.theta[coefficients], weights, degree)
+
+    def of_coefficient(self, coefficient: int, weights: Array) -> Arma:
+        """One noise for all points of a stretch, whose curves have these weights."""
+        return Arma(self.phi[coefficient], self.theta[coefficient], weights / weights.max(), self.degree_on(len(weights)))
+
+    def degree_on(self, n: int) -> int:
+        """A part of a drift has fewer bends than the whole, but is not straight unless the whole is."""
+        bends = int(np.ceil((self.degree - 1) * np.sqrt(n / len(self.scale))))
+        return max(0, min(self.degree, 1 + bends, (n - 2) // _CURVES_A_TERM))
 
     @property
     def _variance_factor(self) -> Array:

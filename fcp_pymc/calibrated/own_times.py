@@ -11,13 +11,15 @@ import numpy as np
 
 from analytic import ScorePrior
 from analytic._arrays import log_sum
-from analytic.arma import BlockSquares
+from analytic.arma import BlockSquares, polynomials, shapes
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.directions import reciprocal
+from fcp_pymc.calibrated.directions import effective_dimension, reciprocal
 from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.drift import DRIFT_PRICE
+from fcp_pymc.calibrated.fit import Fit
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, lattice
 from fcp_pymc.calibrated.scores import SIZE_WEIGHTS, slabs
@@ -28,6 +30,7 @@ _ONE_COEFFICIENT = ScorePrior(np.ones((1, 1)), np.ones(1), slabs(np.ones(1)), SI
 _SHARES = np.array([0.1, 0.3, 0.6, 0.95])  # of the coefficients that change; each is as likely
 _SLABS = 2.0 ** np.arange(12)[:, None]  # g, when every shared change is fitted in every coefficient
 _PRIOR_ODDS = 0.005  # relative to those of one shared step: curves seldom change this way
+_WORTH_MARGIN = 1.5  # so that the error in a measured dimension does not cool independent coefficients
 _FEWEST = 3  # coefficients; one or two times are as well told as shared changes
 _LEFTOVER_ODDS = 0.1  # relative to the usual ones, so that a chance alarm does not overturn this account
 _EXHAUSTIVE_VALUES = 20_000  # more are scanned on a lattice
@@ -41,6 +44,7 @@ class OwnTimes:
     columns: Array
     probability: Array
     posterior: Array  # (columns, positions from SHORTEST on)
+    noise: Noise
 
     def changes(self, p: int) -> list[Change]:
         """One change for each distinct position."""
@@ -58,23 +62,24 @@ class OwnTimes:
             )
         return merged
 
-    def problem(self, evidence: ScoreEvidence, column: int) -> dict[str, Any]:
+    def problem(self, sequence: CurveSequence, column: int) -> dict[str, Any]:
         """The arguments of `analytic.score_posterior` and `score_model` that give this column's posterior."""
-        noise = evidence.noise.on(slice(None), np.array([column]))
-        x = noise.colour(_cut_coefficients(evidence, np.array([column])).astype(float))
+        noise = self.noise.on(slice(None), np.array([column]))
+        x = noise.colour(_cut_coefficients(sequence, self.noise, np.array([column])).astype(float))
         rho = np.pad(np.ones(self.posterior.shape[1]), (SHORTEST, SHORTEST - 1))
         return {"x": x, "prior": _ONE_COEFFICIENT, "rho": rho, **noise.arguments}
 
 
-def own_times_if_better(evidence: ScoreEvidence, search: Search) -> OwnTimes | None:
-    """This account of the data, if it is more probable than the shared changes found and leaves none over."""
-    n, p = evidence.sequence.b.shape
+def own_times_if_better(fitted: Fit) -> OwnTimes | None:
+    """This account of the data, if it is more probable than the shared changes and drift found, and leaves none over."""
+    sequence, search, degree = fitted.mean.sequence, fitted.search, fitted.mean.noise.degree
+    (n, p), noise = sequence.b.shape, replace(fitted.mean.noise, degree=0)
     # With far more changes than coefficients, one change to a coefficient cannot be the whole story.
-    if p < _FEWEST or not 0 < len(search.changes) <= 2 * p:
+    if p < _FEWEST or not 0 < len(search.changes) + degree <= 2 * p or "spread" in fitted.kinds:
         return None
 
-    x = _cut_coefficients(evidence)
-    squares = BlockSquares(x, evidence.noise.on(slice(None)))
+    x = _cut_coefficients(sequence, noise)
+    squares = BlockSquares(x, noise.on(slice(None)))
 
     def by_position(positions: Array, columns: Array | slice = slice(None)) -> Array:
         shares = squares(0, positions)[:, columns, None].astype(float)
@@ -85,10 +90,14 @@ def own_times_if_better(evidence: ScoreEvidence, search: Search) -> OwnTimes | N
     offsets = np.arange(last + 1) if n * p <= _EXHAUSTIVE_VALUES else lattice(last)
     widths = np.gradient(offsets) / (last + 1)
     log_factor, probability = _some_change(log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0))
-    log_odds, columns = log_factor + np.log(search.sensitivity * _PRIOR_ODDS), np.flatnonzero(probability > 0.5)
-    # This product counts correlated coefficients over again, so it must first beat the same product for shared times.
-    at_one = log_sum(by_position(np.array(search.changes)), axis=0) - np.log(len(search.changes))
-    at_shared = max(_some_change(each)[0] for each in (at_one, *_at_all(x, evidence.noise, search.changes)))
+    # A product over coefficients counts correlated ones over again, so it is cooled to the number that they are worth.
+    worth = min(1, effective_dimension(x[1::2] - x[:-1:2], np.ones((p, 1)))[0] / p * _WORTH_MARGIN)
+    log_odds, columns = worth * log_factor + np.log(search.sensitivity * _PRIOR_ODDS), np.flatnonzero(probability > 0.5)
+    terms = [shapes(kind, n, [at]) for kind, at in zip(fitted.kinds, search.changes, strict=True)]
+    rivals = list(_at_all(x, noise, np.hstack([polynomials(n, degree)[:, 1:], *terms])))
+    if search.changes:
+        rivals.append(log_sum(by_position(np.array(search.changes)), axis=0) - np.log(len(search.changes)))
+    at_shared = worth * max(_some_change(each)[0] for each in rivals) - DRIFT_PRICE * (degree > 0)
     if (
         len(columns) < _FEWEST
         or log_odds < at_shared + search.log_prior()
@@ -98,29 +107,29 @@ def own_times_if_better(evidence: ScoreEvidence, search: Search) -> OwnTimes | N
 
     log_posterior = by_position(SHORTEST + np.arange(last + 1), columns).T
     posterior = np.exp(log_posterior - log_sum(log_posterior, axis=1)[:, None])
-    rest = _without_steps(evidence.sequence, columns, SHORTEST + posterior.argmax(axis=1))
-    if Search(ScoreEvidence(rest, evidence.noise), n, search.sensitivity * _LEFTOVER_ODDS).run():
+    rest = _without_steps(sequence, columns, SHORTEST + posterior.argmax(axis=1))
+    if Search(ScoreEvidence(rest, noise), n, search.sensitivity * _LEFTOVER_ODDS).run():
         return None
-    return OwnTimes(float(log_odds), columns, probability[columns], posterior)
+    return OwnTimes(float(log_odds), columns, probability[columns], posterior, noise)
 
 
-def _cut_coefficients(evidence: ScoreEvidence, columns: Array | slice = slice(None)) -> Array:
+def _cut_coefficients(sequence: CurveSequence, whole: Noise, columns: Array | slice = slice(None)) -> Array:
     """Each with a sum of squares of 1. Curves are not weighed, as that would carry one coefficient's step to all."""
-    noise = evidence.noise.on(slice(None), columns)
-    x = noise.whiten(less_median(evidence.sequence.b[:, columns]))
-    x *= 1 / column_scales(np.abs(x), evidence.sequence.floor)
+    noise = whole.on(slice(None), columns)
+    x = noise.whiten(less_median(sequence.b[:, columns]))
+    x *= 1 / column_scales(np.abs(x), sequence.floor)
     noise.centre(np.clip(x, -LARGEST_SCORE, LARGEST_SCORE, out=x), in_place=True)
     x *= np.sqrt(reciprocal(np.einsum("ij,ij->j", x, x)))
     return x
 
 
-def _at_all(x: Array, noise: Noise, changes: list[int]) -> Array:
-    """Each coefficient's log Bayes factor for a step at every one of the changes, by g."""
+def _at_all(x: Array, noise: Noise, terms: Array) -> Array:
+    """Each coefficient's log Bayes factor for all of the terms together, by g."""
     n, shares = len(x), np.empty(x.shape[1])
     for own, alike in noise.on(slice(None)).parts:
-        steps = np.linalg.qr(own.centre(own.whiten(1.0 * (np.arange(n)[:, None] >= changes))))[0]
+        steps = np.linalg.qr(own.centre(own.whiten(terms)))[0]
         shares[alike] = np.minimum(((steps.T.astype(x.dtype) @ x[:, alike]) ** 2).sum(axis=0), 1)
-    return -len(changes) / 2 * np.log1p(_SLABS) - (n - 1) / 2 * np.log1p(-shares * _SLABS / (1 + _SLABS))
+    return -terms.shape[1] / 2 * np.log1p(_SLABS) - (n - 1) / 2 * np.log1p(-shares * _SLABS / (1 + _SLABS))
 
 
 def _some_change(log_factors: Array) -> tuple[float, Array]:

@@ -27,17 +27,23 @@ _COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
 # In nats. A change pays 5 for its position among some 150 curves, and the rest for having been picked and sized by
 # the data. Such picks gain more from persistent noise, so there it pays more.
 _CHANGE_PRICE, _EXTRA_IF_PERSISTENT = 7.2, 1.9
+_RIDGE = 1e-13
 _OWN_TIMES_PRICE = 3.0  # for the account in which each coefficient has one change at a time of its own
 _GROSS = 6.0  # standard deviations
 _RESOLUTION = 1e-12  # of a level's sum of squares; a smaller remainder is rounding error
 
 
 def fit_persistence(
-    sequence: CurveSequence, scale: Array, candidates: Sequence[int], known: Sequence[int]
+    sequence: CurveSequence, scale: Array, candidates: Sequence[int], known: Sequence[int], drift: Array | None = None, slowest: float = 1.0
 ) -> tuple[Noise, list[int]]:
-    """The noise given the ``known`` changes, and those of the candidates that it does not explain away."""
+    """The noise given the ``known`` changes, and those of the candidates that it does not explain away.
+
+    ``scale`` is the noise's size apart from the season's.
+    ``drift`` holds the terms of an account with drift, a column each, to weigh in place of the candidates.
+    """
     rows, sizes = _sampled_rows(len(sequence)), np.diff(sequence.level_edges)
     is_join = (np.diff(rows) > 1) | (np.diff(scale[rows]) != 0) | np.isin(rows[1:], known)  # each gets a free step
+    scale = scale * sequence.season
     joins = (np.flatnonzero(is_join) + 1).tolist()
     seen = np.array(candidates, int)[np.isin(candidates, np.delete(rows, [0, *joins]))]
     seen = seen[: min(_MOST_CHANGES, len(rows) // _CURVES_A_CHANGE)]
@@ -47,24 +53,34 @@ def fit_persistence(
     dimension = _dimension_by_level(x, joins + steps, members)
 
     spectral = _cosines(len(x)) @ x
-    counts, fits = np.arange(len(seen) + 1), _Fits(spectral, joins, members, dimension, _COARSE_STRIDE)
-    evidence = posterior(fits.by_count(_steps(len(x), steps)), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0]
-    evidence -= _CHANGE_PRICE * counts
-    count = int(evidence.argmax())
-    steps = steps[:count]
+    fits = _Fits(spectral, joins, members, dimension, _COARSE_STRIDE, slowest)
+    evidence, terms = _best_count(fits, _steps(len(x), steps))
+    abrupt = seen[: terms.shape[1]].tolist()
+    if drift is not None:
+        with_drift, drifting = _best_count(fits, _as_seen(drift[rows], scale[rows], joins))
+        if with_drift > evidence:
+            evidence, terms, abrupt = with_drift, drifting, []
 
     if x.shape[1] > 2:
         rest, own_price = _without_own_steps(x, members)
         rest = _cosines(len(x)) @ rest
         own = (
-            _Fits(rest, joins, members, dimension, _COARSE_STRIDE).by_count(_steps(len(x), []))[0]
+            _Fits(rest, joins, members, dimension, _COARSE_STRIDE, slowest).by_count(_steps(len(x), []))[0]
             - dimension * own_price
         )
-        if posterior(own, _COARSE_STRIDE)[0] - _OWN_TIMES_PRICE > evidence[count]:
-            spectral, steps = rest, []
-    by_level = posterior(_Fits(spectral, joins, members, dimension, 1).by_count(_steps(len(x), steps))[-1], 1)[1]
+        if posterior(own, _COARSE_STRIDE)[0] - _OWN_TIMES_PRICE > evidence:
+            spectral, terms = rest, terms[:, :0]
+    by_level = posterior(_Fits(spectral, joins, members, dimension, 1, slowest).by_count(terms)[-1], 1)[1]
     phi, theta = np.repeat([cautious_choice(level) for level in by_level.T], sizes, axis=0).T
-    return Noise(phi, theta, scale), seen[:count].tolist()
+    return Noise(phi, theta, scale), abrupt
+
+
+def _best_count(fits: "_Fits", terms: Array) -> tuple[float, Array]:
+    """The evidence with the best number of the first terms, and those terms."""
+    counts = np.arange(terms.shape[1] + 1)
+    evidence = posterior(fits.by_count(terms), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0] 
+    evidence -= _CHANGE_PRICE * counts
+    return float(evidence.max()), terms[:, : evidence.argmax()]
 
 
 def log_factor_of_wave(series: Array, wave: Array) -> float:
@@ -92,9 +108,13 @@ def _standardised(b: Array, scale: Array, joins: list[int], floor: float) -> Arr
     b = b - np.median(b, axis=0)
     reach = _GROSS * column_scales(np.abs(b) / scale[:, None], floor) * scale[:, None]
     b = np.clip(b, -reach, reach)
-    x = np.vstack([run - run.mean(axis=0) for run in np.split(b, joins)]) / scale[:, None]
+    x = _as_seen(b, scale, joins)
     size = np.sqrt((np.diff(x, axis=0) ** 2).mean(axis=0))
     return x / np.where(size > floor, size, np.inf)
+
+
+def _as_seen(columns: Array, scale: Array, joins: list[int]) -> Array:
+    return np.vstack([run - run.mean(axis=0) for run in np.split(columns, joins)]) / scale[:, None]
 
 
 def _dimension_by_level(x: Array, steps: list[int], members: Array) -> Array:
@@ -125,7 +145,8 @@ class _Fits:
     ``x`` is in the cosine basis. The steps at ``joins`` are free.
     """
 
-    def __init__(self, x: Array, joins: list[int], members: Array, dimension: Array, stride: int) -> None:
+    def __init__(self, x: Array, joins: list[int], members: Array, dimension: Array, stride: int, slowest: float = 1.0) -> None:
+        self._is_allowed = PHI[::stride, None] <= slowest
         self._n, self._members, self._dimension = len(x) + 1, members, dimension
         self._x, self._precision = x, 1 / _spectra(self._n)[::stride]
         self._free = _steps(self._n, joins)
@@ -136,7 +157,9 @@ class _Fits:
         """With the first K = 0, 1, ... of the regressors."""
         design, free = _cosines(self._n) @ np.hstack([self._free, regressors]), self._free.shape[1]
         weighted = design.T * self._precision[:, None, :]
-        in_turn = np.linalg.inv(np.linalg.cholesky(weighted @ design)) @ np.tensordot(weighted, self._x, 1)
+        gram = weighted @ design
+        gram += _RIDGE * np.eye(len(design.T)) * (gram + _RIDGE)  # in sampled runs, terms can repeat one another
+        in_turn = np.linalg.inv(np.linalg.cholesky(gram)) @ np.tensordot(weighted, self._x, 1)
         explained = (in_turn**2 @ self._members).swapaxes(0, 1)
         given = explained[:free].sum(axis=0)
         return np.array([self._log_likelihood(given, explained[free:end]) for end in range(free, len(explained) + 1)])
@@ -146,7 +169,8 @@ class _Fits:
         left = np.maximum(self._total - free - explained.sum(axis=0), least)
         ratio = np.maximum(explained * (self._freedom - len(explained)) / left, 1)
         deviance = self._freedom * np.log(left + (explained / ratio).sum(axis=0)) + np.log(ratio).sum(axis=0)
-        return -self._dimension / 2 * np.where(left[0] > least, deviance, deviance[0])  # no noise is white noise
+        deviance = np.where(left[0] > least, deviance, deviance[0])  # no noise is white noise
+        return np.where(self._is_allowed, -self._dimension / 2 * deviance, -np.inf)
 
 
 @lru_cache(maxsize=2)

@@ -11,6 +11,10 @@ from fcp_pymc._checks import Array
 SHORTEST = 2  # a lone curve that differs is a stray, and not a segment
 DEFAULT_SENSITIVITY = 0.35  # the prior odds of one more change
 
+KINDS = ("step", "slope", "spread")
+WEIGHT_OF = {"step": 1.0, "slope": 0.5, "spread": 0.15}  # prior odds, relative to those of a step
+SHORTEST_OF = {"step": SHORTEST, "slope": 6, "spread": 6}  # fewer curves have no slope or spread to speak of
+
 _EPISODE_ODDS = 0.8  # relative to those of a step
 _END_OFFSET = 4.0  # keeps the very first positions from taking most of the prior that favours the ends
 _LATTICE_DENSITY = 6  # positions for each factor e of distance from the nearer end
@@ -26,6 +30,7 @@ class Profile:
     first: int
     log_factors: Array
     ceiling: float = np.inf
+    kind: str = "step"
 
     @property
     def log_support(self) -> float:
@@ -66,8 +71,8 @@ class Episode:
     def log_support(self) -> float:
         return min(self.log_total, self.ceiling)
 
-    def moved(self, offset: int) -> "Episode":
-        return replace(self, start=self.start + offset, stop=self.stop + offset)
+    def weighed(self, log_weight: float) -> "Episode":
+        return replace(self, log_total=self.log_total + log_weight, ceiling=self.ceiling + log_weight)
 
 
 def position_weights(count: int) -> Array:

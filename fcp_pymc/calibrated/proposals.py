@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -61,6 +62,7 @@ class Windows:
                 insort(bounds, found[-1])
         return found
 
+    @cached_property
     def candidates(self) -> list[int]:
         """All that might be changes, unchecked and strongest first: the proposals, and the best step between them."""
         found = self.proposals(Calibration(), 0)

@@ -9,10 +9,9 @@ import numpy as np
 
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.fit import Fit
 from fcp_pymc.calibrated.own_times import OwnTimes
 from fcp_pymc.calibrated.positions import SHORTEST
-from fcp_pymc.calibrated.search import Search
 from fcp_pymc.checking.compare import check_stretches
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.engines import Engine
@@ -23,17 +22,15 @@ from fcp_pymc.sampling.settings import Sampling
 Stretches = dict[str, tuple[int, dict[str, Any]]]
 
 
-def check(
-    evidence: ScoreEvidence, search: Search, own: OwnTimes | None, labels: Array, settings: Sampling
-) -> CrossCheck:
+def check(fitted: Fit, own: OwnTimes | None, labels: Array, settings: Sampling) -> CrossCheck:
     """Cross-check each posterior that the result rests on."""
-    return check_stretches(_stretches(evidence, search, own), labels, settings)
+    return check_stretches(_stretches(fitted, own), labels, settings)
 
 
-def resample_shared(evidence: ScoreEvidence, search: Search, changes: Sequence[Change], engine: Engine) -> list[Change]:
+def resample_shared(fitted: Fit, changes: Sequence[Change], engine: Engine) -> list[Change]:
     """The changes with their probability and position taken from draws."""
-    resampled, shortest = [], search.shortest
-    each = _sample(_stretches(evidence, search, None), engine) if changes else []
+    resampled, search, shortest = [], fitted.search, fitted.search.shortest
+    each = _sample(_stretches(fitted, None), engine) if changes else []
     for k, (change, drawn) in enumerate(zip(changes, each, strict=True)):
         changed = drawn.variables["tau"] > 0
         if changed.any():
@@ -44,9 +41,9 @@ def resample_shared(evidence: ScoreEvidence, search: Search, changes: Sequence[C
     return resampled
 
 
-def resample_own_times(evidence: ScoreEvidence, search: Search, own: OwnTimes, engine: Engine) -> OwnTimes:
-    each = _sample(_stretches(evidence, search, own), engine)
-    return replace(own, posterior=np.array([d.tau_frequencies(search.n)[SHORTEST : 1 - SHORTEST] for d in each]))
+def resample_own_times(fitted: Fit, own: OwnTimes, engine: Engine) -> OwnTimes:
+    each = _sample(_stretches(fitted, own), engine)
+    return replace(own, posterior=np.array([d.tau_frequencies(fitted.search.n)[SHORTEST : 1 - SHORTEST] for d in each]))
 
 
 def _sample(stretches: Stretches, engine: Engine) -> list[Draws]:
@@ -57,9 +54,10 @@ def _sample(stretches: Stretches, engine: Engine) -> list[Draws]:
     return each
 
 
-def _stretches(evidence: ScoreEvidence, search: Search, own: OwnTimes | None) -> Stretches:
+def _stretches(fitted: Fit, own: OwnTimes | None) -> Stretches:
     if own is not None:
-        return {f"coefficient {j}": (0, own.problem(evidence, j)) for j in own.columns}
+        return {f"coefficient {j}": (0, own.problem(fitted.mean.sequence, j)) for j in own.columns}
+    evidence, search = fitted.evidence, fitted.search
     spans = [search.stretch(k) for k in range(len(search.changes))] or [(0, search.n)]
     return {
         f"curves {left} to {right - 1}": (left, evidence.problem(left, right, search.tau_prior(left, right)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.arma import ColumnNoise
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.bounding import LARGEST_SCORE, bound, less_median
+from fcp_pymc.calibrated.bounding import LARGEST_SCORE, bound, less_mean, less_median
 from fcp_pymc.calibrated.directions import SHORT_BLOCK, effective_dimension, principal_axes, reciprocal
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.sequence import CurveSequence
@@ -35,8 +35,8 @@ class Scores:
 
     The first groups pool the first columns, with the weights ``pooled`` (columns, groups). Each later column is a
     group of its own. A group's sum of squares, with its prior one, is 1. ``weights`` is each group's prior
-    probability. ``coefficients`` are the bounded wavelet coefficients that the columns were made from. The last
-    ``locals`` columns are their local scores.
+    probability. ``coefficients`` are the bounded wavelet coefficients that the columns were made from, and
+    ``say`` is the weight that each curve got in them. The last ``locals`` columns are their local scores.
     """
 
     columns: Array
@@ -45,6 +45,7 @@ class Scores:
     dimension: Array
     weights: Array
     coefficients: Array
+    say: Array
     locals: int
 
     def shares(self, squares: Array) -> Array:
@@ -77,7 +78,7 @@ def slabs(dimension: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Part:
+class Part:
     """Columns, the coefficient whose persistence each takes, and the groups that pool them (None if single)."""
 
     columns: Array
@@ -95,32 +96,39 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
     n, own, basis = rows.stop - rows.start, noise.on(rows), sequence.single_basis
     steps = (sequence.b[outside + 1] - sequence.b[outside]) * noise.innovation_per_step
     steps *= noise.scale[rows].min() / noise.scale[outside, None]
-    innovations = own.whiten(less_median(sequence.b[rows]))
+    innovations, floor = own.whiten(less_median(sequence.b[rows])), sequence.floor
+    if own.degree:
+        floor += _SINGLE_ROUNDING * float(np.median(np.abs(innovations).max(axis=1)))
+        # The fit passes close to the end curves, which the bounds must not take for quiet ones.
+        innovations = less_mean(innovations, own, floor) / own.residual_scale
     innovations = np.vstack([innovations, steps], dtype=np.float32) if len(steps) else innovations
 
     views = []
     if n <= _LONG or sequence.has_heavy_tails:
         points = innovations @ basis.T
-        if own.is_plain:  # then there is no need to go there and back, which would blur ties
+        if own.is_plain and not own.degree:  # then there is no need to go there and back, which would blur ties
             points[:n] = less_median(sequence.values[rows])
-        floor = sequence.floor + _SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
-        by_point = bound(points, floor, _POINT_SOFTNESS)
+        rounding = _SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
+        by_point = bound(points, floor + rounding, _POINT_SOFTNESS)
         views.append((by_point.scores @ basis, basis.T @ (sequence.bumps / by_point.scale[:, None])))
-    by_coefficient = bound(innovations, sequence.floor)
+    by_coefficient = bound(innovations, floor)
     views.append((by_coefficient.scores, sequence.bump_coefficients / by_coefficient.scale[:, None]))
 
     parts = []
     for x, bumps in views:
+        if own.degree:
+            x[:n] *= own.residual_scale
         own.centre(x[:n], in_place=True)
         parts += _parts(x, n, bumps, sequence.level_edges)
     parts.sort(key=lambda part: part.members is None)
     if favoured is not None:
         local, weight = parts[-1], np.array([float(len(views))])
-        parts.insert(0, _Part(local.columns[:, [favoured]], local.like[[favoured]], np.ones((1, 1)), weight))
-    return _assemble(parts, noise.on(rows, np.concatenate([part.like for part in parts])), by_coefficient.scores[:n])
+        parts.insert(0, Part(local.columns[:, [favoured]], local.like[[favoured]], np.ones((1, 1)), weight))
+    by_column = noise.on(rows, np.concatenate([part.like for part in parts]))
+    return assemble(parts, by_column, by_coefficient.scores[:n], by_coefficient.weights[:n])
 
 
-def _parts(x: Array, n: int, bumps: Array, level_edges: Array) -> list[_Part]:
+def _parts(x: Array, n: int, bumps: Array, level_edges: Array) -> list[Part]:
     """With C the covariance of the coefficients x and λ a ridge, a change δ is weighed by δᵀ(C + λ)⁻¹δ.
 
     Rough and broad changes may lie in any direction, and differ in λ. A smooth one lies in the levels up to some
@@ -143,17 +151,17 @@ def _parts(x: Array, n: int, bumps: Array, level_edges: Array) -> list[_Part]:
 
     coarse, count = np.arange(min(x.shape[1], _COARSE)), singles.shape[1]
     parts = [
-        _Part(components, main_level(axes), np.c_[rough, broad], np.array([_ROUGH, _BROAD])),
-        _Part(singles, np.r_[main_level(axes @ matched), coarse], None, np.full(count, _LOCAL / count)),
+        Part(components, main_level(axes), np.c_[rough, broad], np.array([_ROUGH, _BROAD])),
+        Part(singles, np.r_[main_level(axes @ matched), coarse], None, np.full(count, _LOCAL / count)),
     ]
     if len(cuts := level_edges[1:-1][level_edges[1:-1] <= _COARSE]):
         columns = components @ (axes[coarse] * np.sqrt(smooth)).T
-        parts.append(_Part(columns, coarse, coarse[:, None] < cuts, np.full(len(cuts), _SMOOTH / len(cuts))))
+        parts.append(Part(columns, coarse, coarse[:, None] < cuts, np.full(len(cuts), _SMOOTH / len(cuts))))
     return parts
 
 
-def _assemble(parts: list[_Part], noise: ColumnNoise, coefficients: Array) -> Scores:
-    columns = noise.centre(np.hstack([part.columns for part in parts]), in_place=True)
+def assemble(parts: list[Part], noise: ColumnNoise, coefficients: Array, say: Array) -> Scores:
+    columns = noise.centre(np.hstack([part.columns for part in parts], dtype=np.float32), in_place=True)
     squares = np.einsum("ij,ij->j", columns, columns)
 
     pooling = [part.members for part in parts if part.members is not None]
@@ -173,4 +181,4 @@ def _assemble(parts: list[_Part], noise: ColumnNoise, coefficients: Array) -> Sc
     excess_kurtosis = np.maximum(len(singles) * np.einsum("ij,ij->j", powers, powers) - 3, 0)
     singles /= np.sqrt(1 + excess_kurtosis / (2 * SHORT_BLOCK))
     weights = np.concatenate([part.weights for part in parts])
-    return Scores(columns, noise, pooled, dimension, weights / weights.sum(), coefficients, len(parts[-1].like))
+    return Scores(columns, noise, pooled, dimension, weights / weights.sum(), coefficients, say, len(parts[-1].like))

@@ -237,5 +237,5 @@ class Search:
 def _with_position_prior(profile: Profile) -> Profile:
     if not profile.log_factors.size:
         return profile
-    weighted = Profile(profile.first, profile.log_factors + np.log(position_weights(len(profile.log_factors))))
+    weighted = replace(profile, log_factors=profile.log_factors + np.log(position_weights(len(profile.log_factors))))
     return replace(weighted, ceiling=profile.ceiling + weighted.log_total - profile.log_total)

@@ -23,7 +23,7 @@ _BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower chan
 class CurveSequence:
     """``values`` are the curves less a curve common to all, of size near 1, and ``b`` their wavelet coefficients.
 
-    Differences under ``floor`` are rounding error.
+    Differences under ``floor`` are rounding error. ``season`` is each curve's relative noise for its time of year.
     """
 
     values: Array
@@ -32,9 +32,10 @@ class CurveSequence:
     basis: Array
     levels: Array
     shifts: Array
+    season: Array
 
     @classmethod
-    def of(cls, curves: Array, wavelet: str) -> "CurveSequence":
+    def of(cls, curves: Array, wavelet: str, season: Array | None = None) -> "CurveSequence":
         basis, levels, shifts = wavelet_basis(curves.shape[1], wavelet)
         few = curves[:: len(curves) // _CENTRE_CURVES + 1]
         centre = np.median(few, axis=0)
@@ -48,7 +49,7 @@ class CurveSequence:
         for rows in row_blocks(len(b), len(basis) // 4 + 1):
             np.matmul(values[rows], basis, out=b[rows])
         floor = _ROUNDING * np.sqrt(len(basis)) * np.median(np.abs(few).max(axis=1)) / scale
-        return cls(values, b, float(floor), basis, levels, shifts)
+        return cls(values, b, float(floor), basis, levels, shifts, np.ones(len(b)) if season is None else season)
 
     def __len__(self) -> int:
         return len(self.b)
@@ -65,6 +66,12 @@ class CurveSequence:
         steps = (self.values[1::stride] - self.values[:-1:stride]).astype(np.float32)
         squares = np.square(bound(steps, self.floor).scores)
         return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
+
+    @cached_property
+    def noisiest(self) -> int:
+        """The coefficient that moves most from curve to curve."""
+        stride = len(self) // _TAIL_CURVES + 1
+        return int(np.median(np.abs(self.b[1::stride] - self.b[:-1:stride]), axis=0).argmax())
 
     @cached_property
     def single_basis(self) -> Array:

@@ -68,7 +68,7 @@ def calibrate(scores: Scores, shuffles: int, split: int) -> Calibration:
     # The columns are innovations, so persistence only sets how a contrast weighs them. The middle column's serves all.
     phi, theta = scores.noise.phi, scores.noise.theta
     middle = np.argsort((1 - phi) / (1 - theta), kind="stable")[len(phi) // 2]
-    contrasts, shares = _contrasts(rows, phi[middle], theta[middle]), []
+    contrasts, shares = _contrasts(rows, phi[middle], theta[middle], scores.noise.degree), []
     side = (np.arange(n) < split) - split / n
     side = (side / np.linalg.norm(side)).astype(np.float32)
     for order in orders:
@@ -119,9 +119,9 @@ def _cells(n: int) -> tuple[Array, Array, Array]:
 
 
 @lru_cache(maxsize=32)
-def _contrasts(n: int, phi: float, theta: float) -> Array:
+def _contrasts(n: int, phi: float, theta: float, degree: int) -> Array:
     """A row of unit length for each candidate."""
     starts, stops, _ = _candidates(n)
-    curve, noise = np.arange(n)[:, None], Arma(phi, theta, np.ones(n))
+    curve, noise = np.arange(n)[:, None], Arma(phi, theta, np.ones(n), degree)
     contrasts = noise.centre(noise.whiten(1.0 * ((curve >= starts) & (curve < stops))))
     return (contrasts / np.linalg.norm(contrasts, axis=0)).T.astype(np.float32, order="C")

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from analytic import ScorePrior
 from analytic._arrays import log_sum, row_blocks
-from analytic.arma import BlockSquares, ColumnNoise
+from analytic.arma import BlockSquares, polynomials, shapes
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
 from fcp_pymc.calibrated.scores import Scores
 from fcp_pymc.calibrated.shuffles import Calibration, calibrate
@@ -24,17 +23,19 @@ _FEW_SHUFFLES, _MANY_SHUFFLES = 19, 149
 _IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
 _EXHAUSTIVE = 300  # positions; more are scanned on a lattice
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
+_ENOUGH_IF_SMOOTH = 24  # points to interpolate a smooth peak from
 _REFINEMENTS = 3  # an episode's ends settle in one or two
 
 
 class Stretch:
     """The closed form of `analytic.score_posterior` on one stretch. Positions count from its first curve.
 
-    ``noise`` is that of its wavelet coefficients, and ``total`` the length of the whole sequence.
+    ``total`` is the length of the whole sequence.
     """
 
-    def __init__(self, scores: Scores, noise: ColumnNoise, total: int) -> None:
-        self.scores, self.n, self._coefficient_noise, self._total = scores, len(scores.columns), noise, total
+    def __init__(self, scores: Scores, total: int) -> None:
+        self.scores, self.n, self._total = scores, len(scores.columns), total
+        self._counted = self.n - scores.noise.degree  # each term of the drift uses up a curve
         self._squares = BlockSquares(scores.columns, scores.noise)
         self.sums = self._squares.sums
         self._calibrations = {0: Calibration()}
@@ -57,21 +58,15 @@ class Stretch:
                 return found, calibration
         return weigh(calibration := self.calibration(_MANY_SHUFFLES)), calibration
 
-    def line_log_factor(self, calibration: Calibration) -> float:
-        """What a straight line gets in place of a step."""
-        squares = _explained(np.linspace(-1, 1, self.n)[:, None], self.scores.columns, self.scores.noise)
-        return float(self._over_groups(squares, calibration)[0])
+    def next_degree_log_factor(self, calibration: Calibration) -> float:
+        """What one more degree of drift gets in place of a change: a straight line, if there is no drift."""
+        return float(self._shape_factors(polynomials(self.n, self.scores.noise.degree + 1)[:, -1:], calibration)[0])
 
-    def coefficient_shares(self, positions: Array) -> Array:
-        """R² of each wavelet coefficient alone, for a step at each position."""
-        x = self.scores.coefficients
-        shares = _explained(1.0 * (np.arange(self.n)[:, None] < positions), x, self._coefficient_noise)
-        return np.minimum(shares * reciprocal(np.einsum("ij,ij->j", x, x)), 1)
-
-    def strongest(self, shares: Array, calibration: Calibration) -> Array:
-        """The largest term of the Bayes factor, from `Scores.leading_shares`: a cheap bound for scans."""
+    def strongest(self, shares: Array, calibration: Calibration, fitted: int = 0) -> Array:
+        """The largest term of the Bayes factor, from `Scores.leading_shares` after so many ``fitted`` terms."""
         scores, groups = self.scores, self.scores.leading
-        terms = log_factors(shares, self.n, scores.dimension[groups] / calibration.temperature, scores.slab[:, groups])
+        dimension = scores.dimension[groups] / calibration.temperature
+        terms = log_factors(shares, self._counted - fitted, dimension, scores.slab[:, groups])
         return (terms + scores.log_weights[:, groups]).max(axis=(1, 2))
 
     def step(self, shortest: int, calibration: Calibration) -> Profile:
@@ -79,7 +74,16 @@ class Stretch:
             self._steps[shortest, calibration] = self._vary(shortest, self.n - shortest, calibration)
         return self._steps[shortest, calibration]
 
-    def best_episode(self, shortest: int) -> Episode:
+    def slope(self, shortest: int, calibration: Calibration) -> Profile:
+        """For a turn of the drift. Its evidence varies smoothly with the position."""
+
+        def evaluate(positions: Array) -> Array:
+            return self._shape_factors(shapes("slope", self.n, positions), calibration)
+
+        profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH)
+        return self._penalised(profile, np.arange(shortest, self.n - shortest + 1), calibration)
+
+    def best_episode(self, shortest: int) -> tuple[Episode, Calibration]:
         starts, stops = blocks(self.n, shortest)
         parts = row_blocks(len(starts), self.scores.columns.shape[1] // 4)
         shares = np.concatenate(
@@ -90,7 +94,7 @@ class Stretch:
             best = (self.strongest(shares, calibration) - calibration.penalty(stops - starts, self.n)).argmax()
             return self.episode_near(int(starts[best]), int(stops[best]), shortest, calibration)
 
-        return self.checked(refine_the_best)[0]
+        return self.checked(refine_the_best)
 
     def episode_near(self, start: int, stop: int, shortest: int, calibration: Calibration) -> Episode:
         """Move each end in turn to its mode. The sum over both ends is taken as separable."""
@@ -125,10 +129,13 @@ class Stretch:
 
         profile = _profile(lambda ends: self._over_groups(self._squares(*block(ends)), calibration), first, last)
         starts, stops = block(np.arange(first, last + 1))
-        lengths = np.subtract(stops, starts)
+        return self._penalised(profile, np.subtract(stops, starts), calibration)
+
+    def _penalised(self, profile: Profile, lengths: Array, calibration: Calibration) -> Profile:
         factors = profile.log_factors - self._position_penalty(lengths, calibration)
         penalised = float(log_sum(profile.log_factors - calibration.penalty(lengths, self.n)))
-        return Profile(first, factors, min(penalised, float(log_arrangements(lengths[factors.argmax()], self.n))))
+        ceiling = min(penalised, float(log_arrangements(lengths[factors.argmax()], self.n)))
+        return Profile(profile.first, factors, ceiling)
 
     def _position_penalty(self, lengths: Array, calibration: Calibration) -> Array:
         """The whole penalty tells whether there is a change. Where it lies, a block pays no more than it could gain."""
@@ -137,12 +144,16 @@ class Stretch:
 
     def _over_groups(self, squares: Array, calibration: Calibration) -> Array:
         scores = self.scores
-        terms = log_factors(scores.shares(squares), self.n, scores.dimension / calibration.temperature, scores.slab)
+        dimension = scores.dimension / calibration.temperature
+        terms = log_factors(scores.shares(squares), self._counted, dimension, scores.slab)
         return log_sum(terms + scores.log_weights, axis=(1, 2)).astype(float)
 
+    def _shape_factors(self, regressors: Array, calibration: Calibration) -> Array:
+        return self._over_groups(self.scores.noise.explained(regressors, self.scores.columns), calibration)
 
-def _profile(evaluate: Callable[[Array], Array], first: int, last: int) -> Profile:
-    """``evaluate`` at first..last: on a lattice, and from there down to every position that matters."""
+
+def _profile(evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf) -> Profile:
+    """``evaluate`` at first..last: on a lattice, and then at every position that matters, or at ``enough`` of them."""
     everywhere = np.arange(first, last + 1)
     if len(everywhere) <= _EXHAUSTIVE:
         return Profile(first, evaluate(everywhere))
@@ -153,18 +164,9 @@ def _profile(evaluate: Callable[[Array], Array], first: int, last: int) -> Profi
         # Where nothing comes near to being a change, a rough sum decides as well as an exact one.
         floor = max(top - _NEGLIGIBLE, 0.0 if top < _NEGLIGIBLE / 4 else -np.inf)
         open_gaps = (gaps > 1) & (np.maximum(values[:-1], values[1:]) > floor)
-        if not open_gaps.any():
+        if not 0 < open_gaps.sum() < enough:
             return Profile(first, np.interp(everywhere, known, values))
         between = known[:-1][open_gaps, None] + gaps[open_gaps, None] * np.arange(1, 4) // 4
         new = np.unique(between[between > known[:-1][open_gaps, None]])
         order = np.argsort(np.concatenate([known, new]))
         known, values = (np.concatenate([known, new])[order], np.concatenate([values, evaluate(new)])[order])
-
-
-def _explained(regressors: Array, u: Array, noise: ColumnNoise) -> Array:
-    """The sum of squares that each regressor alone explains in each whitened, centred column."""
-    squares = np.empty((regressors.shape[1], u.shape[1]), np.float32)
-    for own, alike in noise.parts:
-        design = own.centre(own.whiten(regressors)).astype(np.float32)
-        squares[:, alike] = (design.T @ u[:, alike]) ** 2 / (design**2).sum(axis=0)[:, None]
-    return squares

@@ -9,6 +9,8 @@ from scipy.linalg import solve_triangular, toeplitz
 from analytic import ScorePrior
 from fcp_pymc._checks import Array
 
+_FIRST = {"step": 1, "slope": 2}  # an earlier one is a part of the mean
+
 
 def score_model(
     x: ArrayLike,
@@ -18,16 +20,18 @@ def score_model(
     theta: ArrayLike = 0.0,
     weights: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    drift: int = 0,
+    kind: str = "step",
 ) -> pm.Model:
-    """With no change, a group's total sum of squares is σ² χ² on (n - 1) d degrees of freedom, and the part that a
-    step at τ explains is σ² χ² on d of them. A change makes that part 1 + g times as large.
+    """With no change, a group's total sum of squares is σ² χ² on (n - 1 - drift) d degrees of freedom, and the part
+    that a step or a slope at τ explains is σ² χ² on d of them. A change makes that part 1 + g times as large.
 
     Each group and τ has a statistic of its own, so a change enters by its likelihood ratio against none. The sums
     are in units of the total. The arguments are those of `analytic.score_posterior`.
     """
-    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho)
+    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind)
     n = len(series)
-    explained, total = _sums_of_squares(series, phi, theta, weights)
+    explained, total = _sums_of_squares(series, phi, theta, weights, drift, kind)
     total = prior.members @ total + prior.scale
     shares = explained @ prior.members.T / np.where(total > 0, total, 1)
 
@@ -37,27 +41,31 @@ def score_model(
         size = pm.Categorical("size", pm.Data("size_weights", (prior.weights / prior.weights.sum(axis=0)).T)[group])
         log_precision = pm.Flat("log_precision")
         d, rate = pm.Data("dimension", prior.dimension)[group], pt.exp(log_precision) / 2
-        g = pt.where(tau > 0, pm.Data("slab", prior.slab)[size, group], 0)
+        g = pt.where(tau >= pm.Data("first", _FIRST[kind]), pm.Data("slab", prior.slab)[size, group], 0)
         share = pm.Data("explained_share", np.clip(shares, np.finfo(float).tiny, 1))[tau, group]
 
-        pm.Gamma("total", pm.Data("freedom", n - 1.0) * d / 2, rate, observed=1.0)
+        pm.Gamma("total", pm.Data("freedom", n - 1.0 - drift) * d / 2, rate, observed=1.0)
         changed, unchanged = pm.Gamma.dist(d / 2, rate / (1 + g)), pm.Gamma.dist(d / 2, rate)
         pm.Potential("change", pm.logp(changed, share) - pm.logp(unchanged, share))
     return model
 
 
-def _sums_of_squares(series: Array, phi: Array, theta: Array, weights: Array) -> tuple[Array, Array]:
-    """What a step at each τ explains of each column, and the total, by least squares with the full covariance."""
-    n = len(series)
+def _sums_of_squares(
+    series: Array, phi: Array, theta: Array, weights: Array, drift: int, kind: str
+) -> tuple[Array, Array]:
+    """What a change at each τ explains of each column, and the total, by least squares with the full covariance."""
+    n, first = len(series), _FIRST[kind]
     explained, total = np.zeros_like(series), np.empty(series.shape[1])
-    design = np.column_stack([np.ones(n), np.arange(n)[:, None] >= np.arange(1, n)])
+    steps = np.arange(n)[:, None] >= np.arange(first, n)
+    powers = np.vander(np.linspace(-1, 1, n), drift + 1)
+    design = np.hstack([powers, steps.cumsum(axis=0) if kind == "slope" else steps])
     for noise in np.unique(np.column_stack([phi, theta]), axis=0):
         columns = (phi == noise[0]) & (theta == noise[1])
         factor = np.linalg.cholesky(_covariance(noise[0], noise[1], weights))
         white = solve_triangular(factor, np.hstack([design, series[:, columns] - series[0, columns]]), lower=True)
-        level = white[:, :1] / np.linalg.norm(white[:, 0])
-        steps, values = np.hsplit(white[:, 1:] - level * (level.T @ white[:, 1:]), [n - 1])
-        explained[1:, columns] = (steps.T @ values) ** 2 / (steps**2).sum(axis=0)[:, None]
+        means, rest = np.linalg.qr(white[:, : drift + 1])[0], white[:, drift + 1 :]
+        changes, values = np.hsplit(rest - means @ (means.T @ rest), [n - first])
+        explained[first:, columns] = (changes.T @ values) ** 2 / (changes**2).sum(axis=0)[:, None]
         total[columns] = (values**2).sum(axis=0)
     return explained, total
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc.reading.notes import Notes
+from fcp_pymc.reading.notes import Notes, warnings_of
 
 _FEWEST_DAYS = 21
 _DIRECTIONS = 3
+_TAKEN_OUT = "A day-of-week pattern was found and taken out (--keep-weekly or remove_weekly=False keeps it)."
 
 
 def without_weekly_pattern(curves: xr.DataArray) -> xr.DataArray:
@@ -23,8 +24,12 @@ def without_weekly_pattern(curves: xr.DataArray) -> xr.DataArray:
     # Medians, so that holidays and changes do not leak into the pattern.
     pattern = departures.groupby(group[departures.index]).median().reindex(range(len(weekday)), fill_value=0)
     notes = Notes()
-    notes.warn("A day-of-week pattern was found and taken out (--keep-weekly or remove_weekly=False keeps it).")
+    notes.warn(_TAKEN_OUT)
     return notes.attach(curves.copy(data=curves.values - (pattern - pattern.mean()).to_numpy()[group]))
+
+
+def has_weekly_taken_out(curves: xr.DataArray) -> bool:
+    return _TAKEN_OUT in warnings_of(curves)
 
 
 def _weekdays_differ(departures: pd.DataFrame, group: np.ndarray) -> bool:

@@ -1,40 +1,139 @@
-"""What changed: the difference curve at each change, with a band."""
+"""What changed: the difference curve at each change with its band, its size, and the course of the curves between."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
+from analytic.arma import Arma, shapes
 from fcp_pymc._checks import Array
 
+NoiseOn = Callable[[int, int], Arma]
+
 _NOISE_CURVES = 150  # on each side; more would not sharpen the estimate of the noise
+_SPREAD_CURVES = 1000  # on each side
+_GROSS = 8.0  # times the mean absolute residual: 6 standard deviations of Gaussian noise
+_LASTING, _LASTING_SHARE = 30, 0.1  # a segment counts in full from so many curves, or this share of them all
+_NOISE_FREE = 1e-12  # of a change's size
 
 
-def with_differences(changes: xr.Dataset, curves: xr.DataArray, weights: Array | None) -> xr.Dataset:
-    """Add the mean curve after minus the mean curve before, and its pointwise 95% band.
+@dataclass(frozen=True)
+class Effect:
+    """A difference curve, its standard errors, and the root mean square of the noise around it."""
 
-    The means are weighted as in the detection. The band allows for the weights and for AR(1)
-    noise, and takes the positions as known.
+    difference: Array
+    error: Array
+    noise: float
+    size: float
+
+
+def level_and_white(left: int, right: int) -> Arma:
+    return Arma(0.0, 0.0, np.ones(right - left))
+
+
+def with_effects(changes: xr.Dataset, curves: xr.DataArray, noise_on: NoiseOn = level_and_white) -> xr.Dataset:
+    """Add each change's ``difference`` with its pointwise 95% band, ``size`` and ``importance``, and the curves' course.
+
+    ``noise_on(left, right)`` gives the weights, the persistence and the drift that the method allowed for in a
+    stretch. The positions are taken as known.
     """
-    values = curves.values
-    weights = np.ones(len(values)) if weights is None else weights
-    bounds = [0, *changes["index"].values, len(values)]
-    difference, margin = np.empty((2, len(bounds) - 2, values.shape[1]))
-    for k in range(len(difference)):
+    values, index = curves.values, changes["index"].values
+    kinds = changes["kind"].values if "kind" in changes else np.full(len(index), "step")
+    bounds, lasting = [0, *index, len(values)], min(_LASTING, _LASTING_SHARE * len(values))
+    (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
+    for k, kind in enumerate(kinds):
         left, split, right = bounds[k : k + 3]
-        sides = slice(left, split), slice(split, right)
-        means = [weights[side] @ values[side] / weights[side].sum() for side in sides]
-        near = np.arange(max(left, split - _NOISE_CURVES), min(right, split + _NOISE_CURVES))
-        residuals = (values[near] - np.where(near[:, None] < split, *means)) * weights[near, None]
-        size = np.abs(residuals).max() or 1.0  # keeps the squares in range, whatever the units
-        residuals /= size
-        difference[k] = means[1] - means[0]
-        freedom = max(len(near) - 2, 1)
-        variance = (residuals**2).sum(axis=0) / weights[near].sum() * len(near) / freedom
-        carried = (residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum((residuals**2).sum(axis=0), 1e-300)
-        phi = np.clip(carried.mean() + 2 * (1 + 2 * carried.mean()) / len(near), 0, 0.95)  # less its bias
+        effect = effect_of(kind, values[left:right], split - left, noise_on(left, right))
+        freedom, shorter = min(max(right - left - 2, 1), 2 * _NOISE_CURVES), min(split - left, right - split)
         quantile = 1.96 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
-        unit = sum(1 / weights[side].sum() for side in sides) * (1 + phi) / (1 - phi)
-        margin[k] = quantile * size * np.sqrt(variance * unit)
+        difference[k], margin[k], size[k] = effect.difference, quantile * effect.error, effect.size
+        # A turn counts for how far it takes the curves, on average, over the shorter side.
+        reach = _beyond_error(effect.difference, effect.error) * (shorter / 2 if kind == "slope" else 1)
+        importance[k] = reach and reach / max(effect.noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
-    return changes.assign({name: (("change", "point"), band) for name, band in bands.items()}).assign_coords(
-        point=curves["point"].values, curve=curves["curve"].values
-    )
+    added = {name: (("change", "point"), band) for name, band in bands.items()}
+    added |= {name: ("change", each) for name, each in (("kind", kinds), ("size", size), ("importance", importance))}
+    course = _course(values, [0, *index[kinds != "spread"], len(values)], noise_on)
+    return changes.assign(added | course).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
+
+
+def effect_of(kind: str, values: Array, split: int, noise: Arma) -> Effect:
+    """Of a change at row ``split``: in the mean, in its rise per curve, or in the standard deviation."""
+    if kind == "spread":
+        return _in_spread(values, split, noise)
+    shape = noise.centre(noise.whiten(shapes(kind, len(values), [split])))
+    information = float(np.square(shape).sum())
+    contrast = noise.transposed(shape)[:, 0] / information
+    difference = contrast @ values - contrast.sum() * values[noise.weights.argmax()]
+
+    near = slice(max(0, split - _NOISE_CURVES), split + _NOISE_CURVES)
+    close = replace(noise, weights=noise.weights[near])
+    count, weights = len(close.weights), close.weights[:, None]
+    residuals = _residuals(values[near] - shapes(kind, len(values), [split])[near] * difference, close)
+    # Weighed once more, a stray adds next to nothing to the variance.
+    residuals, unit = _in_range(residuals * np.sqrt(weights))
+    squares = np.square(residuals).sum(axis=0)
+    variance = squares / weights.sum() * count / max(count - 2 - noise.degree, 1)
+    carried = ((residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum(squares, np.finfo(float).tiny)).mean()
+    phi = np.clip(carried + 2 * (1 + 2 * carried) / count, 0, 0.95)  # what persistence is left, less its bias
+    error = unit * np.sqrt(variance / information * (1 + phi) / (1 - phi))
+    size = np.copysign(_beyond_error(difference, error), difference.mean())
+    return Effect(difference, error, unit * float(np.sqrt(variance.mean() / weights.mean())), float(size))
+
+
+def root_mean_square(values: Array) -> float:
+    scaled, unit = _in_range(values)
+    return unit * float(np.sqrt(np.square(scaled).mean()))
+
+
+def _in_spread(values: Array, split: int, noise: Arma) -> Effect:
+    deviations, errors = [], []
+    for side in (values[max(0, split - _SPREAD_CURVES) : split], values[split : split + _SPREAD_CURVES]):
+        degree = min(noise.degree, (len(side) - 2) // 3)
+        own = Arma(noise.phi, noise.theta, np.ones(len(side)), max(degree, 0))
+        side = side - np.median(side, axis=0)
+        reach = _GROSS * np.quantile(np.abs(side), 0.9, axis=0, method="higher")
+        residuals, unit = _in_range(_residuals(np.where(reach > 0, np.clip(side, -reach, reach), side), own))
+        squares = np.square(residuals) * len(side) / max(len(side) - 1 - own.degree, 1)
+        deviation = np.sqrt(squares.mean(axis=0))
+        deviations.append(unit * deviation)
+        errors.append(unit * squares.std(axis=0) / np.sqrt(len(side)) / np.maximum(2 * deviation, _NOISE_FREE))
+    before, after = map(root_mean_square, deviations)
+    return Effect(deviations[1] - deviations[0], np.hypot(*errors), max(before, after), after - before)
+
+
+def _course(values: Array, bounds: list[int], noise_on: NoiseOn) -> dict[str, tuple[str, Array]]:
+    """The ``fitted`` mean of each curve, the root mean square ``departure`` from its fit, and the mean ``drift``."""
+    fitted, departure, rise = np.empty(len(values)), np.empty(len(values)), np.zeros(values.shape[1])
+    for left, right in pairwise(bounds):
+        noise = replace(noise_on(left, right), phi=0.0, theta=0.0)
+        root, origin = np.sqrt(noise.weights)[:, None], values[left + noise.weights.argmax()]
+        residuals = values[left:right] - origin
+        basis, coefficients = noise.means / root, (root * noise.means).T @ residuals
+        residuals -= basis @ coefficients
+        unit = max(residuals.max(), -residuals.min()) or 1.0
+        residuals /= unit
+        fitted[left:right] = basis @ coefficients.mean(axis=1) + origin.mean()
+        departure[left:right] = unit * np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / values.shape[1])
+        if noise.degree:
+            rise += (basis[-1] - basis[0]) @ coefficients
+    drift = rise / max(len(values) - len(bounds) + 1, 1)
+    return {"fitted": ("curve", fitted), "departure": ("curve", departure), "drift": ("point", drift)}
+
+
+def _residuals(values: Array, noise: Arma) -> Array:
+    return noise.centre(noise.whiten(values - values[noise.weights.argmax()]))
+
+
+def _beyond_error(difference: Array, error: Array) -> float:
+    """The root mean square of the true difference. Noise alone would add to it, so its share is taken off."""
+    seen, noise = root_mean_square(difference), root_mean_square(error)
+    return seen and max(seen * np.sqrt(max(1 - min(noise / seen, 1) ** 2, 0)), abs(float(difference.mean())))
+
+
+def _in_range(values: Array) -> tuple[Array, float]:
+    """The values over the largest, so that their squares are finite whatever the units, and that largest."""
+    unit = float(np.abs(values).max()) or 1.0
+    return values / unit, unit

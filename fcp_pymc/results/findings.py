@@ -8,19 +8,24 @@ import xarray as xr
 
 from fcp_pymc._checks import Array
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.results.effects import NoiseOn, level_and_white
 from fcp_pymc.segmentation.tree import Node
 
 
 @dataclass(frozen=True)
 class Findings:
-    """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients."""
+    """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients.
+
+    ``values`` are the curves that were analysed, if seasons were taken out of them.
+    """
 
     tree: Node
     mass: Array
     changes: xr.Dataset
     settings: dict[str, Any]
     tau: Array | None = None
-    weights: Array | None = None
+    noise_on: NoiseOn = level_and_white
+    values: Array | None = None
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,59 @@
+"""Warnings about what the default took out of the curves, and what it could not tell from a change."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.change import Change
+from fcp_pymc.calibrated.clock import clock_changed_at
+from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.search import Search
+from fcp_pymc.calibrated.seasons import FEWEST_YEARS, Seasons, span_of, years_of
+from fcp_pymc.reading.labels import label_text, listed
+
+_STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
+_SHORTEST_SEASON = 1 / 12  # years; within less, the time of year hardly moves
+
+
+def season_warnings(
+    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], drifts: bool, sought: bool
+) -> list[str]:
+    """``rest`` is what the seasons left of the curves, if they were ``sought``."""
+    labels, warnings = curves["curve"].values, []
+    if (years := years_of(labels)) is None or not sought:
+        return warnings
+    if seasons:
+        parts = [f"in the curves (of up to {np.abs(curves.values - rest).max():.3g} either way)"] * seasons.in_mean
+        if seasons.scale is not None:
+            parts.append(f"in their spread (by a factor of {seasons.scale.max():.2g})")
+        clock = f", with the clock change of {seasons.clock}," if seasons.clock else ""
+        warnings.append(
+            f"An annual cycle {' and '.join(parts)}{clock} was found and taken out "
+            "(--keep-annual or remove_annual=False keeps it)."
+        )
+    if _SHORTEST_SEASON < span_of(years) < FEWEST_YEARS and (changes or drifts):
+        warnings.append(
+            "The curves span under two years, so a season cannot be told apart from a change or a drift; "
+            "two full years would settle it."
+        )
+        if curves.shape[1] > 1 and np.median(np.diff(labels)) == np.timedelta64(1, "D"):
+            for label in (labels[change.index] for change in changes if change.kind == "step"):
+                if region := clock_changed_at(pd.Timestamp(label)):
+                    warnings.append(f"The step at {label_text(label)} falls on a clock change in {region}.")
+    return warnings
+
+
+def trend_warnings(mean: ScoreEvidence, search: Search, labels: Array) -> list[str]:
+    """Where a straight line has a larger Bayes factor than any step, though the curves were taken to be level."""
+    gradual = [
+        labels[change]
+        for k, change in enumerate(search.changes)
+        if (profile := search.step(*search.stretch(k))).kind == "step"
+        and mean.line_log_factor(*search.stretch(k)) > profile.log_factors.max()
+    ]
+    if search.changes and mean.line_log_factor(0, search.n) > max(_STRONG, search.total_log_odds()):
+        return ["A steady trend explains these curves better than steps do."]
+    return [f"A steady trend explains the data better than a step does around {listed(gradual)}."] if gradual else []

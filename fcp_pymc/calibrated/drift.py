@@ -1,0 +1,161 @@
+"""Whether the curves drift, and how bent the drift is.
+
+Three accounts of the whole sequence compete: level, with steps; straight, with steps and turns of slope; and curved,
+with steps. Each takes the terms that pay for themselves. Two accounts A and B are compared through the one that has
+the terms of both:  log odds(A against B) = what A's terms add to B - what B's terms add to A.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.arma import polynomials, shapes
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, SHORTEST_OF, WEIGHT_OF
+from fcp_pymc.calibrated.shuffles import Calibration
+from fcp_pymc.calibrated.stretch import Stretch
+from fcp_pymc.calibrated.terms import Regression
+
+# In nats. A line explains three quarters of what a step does, so a cheaper one would claim faint steps.
+DRIFT_PRICE = 4.5
+BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
+# A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
+_NEW_SHAPE_PRICE = 8.0
+# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for a step, and for a second.
+_POOLED_PRICE = 3.0
+_MIXED_PRICE = 6.0  # for drift and steps at once. A few faint steps always leave some drift, however they are placed
+
+_HIGHEST_DEGREE, _CURVES_A_DEGREE = 24, 8  # enough for five waves; a quicker drift is wander
+_FEWEST_CURVES = 12
+_WORTH_TRYING = 2.0  # the log Bayes factor of the best polynomial alone
+_PLACES = 24  # evenly spread steps and turns, beside the candidates
+_MOST_TERMS, _CURVES_A_TERM = 40, 3
+_STEP_WIDTH, _TURN_WIDTH = 4.0, 0.05  # what a faint one's posterior spreads over: curves, and a share of the sequence
+_APART = 4  # curves; closer terms would fit strays
+_PATIENCE = 2  # terms that may fail in a row, as an episode's first end does
+_LINE = 0  # its place among the terms
+
+
+@dataclass(frozen=True)
+class Account:
+    """``terms`` has a column for each term, in the order taken. ``changes`` are where its steps and turns lie.
+
+    ``lead`` is its log odds against the level account.
+    """
+
+    degree: int
+    terms: Array
+    changes: list[int]
+    lead: float
+
+    def has(self, change: int) -> bool:
+        return any(abs(change - own) <= _APART for own in self.changes)
+
+
+def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], is_known: bool) -> Account | None:
+    """The best account with drift, if there is any sign of it. If it ``is_known``, no level account competes."""
+    n, scores = whole.n, whole.scores
+    if n < _FEWEST_CURVES:
+        return None
+    bends = polynomials(n, max(min(_HIGHEST_DEGREE, n // _CURVES_A_DEGREE), 2))[:, scores.noise.degree + 1 :]
+    if not is_known:
+        shares = scores.leading_shares(scores.noise.explained(bends, scores.columns))
+        if whole.strongest(shares, Calibration()).max() < _WORTH_TRYING:
+            return None
+    candidates = find_candidates()[:_MOST_TERMS]
+    terms = _Terms(whole, bends, candidates)
+    level = None if is_known else terms.select(terms.is_step, len(candidates))
+    at_least = len(level.fit.taken) if level else 0
+    accounts = []
+    for allowed in (~terms.is_bend, ~terms.is_turn):
+        accounts.append(terms.select(allowed, at_least))
+        if accounts[-1].is_mixed:
+            accounts.append(terms.select(allowed & ~terms.is_step, 0))
+    best = reduce(lambda best, other: other if terms.lead(other, best) > 0 else best, accounts)
+    if level is None:
+        return terms.account(best, np.inf)
+    doubt = _POOLED_PRICE * min(len(level.fit.taken), 2) * (1 - 1 / level.fit.main_group[1])
+    return terms.account(best, terms.lead(best, level) - doubt)
+
+
+class _Selection(NamedTuple):
+    """``surcharge`` is what it pays beyond its terms' own prices. It ``is_mixed`` if it has the line and steps."""
+
+    fit: Regression
+    surcharge: float
+    is_mixed: bool
+
+
+class _Terms:
+    """The polynomials, steps and turns that an account may take, and their prices."""
+
+    def __init__(self, whole: Stretch, bends: Array, candidates: Sequence[int]) -> None:
+        n, self._given = whole.n, whole.scores.noise.degree
+        places = np.unique(np.linspace(_APART, n - _APART, _PLACES).astype(int))
+        steps = np.union1d(places, np.array(candidates, int))
+        steps = steps[np.minimum(steps, n - steps) >= _APART]
+        turns = places[np.minimum(places, n - places) >= SHORTEST_OF["slope"]]
+        degrees = self._given + 1 + np.arange(bends.shape[1])
+        self._degree, self._place = np.r_[degrees, 0 * steps, 0 * turns], np.r_[0 * degrees, steps, turns]
+        self.is_turn = np.arange(len(self._place)) >= len(degrees) + len(steps)
+        self.is_step, self.is_bend = (self._place > 0) & ~self.is_turn, self._degree > 1
+        widths = np.where(self.is_turn, _TURN_WIDTH * n * WEIGHT_OF["slope"], _STEP_WIDTH)
+        self._price = (self._place > 0) * np.log(n / DEFAULT_SENSITIVITY / widths) + DRIFT_PRICE * (self._degree == 1)
+        self._design = np.hstack([bends, shapes("step", n, steps), shapes("slope", n, turns)])
+        self._empty, self._most = Regression.of(whole, self._design), min(_MOST_TERMS, n // _CURVES_A_TERM)
+
+    def select(self, allowed: Array, at_least: int) -> _Selection:
+        """Take the best allowed term for as long as that pays, or ``at_least`` so many: recurring steps pay together.
+
+        An account that allows the line must take it, and does so before any term but a step. The first other term
+        that is plain to see gives the drift its shape along the curve.
+        """
+        now, total, surcharge, shape = self._empty, 0.0, 0.0, None
+        best, most = _Selection(now, 0.0, False), -np.inf
+        while True:
+            has_line = _LINE in now.taken and not self._given
+            lacks_line = allowed[_LINE] and not (self._given or has_line)
+            if not lacks_line and total > most:
+                is_mixed = has_line and bool(self.is_step[list(now.taken)].any())
+                best, most = _Selection(now, surcharge + _MIXED_PRICE * is_mixed, is_mixed), total
+            extra = np.zeros(len(allowed))
+            if shape is not None:
+                extra[~self.is_step] = _NEW_SHAPE_PRICE * (1 - now.likeness(~self.is_step, shape))
+            gain = np.where(allowed, self._gains(now) - extra, -np.inf)
+            k, is_full = int(gain.argmax()), len(now.taken) >= self._most
+            if lacks_line and (is_full or not self.is_step[k] or gain[k] < 0):
+                k = _LINE
+            elif is_full or (gain[k] < 0 and len(now.taken) + 1 >= max(len(best.fit.taken) + _PATIENCE, at_least)):
+                return best
+            if not np.isfinite(gain[k]):
+                return best
+            if shape is None and not self.is_step[k] and now.log_factors[k] > DRIFT_PRICE:
+                shape = now.cross[k]
+            now, total, surcharge = now.with_term(k), total + gain[k], surcharge + extra[k]
+            allowed = allowed & ((np.abs(self._place - self._place[k]) >= _APART) | (self._place * self._place[k] == 0))
+
+    def lead(self, first: _Selection, second: _Selection) -> float:
+        added = self._added(first.fit, second.fit) - self._added(second.fit, first.fit)
+        return added - first.surcharge + second.surcharge
+
+    def account(self, selection: _Selection, lead: float) -> Account:
+        taken = list(selection.fit.taken)
+        places = [int(place) for place in self._place[taken] if place]
+        return Account(int(self._degree[taken].max(initial=self._given)), self._design[:, taken], places, lead)
+
+    def _added(self, giver: Regression, now: Regression) -> float:
+        total = 0.0
+        for k in giver.taken:
+            if k not in now.taken and np.isfinite(gain := self._gains(now)[k]):
+                if not self.is_step[k]:  # the part of it that the other terms imitate has shown its shape
+                    along = now.log_factor_along(k, self._empty.cross[k] - now.cross[k])
+                    gain += max(along - now.log_factors[k], 0)
+                now, total = now.with_term(k), total + gain
+        return total
+
+    def _gains(self, now: Regression) -> Array:
+        degree = self._degree[list(now.taken)].max(initial=max(self._given, 1))
+        return now.log_factors - self._price - BEND_PRICE * np.maximum(self._degree - degree, 0)

@@ -1,0 +1,51 @@
+"""The self-check of long, persistent sequences. Shuffles cannot see slow variation that the fitted noise missed.
+
+Changes are rare, so most windows hold none. If the median window of width w differs from its two neighbours κ times as
+much as the model expects, then so does the noise at that scale, and a stretch of that scale has its R² divided by κ.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analytic.arma import prefix_sums
+from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.scores import Scores
+
+_NARROWEST = 16  # curves; the fitted persistence speaks for less
+_FEWEST_WINDOWS = 16  # with fewer, most could hold a change
+_MEDIAN_ERROR = 2.3  # the relative standard error of a median of χ² on one degree of freedom, times √count
+_WINDOWS_A_STRETCH = 4  # a step's evidence comes mostly from this part of the stretch on each side
+
+
+@dataclass(frozen=True)
+class Excess:
+    """κ for windows of these widths. It never falls as they widen."""
+
+    widths: Array
+    factors: Array
+
+    @classmethod
+    def of(cls, whole: Scores) -> "Excess":
+        n, pooled = len(whole.columns), whole.pooled.shape[1]
+        if n < _NARROWEST * _FEWEST_WINDOWS or not whole.noise.phi.any():
+            return cls(np.ones(1), np.ones(1))
+        widths = np.geomspace(_NARROWEST, n / _FEWEST_WINDOWS, int(np.log2(n / _NARROWEST / _FEWEST_WINDOWS)) + 2)
+        sums, factors = prefix_sums(whole.columns[:, : len(whole.pooled)]), []
+        dimension = whole.dimension[:pooled]
+        expected = (1 - 2 / (9 * dimension)) ** 3 / (n - 1)  # the median of R², by Wilson and Hilferty
+        for width in widths.astype(int):
+            at = np.arange(0, n - 3 * width + 1, width // 4)
+            bends = sums[at + 3 * width] - 3 * sums[at + 2 * width] + 3 * sums[at + width] - sums[at]
+            ratios = np.median(np.square(bends) @ whole.pooled, axis=0) / (6 * width) / expected
+            ratios /= 1 + _MEDIAN_ERROR / np.sqrt(dimension * n / width)  # so that chance seldom costs any power
+            factors.append(np.average(ratios, weights=whole.weights[:pooled]))
+        measured = np.maximum.accumulate([1, *factors])
+        # Past the widest window it goes on growing, at a rate midway between white noise's and a random walk's.
+        widest = n / _WINDOWS_A_STRETCH
+        return cls(np.r_[_NARROWEST / 2, widths, widest], np.r_[measured, 1 + (measured[-1] - 1) * widest / widths[-1]])
+
+    def allowed_for(self, scores: Scores) -> Scores:
+        """The columns shrink while their groups' totals stay, as if the prior sum of squares had grown."""
+        factor = np.interp(len(scores.columns) / _WINDOWS_A_STRETCH, self.widths, self.factors)
+        return scores if factor == 1 else replace(scores, columns=scores.columns / np.float32(np.sqrt(factor)))
