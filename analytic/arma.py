@@ -117,10 +117,10 @@ def polynomials(n: int, degree: int) -> Array:
     return np.polynomial.legendre.legvander(np.linspace(-1, 1, n), degree) if degree else np.ones((n, 1))
 
 
-def shapes(kind: str, n: int, positions: ArrayLike) -> Array:
-    """A column for each position τ: the step 1[i ≥ τ], or for a slope the ramp max(i - τ + 1, 0)."""
-    ramps = np.maximum(np.arange(1.0, n + 1)[:, None] - positions, 0)
-    return ramps if kind == "slope" else np.minimum(ramps, 1)
+def shapes(kind: str, n: int, positions: ArrayLike, rise: int = 1) -> Array:
+    """A column for each position τ: max(i - τ + 1, 0) for a slope, or a step that takes ``rise`` curves around τ."""
+    since = np.arange(1.0, n + 1)[:, None] - positions
+    return np.maximum(since, 0) if kind == "slope" else np.clip((since + (rise - 1) / 2) / rise, 0, 1)
 
 
 def _filter(x: Array, phi: float, theta: float) -> Array:

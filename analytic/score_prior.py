@@ -58,6 +58,7 @@ class ScorePrior:
         rho: ArrayLike | None,
         drift: int,
         kind: str,
+        rise: int,
     ) -> tuple[Array, Array, Array, Array, Array]:
         """x, φ, θ, the weights and ρ of `score_posterior` as arrays of full shape."""
         series = as_series(x)
@@ -70,6 +71,9 @@ class ScorePrior:
         least, most = int(kind == "slope"), n - _FEWEST_CURVES
         if not (isinstance(drift, int | np.integer) and least <= drift <= most):
             raise InputError(f"drift must be a whole number from {least} to {most} for this {kind}, but is {drift!r}.")
+        longest = n // 2 if kind == "step" else 1
+        if not (isinstance(rise, int | np.integer) and 1 <= rise <= longest):
+            raise InputError(f"rise must be a whole number from 1 to {longest} for this {kind}, but is {rise!r}.")
         if columns != self.members.shape[1]:
             raise InputError(f"The prior is for {self.members.shape[1]} columns, but x has {columns}.")
         phi, theta = by_column("phi", phi, columns), by_column("theta", theta, columns)

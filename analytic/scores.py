@@ -51,6 +51,7 @@ def score_posterior(
     rho: ArrayLike | None = None,
     drift: int = 0,
     kind: str = "step",
+    rise: int = 1,
 ) -> ScorePosterior:
     """xᵢⱼ = μⱼ(i) + δⱼ h(i - τ) + eᵢⱼ, where δ lies in one group of columns and the noise's size is unknown.
 
@@ -73,15 +74,17 @@ def score_posterior(
     kind
         "step" has h(k) = 1, and "slope" h(k) = k + 1, from k = 0 on. A slope at τ = 1 is only a drift, so its
         Bayes factor is 1. A change in spread is a step in scores of the curves' sizes.
+    rise
+        The number of curves, centred on τ, over which a step's h climbs evenly from 0 to 1.
     """
-    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind)
+    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind, rise)
     n, noise = len(series), ColumnNoise(phi, theta, weights, drift)
     u = noise.centre(noise.whiten(series - series[0]))
     total = prior.members @ (u**2).sum(axis=0) + prior.scale
-    if kind == "step":
+    if kind == "step" and rise == 1:
         explained = BlockSquares(u, noise)(0, np.arange(1, n))
     else:
-        explained = noise.explained(shapes(kind, n, np.arange(2, n)), u)
+        explained = noise.explained(shapes(kind, n, np.arange(1 + (kind == "slope"), n), rise), u)
     shares = explained @ prior.members.T / np.where(total > 0, total, 1)
     by_group = log_sum(log_factors(shares, n - drift, prior.dimension, prior.slab) + log(prior.weights), axis=1)
     if kind == "slope":

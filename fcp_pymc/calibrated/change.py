@@ -27,6 +27,7 @@ class Change:
     inclusion: Array
     strength: Array
     kind: str = "step"
+    rise: int = 1
     pinned: int | None = None
 
     @property
@@ -66,6 +67,7 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
         "probability": ("change", np.array([change.probability for change in changes], float)),
         "log_odds": ("change", np.array([change.log_odds for change in changes], float)),
         "kind": ("change", np.array([change.kind for change in changes], str)),
+        "rise": ("change", np.array([change.rise for change in changes], int)),
         "position": (("change", "curve"), position),
         "inclusion": (("change", "coefficient"), inclusion),
         "level_share": (("change", "resolution"), by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300)),

@@ -55,8 +55,11 @@ class Account:
         return any(abs(change - own) <= _APART for own in self.changes)
 
 
-def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], is_known: bool) -> Account | None:
-    """The best account with drift, if there is any sign of it. If it ``is_known``, no level account competes."""
+def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], is_known: bool, turns: bool) -> Account | None:
+    """The best account with drift, if there is any sign of it. If it ``is_known``, no level account competes.
+
+    Without ``turns``, the straight account does not.
+    """
     n, scores = whole.n, whole.scores
     if n < _FEWEST_CURVES:
         return None
@@ -70,9 +73,9 @@ def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], 
     level = None if is_known else terms.select(terms.is_step, len(candidates))
     at_least = len(level.fit.taken) if level else 0
     accounts = []
-    for allowed in (~terms.is_bend, ~terms.is_turn):
+    for allowed in [~terms.is_bend] * turns + [~terms.is_turn]:
         accounts.append(terms.select(allowed, at_least))
-        if accounts[-1].is_mixed:
+        if accounts[-1].has_steps:
             accounts.append(terms.select(allowed & ~terms.is_step, 0))
     best = reduce(lambda best, other: other if terms.lead(other, best) > 0 else best, accounts)
     if level is None:
@@ -82,11 +85,11 @@ def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], 
 
 
 class _Selection(NamedTuple):
-    """``surcharge`` is what it pays beyond its terms' own prices. It ``is_mixed`` if it has the line and steps."""
+    """``surcharge`` is what it pays beyond its terms' own prices."""
 
     fit: Regression
     surcharge: float
-    is_mixed: bool
+    has_steps: bool
 
 
 class _Terms:
@@ -119,8 +122,8 @@ class _Terms:
             has_line = _LINE in now.taken and not self._given
             lacks_line = allowed[_LINE] and not (self._given or has_line)
             if not lacks_line and total > most:
-                is_mixed = has_line and bool(self.is_step[list(now.taken)].any())
-                best, most = _Selection(now, surcharge + _MIXED_PRICE * is_mixed, is_mixed), total
+                has_steps = bool(self.is_step[list(now.taken)].any())
+                best, most = _Selection(now, surcharge + _MIXED_PRICE * (has_line and has_steps), has_steps), total
             extra = np.zeros(len(allowed))
             if shape is not None:
                 extra[~self.is_step] = _NEW_SHAPE_PRICE * (1 - now.likeness(~self.is_step, shape))

@@ -16,37 +16,39 @@ from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profil
 from fcp_pymc.calibrated.scores import Scores, score
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.shuffles import Calibration
-from fcp_pymc.calibrated.spread import Sizes, score_sizes
+from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, Sizes, score_sizes
 from fcp_pymc.calibrated.stretch import Stretch
 
 _NOISE_CURVES = 150  # a shorter stretch also learns its noise from the curves around it, up to this many in all
 _KEPT_VALUES = 12_000_000  # of scores, so that a long sequence does not hold on to every stretch
+# In a wander, a step that takes a few curves leaves no jump to see. So it may take this many, at a price in nats.
+_RISES, _RISE_PRICE = (4, 8, 16), 2.0
 _MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 
 
 class StepEvidence(ABC):
-    """Steps and episodes in some scores of the stretches [left, right) of n curves."""
+    """Steps and episodes in some scores of the stretches [left, right) of n curves. ``slowest`` is as in `Excess`."""
 
-    def __init__(self, n: int, shortest: int) -> None:
-        self.n, self.shortest = n, shortest
+    def __init__(self, n: int, shortest: int, slowest: float = np.inf) -> None:
+        self.n, self.shortest, self._slowest = n, shortest, slowest
         self._recent: dict[tuple[int, int], Stretch] = {}
         self._values_kept = 0
+        self._rises: tuple[int, ...] = ()
+        self._may_bend = False
         self._found: dict[tuple[str, int, int], tuple[Profile, Calibration, float]] = {}
         self._episodes: dict[tuple[int, int], Episode] = {}
 
     @cached_property
     def whole(self) -> Stretch:
-        scores = self.excess.allowed_for(self.unchecked.scores)
-        return self.unchecked if scores is self.unchecked.scores else Stretch(scores, self.n)
+        return Stretch(self.excess.allowed_for(self._whole_scores), self.n)
 
     @cached_property
     def excess(self) -> Excess:
-        return Excess.of(self.unchecked.scores)
+        return Excess.of(self._whole_scores, self._slowest)
 
     @cached_property
-    def unchecked(self) -> Stretch:
-        """The whole sequence, with no allowance for an excess of slow variation, which may be a drift."""
-        return Stretch(self._score(0, self.n), self.n)
+    def _whole_scores(self) -> Scores:
+        return self._score(0, self.n)
 
     def stretch(self, left: int, right: int) -> Stretch:
         if right - left == self.n:
@@ -65,10 +67,14 @@ class StepEvidence(ABC):
             return Profile(left + shortest, np.empty(0))
         if (shape, left, right) not in self._found:
             stretch = self.stretch(left, right)
-            profile, check = stretch.checked(partial(stretch.slope if shape == "slope" else stretch.step, shortest))
-            bent = _bent(stretch, check)
-            profile = Profile(left + profile.first, profile.log_factors - bent, profile.ceiling, shape)
-            self._found[shape, left, right] = profile, check, bent
+            each = []
+            for rise in (1, *(rise for rise in self._rises if shape == "step" and 2 * rise <= stretch.n)):
+                weigh = stretch.step if (shape, rise) == ("step", 1) else partial(stretch.gradual, shape, rise)
+                found, check = stretch.checked(partial(weigh, shortest))
+                price = self._bent(stretch, check) + _RISE_PRICE * (rise > 1)
+                profile = Profile(left + found.first, found.log_factors - price, found.ceiling, shape, rise)
+                each.append((profile, check, price))
+            self._found[shape, left, right] = max(each, key=lambda one: one[0].log_total)
         return self._found[shape, left, right][0]
 
     def best_episode(self, left: int, right: int) -> Episode | None:
@@ -86,19 +92,25 @@ class StepEvidence(ABC):
         return self._placed(*stretch.checked(near), left, right)
 
     def problem(self, left: int, right: int, rho: Array, shape: str = "step") -> dict[str, Any]:
-        _, check, bent = self._found[shape, left, right]
-        rho = np.r_[rho[0], rho[1:] * np.exp(-min(bent, _MOST_NATS))]
-        return self.stretch(left, right).problem(rho, check) | {"kind": shape}
+        profile, check, price = self._found[shape, left, right]
+        rho = np.r_[rho[0], rho[1:] * np.exp(-min(price, _MOST_NATS))]
+        return self.stretch(left, right).problem(rho, check) | {"kind": shape, "rise": profile.rise}
 
     def coefficient_shares(self, left: int, right: int, positions: Array, shape: str = "step") -> Array:
         """R² of each wavelet coefficient alone, for a change at each position."""
-        noise = self._coefficient_noise(left, right)
+        noise, rise = self._coefficient_noise(left, right), self.step(left, right, shape).rise
         x = noise.centre(self.stretch(left, right).scores.coefficients)
-        squares = noise.explained(shapes(shape, right - left, positions - left), x)
+        squares = noise.explained(shapes(shape, right - left, positions - left, rise), x)
         return np.minimum(squares * reciprocal(np.einsum("ij,ij->j", x, x)), 1)
 
+    def _bent(self, stretch: Stretch, check: Calibration) -> float:
+        """Where a drift may bend, no change includes a drift of one more degree. This is the log of what that adds."""
+        if not (self._may_bend and stretch.scores.noise.degree):
+            return 0.0
+        return float(np.logaddexp(0, stretch.next_degree_log_factor(check) - BEND_PRICE))
+
     def _placed(self, episode: Episode, check: Calibration, left: int, right: int) -> Episode:
-        log_total = episode.log_total - _bent(self.stretch(left, right), check)
+        log_total = episode.log_total - self._bent(self.stretch(left, right), check)
         return Episode(left + episode.start, left + episode.stop, log_total, episode.ceiling)
 
     @abstractmethod
@@ -106,13 +118,6 @@ class StepEvidence(ABC):
 
     @abstractmethod
     def _coefficient_noise(self, left: int, right: int) -> ColumnNoise: ...
-
-
-def _bent(stretch: Stretch, check: Calibration) -> float:
-    """Where the scores drift, no change includes a drift of one more degree. This is the log of what that adds."""
-    if not stretch.scores.noise.degree:
-        return 0.0
-    return float(np.logaddexp(0, stretch.next_degree_log_factor(check) - BEND_PRICE))
 
 
 class ScoreEvidence(StepEvidence):
@@ -123,6 +128,7 @@ class ScoreEvidence(StepEvidence):
     ) -> None:
         super().__init__(len(sequence), shortest)
         self.sequence, self.noise, self.favoured = sequence, noise, favoured
+        self._rises, self._may_bend = _RISES if noise.wanders else (), not noise.wanders_throughout
 
     def line_log_factor(self, left: int, right: int) -> float:
         self.step(left, right)
@@ -142,7 +148,8 @@ class SpreadEvidence(StepEvidence):
     """For steps in the sizes of what the mean curve leaves."""
 
     def __init__(self, sizes: Sizes, shortest: int) -> None:
-        super().__init__(len(sizes.columns), max(shortest, SHORTEST_OF["spread"]))
+        n = len(sizes.columns)
+        super().__init__(n, max(shortest, SHORTEST_OF["spread"]), n / SPREAD_MEMORIES)
         self._sizes = sizes
 
     @cached_property

@@ -15,6 +15,7 @@ from fcp_pymc.calibrated.scores import Scores
 _NARROWEST = 16  # curves; the fitted persistence speaks for less
 _FEWEST_WINDOWS = 16  # with fewer, most could hold a change
 _MEDIAN_ERROR = 2.3  # the relative standard error of a median of χ² on one degree of freedom, times √count
+_MARKED = 2.0  # a κ that chance does not reach
 _WINDOWS_A_STRETCH = 4  # a step's evidence comes mostly from this part of the stretch on each side
 
 
@@ -26,11 +27,13 @@ class Excess:
     factors: Array
 
     @classmethod
-    def of(cls, whole: Scores) -> "Excess":
+    def of(cls, whole: Scores, slowest: float) -> "Excess":
+        """Variation over more than ``slowest`` curves does not count as noise."""
         n, pooled = len(whole.columns), whole.pooled.shape[1]
-        if n < _NARROWEST * _FEWEST_WINDOWS or not whole.noise.phi.any():
+        widest = min(n / _FEWEST_WINDOWS, slowest)
+        if widest < _NARROWEST or not whole.noise.phi.any():
             return cls(np.ones(1), np.ones(1))
-        widths = np.geomspace(_NARROWEST, n / _FEWEST_WINDOWS, int(np.log2(n / _NARROWEST / _FEWEST_WINDOWS)) + 2)
+        widths = np.geomspace(_NARROWEST, widest, int(np.log2(widest / _NARROWEST)) + 2)
         sums, factors = prefix_sums(whole.columns[:, : len(whole.pooled)]), []
         dimension = whole.dimension[:pooled]
         expected = (1 - 2 / (9 * dimension)) ** 3 / (n - 1)  # the median of R², by Wilson and Hilferty
@@ -42,8 +45,13 @@ class Excess:
             factors.append(np.average(ratios, weights=whole.weights[:pooled]))
         measured = np.maximum.accumulate([1, *factors])
         # Past the widest window it goes on growing, at a rate midway between white noise's and a random walk's.
-        widest = n / _WINDOWS_A_STRETCH
-        return cls(np.r_[_NARROWEST / 2, widths, widest], np.r_[measured, 1 + (measured[-1] - 1) * widest / widths[-1]])
+        last = min(n / _WINDOWS_A_STRETCH, slowest)
+        return cls(np.r_[_NARROWEST / 2, widths, last], np.r_[measured, 1 + (measured[-1] - 1) * last / widest])
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether the curves bend all along, and not only at a few turns."""
+        return bool(self.factors[:-1].max(initial=1) > _MARKED)
 
     def allowed_for(self, scores: Scores) -> Scores:
         """The columns shrink while their groups' totals stay, as if the prior sum of squares had grown."""

@@ -21,10 +21,9 @@ from fcp_pymc.calibrated.residuals import innovations
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
-from fcp_pymc.calibrated.spread import measure_sizes
+from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, measure_sizes
 
 _SLOW = 0.7  # a φ from which persistence can hide a drift
-_MEMORIES = 50  # that a sequence holds at least. Spread that stays high for longer has changed
 _MUTED = 100.0  # a curve that is given this many times its noise has no say
 
 
@@ -71,9 +70,11 @@ def fit(
 def _searched(
     mean: ScoreEvidence, spread: SpreadEvidence | None, kinds: Collection[str], sensitivity: float, start: Sequence[int]
 ) -> tuple[KindsEvidence, Search]:
+    # A random walk turns all the time, so turns are sought in one only if nothing else is.
+    turns = mean.noise.degree and not (mean.noise.wanders_throughout and "step" in kinds)
     each: dict[str, StepEvidence | SlopeEvidence | None] = {
         "step": mean,
-        "slope": SlopeEvidence(mean) if mean.noise.degree else None,
+        "slope": SlopeEvidence(mean) if turns else None,
         "spread": spread,
     }
     evidence = KindsEvidence({kind: one for kind, one in each.items() if one and kind in kinds}, mean)
@@ -105,11 +106,11 @@ def _noise_and_drift(sequence: CurveSequence, kinds: Collection[str]) -> tuple[S
         account = None
     elif (account and account.lead > 0) or "step" not in kinds:
         # Bounding bends a straight drift, so its degree is judged on scores that were made without the line.
-        degree = 1
+        degree, most = 1, 1 if noise.wanders_throughout else n
         while degree > scored.evidence.noise.degree:
             scored = scored.under(replace(noise, degree=degree))
             account = scored.account([])
-            degree = min(account.degree, 2 * degree + 1) if account else degree
+            degree = min(account.degree, 2 * degree + 1, most) if account else degree
         return scored.evidence, account.changes if account else [], None
     bar = np.log(n / DEFAULT_SENSITIVITY)
     return scored.evidence, [*abrupt, *scored.windows.proposals(scored.evidence.whole.calibration(), bar, abrupt)], account
@@ -134,7 +135,9 @@ class _Scored:
         def candidates() -> list[int]:
             return list(dict.fromkeys([*known, *self.windows.candidates]))
 
-        return drift_account(self.evidence.unchecked, candidates, is_slow or self.evidence.noise.degree > 0)
+        noise = self.evidence.noise
+        is_bent = noise.degree > 1 or noise.wanders_throughout or self.evidence.excess.is_marked
+        return drift_account(self.evidence.whole, candidates, is_slow or noise.degree > 0, turns=not is_bent)
 
 
 def _spread(sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None) -> SpreadEvidence:
@@ -146,7 +149,7 @@ def _spread(sequence: CurveSequence, residuals: Array, drifts: bool, shortest: i
     if not evidence.is_promising:
         return evidence
     candidates = Windows(evidence.whole).candidates
-    slowest = max(1 - _MEMORIES / len(sequence), _SLOW)
+    slowest = max(1 - SPREAD_MEMORIES / len(sequence), _SLOW)
     noise, _ = fit_persistence(sizes.as_sequence(), np.ones(len(sequence)), candidates, [], slowest=slowest)
     phi, theta = noise.phi[0], noise.theta[0]
     is_slower = (1 - theta) / (1 - phi) > 1 / (1 - sizes.phi)

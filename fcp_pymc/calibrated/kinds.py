@@ -12,8 +12,9 @@ from analytic.shared import BayesFactors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.evidence import ScoreEvidence, SlopeEvidence, StepEvidence
 from fcp_pymc.calibrated.positions import WEIGHT_OF, Episode, Profile
-from fcp_pymc.results.effects import effect_of, root_mean_square
+from fcp_pymc.results.effects import effect_of
 
+_SAME_PLACE, _UNLIKELY = 3, 6.0  # curves; and a fall in log Bayes factor that rules a position out
 _LIKELY = 12  # positions, over which to average what changed
 _CERTAIN = 4.0  # the log of a mean Bayes factor. Past it, the ceiling on the evidence would only make the kinds tie
 
@@ -32,7 +33,7 @@ class KindsEvidence:
         each = {kind: self._weighed(kind, left, right) for kind in self.by_kind}
         best = max(each.values(), key=self._rank)
         certain = [each[kind] for kind in ("step", "spread") if kind in each and each[kind].log_support > self._bar]
-        if len(certain) == 2 and best.kind != "slope":
+        if len(certain) == 2 and best.kind != "slope" and _allows(*certain) and _allows(*certain[::-1]):
             best = max(certain, key=lambda profile: self._distance(left, right, profile))
         if not best.log_factors.size:
             return best
@@ -72,12 +73,12 @@ class KindsEvidence:
         a change is. The larger one names it.
         """
         noise = self._mean.noise.of_coefficient(self._mean.sequence.noisiest, np.ones(right - left))
-        effect = effect_of(profile.kind, self._mean.sequence.b[left:right], profile.mode - left, noise)
-        return root_mean_square(effect.difference)
+        effect = effect_of(profile.kind, self._mean.sequence.b[left:right], profile.mode - left, noise, profile.rise)
+        return effect.length
 
     def _weighed(self, kind: str, left: int, right: int) -> Profile:
         profile, weight = self.by_kind[kind].step(left, right), self._log_weights[kind]
-        return Profile(profile.first, profile.log_factors + weight, profile.ceiling + weight, kind)
+        return Profile(profile.first, profile.log_factors + weight, profile.ceiling + weight, kind, profile.rise)
 
     @cached_property
     def _with_episodes(self) -> list[tuple[StepEvidence, float]]:
@@ -87,3 +88,10 @@ class KindsEvidence:
     @cached_property
     def _carrier_factors(self) -> BayesFactors:
         return BayesFactors(SharedPrior.for_levels(self._mean.sequence.levels))
+
+
+def _allows(profile: Profile, other: Profile) -> bool:
+    """Whether one kind's change could lie where the other's most likely does."""
+    at = other.mode - profile.first
+    near = profile.log_factors[max(at - _SAME_PLACE, 0) : max(at + _SAME_PLACE + 1, 0)]
+    return bool(near.max(initial=-np.inf) > profile.log_factors.max() - _UNLIKELY)

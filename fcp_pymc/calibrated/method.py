@@ -192,7 +192,7 @@ class CalibratedMethod:
             profile = search.step(*search.stretch(k))
             inclusion, squares = evidence.carriers(*search.stretch(k), profile)
             strength = inclusion * np.maximum(squares - 1, 0)
-            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength, profile.kind))
+            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength, profile.kind, profile.rise))
         # Estimates from overlapping posteriors can come too close, which the search's own positions never do.
         if (np.diff([change.index for change in changes]) < self.min_size).any():
             return [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 from analytic.arma import Arma, ColumnNoise
 from fcp_pymc._checks import Array
 
+_WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 _CURVES_A_TERM = 3  # so that a short stretch keeps most of its curves for the noise
 
 
@@ -21,6 +22,15 @@ class Noise:
     theta: Array
     scale: Array
     degree: int = 0
+
+    @property
+    def wanders(self) -> bool:
+        return bool(self.phi.max() >= _WANDERING)
+
+    @property
+    def wanders_throughout(self) -> bool:
+        """Whether most coefficients do. The noise then has all the bends that a drift could add."""
+        return bool(np.median(self.phi) >= _WANDERING)
 
     @property
     def correlation(self) -> Array:

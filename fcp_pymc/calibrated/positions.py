@@ -24,13 +24,14 @@ _LATTICE_DENSITY = 6  # positions for each factor e of distance from the nearer 
 class Profile:
     """The log Bayes factor of a change at each of the positions ``first``, ``first + 1``, ...
 
-    ``ceiling`` is the most that their sum may count for.
+    ``ceiling`` is the most that their sum may count for. ``rise`` is the number of curves that a step takes.
     """
 
     first: int
     log_factors: Array
     ceiling: float = np.inf
     kind: str = "step"
+    rise: int = 1
 
     @property
     def log_support(self) -> float:

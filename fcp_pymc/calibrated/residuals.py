@@ -18,7 +18,6 @@ _STRAY_RATIO, _STRAY_QUANTILE = 3.0, 0.9  # strays are rare: their squared dista
 _GAUSSIAN_DEGREES = 30  # a t with more is as good as Gaussian
 _STRAY_ALARMS = 0.05  # bounds the share of Gaussian sequences in which any curve is named
 _WILDEST = 1e15  # standard deviations; the square is finite in single precision
-_WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 _SAMPLE_CURVES = 200  # enough for a description
 
 
@@ -83,6 +82,6 @@ def describe_residuals(sequence: CurveSequence, noise: Noise, residuals: Array) 
         "stray_curves": np.flatnonzero(distance > bar).tolist(),
         "values_pulled_in": sequence.has_heavy_tails,
         "drift_degree": noise.degree,
-        "wanders": bool(noise.phi.max() >= _WANDERING),
+        "wanders": noise.wanders,
     }
     return Residuals(noise, sequence.noisiest, bar / np.maximum(distance, bar) / noise.scale**2, summary)

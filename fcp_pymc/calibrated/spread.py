@@ -16,6 +16,8 @@ _OVERALL, _MIXED, _SINGLE = 0.5, 0.3, 0.2
 
 _RIDGE = 0.5
 _SHARED = 0.4  # the correlation of sizes that are taken between neighbours, most of which share theirs
+SPREAD_MEMORIES = 50  # that a sequence holds at least. Spread that stays high for longer has changed
+
 _LARGEST = 12.0  # standard deviations that one value may add to a size
 _REGIONS = 6  # parts of the curve
 _COARSEST = 4  # coefficients that count as one level, since one alone has a very uncertain size

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from analytic import ScorePrior
 from analytic._arrays import log_sum, row_blocks
-from analytic.arma import BlockSquares, polynomials, shapes
+from analytic.arma import BlockSquares, polynomials, prefix_sums, shapes
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
@@ -24,6 +24,7 @@ _IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
 _EXHAUSTIVE = 300  # positions; more are scanned on a lattice
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
 _ENOUGH_IF_SMOOTH = 24  # points to interpolate a smooth peak from
+_SEEDS = 4  # places at which a long stretch is tried for a gradual step
 _REFINEMENTS = 3  # an episode's ends settle in one or two
 
 
@@ -74,13 +75,14 @@ class Stretch:
             self._steps[shortest, calibration] = self._vary(shortest, self.n - shortest, calibration)
         return self._steps[shortest, calibration]
 
-    def slope(self, shortest: int, calibration: Calibration) -> Profile:
-        """For a turn of the drift. Its evidence varies smoothly with the position."""
+    def gradual(self, shape: str, rise: int, shortest: int, calibration: Calibration) -> Profile:
+        """For a turn of the drift, or a step that takes ``rise`` curves. Their evidence varies smoothly."""
 
         def evaluate(positions: Array) -> Array:
-            return self._shape_factors(shapes("slope", self.n, positions), calibration)
+            return self._shape_factors(shapes(shape, self.n, positions, rise), calibration)
 
-        profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH)
+        seeds = self._steepest(rise) if shape == "step" and self.n > _EXHAUSTIVE else []
+        profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH, seeds)
         return self._penalised(profile, np.arange(shortest, self.n - shortest + 1), calibration)
 
     def best_episode(self, shortest: int) -> tuple[Episode, Calibration]:
@@ -121,6 +123,12 @@ class Stretch:
         rho = rho * np.r_[1, np.exp(-self._position_penalty(np.arange(1, self.n), calibration))]
         return {"x": noise.colour(u), "prior": prior, "rho": rho, **noise.arguments}
 
+    def _steepest(self, rise: int) -> Array:
+        """The middles of the runs whose innovations add up to most. In a wander, a lattice would miss them."""
+        sums = prefix_sums(self.scores.columns)[:: rise // 2]
+        shares = self.scores.leading_shares(np.square(sums[2:] - sums[:-2]) / rise)
+        return (np.argsort(-self.strongest(shares, Calibration()))[:_SEEDS] + 1) * (rise // 2)
+
     def _vary(self, first: int, last: int, calibration: Calibration, start: int | None = 0, stop: int = 0) -> Profile:
         """Move one end of a block over first..last: its stop, or its start if ``start`` is None."""
 
@@ -152,12 +160,12 @@ class Stretch:
         return self._over_groups(self.scores.noise.explained(regressors, self.scores.columns), calibration)
 
 
-def _profile(evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf) -> Profile:
+def _profile(evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf, seeds: ArrayLike = ()) -> Profile:
     """``evaluate`` at first..last: on a lattice, and then at every position that matters, or at ``enough`` of them."""
     everywhere = np.arange(first, last + 1)
     if len(everywhere) <= _EXHAUSTIVE:
         return Profile(first, evaluate(everywhere))
-    known = first + lattice(last - first)
+    known = np.union1d(first + lattice(last - first), np.clip(np.array(seeds, int), first, last))
     values = evaluate(known)
     while True:
         top, gaps = values.max(), np.diff(known)

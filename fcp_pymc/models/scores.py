@@ -22,6 +22,7 @@ def score_model(
     rho: ArrayLike | None = None,
     drift: int = 0,
     kind: str = "step",
+    rise: int = 1,
 ) -> pm.Model:
     """With no change, a group's total sum of squares is σ² χ² on (n - 1 - drift) d degrees of freedom, and the part
     that a step or a slope at τ explains is σ² χ² on d of them. A change makes that part 1 + g times as large.
@@ -29,9 +30,9 @@ def score_model(
     Each group and τ has a statistic of its own, so a change enters by its likelihood ratio against none. The sums
     are in units of the total. The arguments are those of `analytic.score_posterior`.
     """
-    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind)
+    series, phi, theta, weights, rho = prior.check_input(x, phi, theta, weights, rho, drift, kind, rise)
     n = len(series)
-    explained, total = _sums_of_squares(series, phi, theta, weights, drift, kind)
+    explained, total = _sums_of_squares(series, phi, theta, weights, drift, kind, rise)
     total = prior.members @ total + prior.scale
     shares = explained @ prior.members.T / np.where(total > 0, total, 1)
 
@@ -51,12 +52,13 @@ def score_model(
 
 
 def _sums_of_squares(
-    series: Array, phi: Array, theta: Array, weights: Array, drift: int, kind: str
+    series: Array, phi: Array, theta: Array, weights: Array, drift: int, kind: str, rise: int
 ) -> tuple[Array, Array]:
     """What a change at each τ explains of each column, and the total, by least squares with the full covariance."""
     n, first = len(series), _FIRST[kind]
     explained, total = np.zeros_like(series), np.empty(series.shape[1])
-    steps = np.arange(n)[:, None] >= np.arange(first, n)
+    middle = np.arange(first, n) - 0.5
+    steps = np.clip(0.5 + (np.arange(n)[:, None] - middle) / rise, 0, 1)
     powers = np.vander(np.linspace(-1, 1, n), drift + 1)
     design = np.hstack([powers, steps.cumsum(axis=0) if kind == "slope" else steps])
     for noise in np.unique(np.column_stack([phi, theta]), axis=0):

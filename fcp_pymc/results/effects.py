@@ -28,6 +28,10 @@ class Effect:
     noise: float
     size: float
 
+    @property
+    def length(self) -> float:
+        return _beyond_error(self.difference, self.error)
+
 
 def level_and_white(left: int, right: int) -> Arma:
     return Arma(0.0, 0.0, np.ones(right - left))
@@ -41,29 +45,31 @@ def with_effects(changes: xr.Dataset, curves: xr.DataArray, noise_on: NoiseOn = 
     """
     values, index = curves.values, changes["index"].values
     kinds = changes["kind"].values if "kind" in changes else np.full(len(index), "step")
+    rises = changes["rise"].values if "rise" in changes else np.ones(len(index), int)
     bounds, lasting = [0, *index, len(values)], min(_LASTING, _LASTING_SHARE * len(values))
     (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
     for k, kind in enumerate(kinds):
         left, split, right = bounds[k : k + 3]
-        effect = effect_of(kind, values[left:right], split - left, noise_on(left, right))
+        effect = effect_of(kind, values[left:right], split - left, noise_on(left, right), rises[k])
         freedom, shorter = min(max(right - left - 2, 1), 2 * _NOISE_CURVES), min(split - left, right - split)
         quantile = 1.96 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
         difference[k], margin[k], size[k] = effect.difference, quantile * effect.error, effect.size
         # A turn counts for how far it takes the curves, on average, over the shorter side.
-        reach = _beyond_error(effect.difference, effect.error) * (shorter / 2 if kind == "slope" else 1)
+        reach = effect.length * (shorter / 2 if kind == "slope" else 1)
         importance[k] = reach and reach / max(effect.noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
     added = {name: (("change", "point"), band) for name, band in bands.items()}
-    added |= {name: ("change", each) for name, each in (("kind", kinds), ("size", size), ("importance", importance))}
+    added |= {name: ("change", each) for name, each in (("kind", kinds), ("rise", rises), ("size", size), ("importance", importance))}
     course = _course(values, [0, *index[kinds != "spread"], len(values)], noise_on)
     return changes.assign(added | course).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
 
 
-def effect_of(kind: str, values: Array, split: int, noise: Arma) -> Effect:
+def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) -> Effect:
     """Of a change at row ``split``: in the mean, in its rise per curve, or in the standard deviation."""
     if kind == "spread":
         return _in_spread(values, split, noise)
-    shape = noise.centre(noise.whiten(shapes(kind, len(values), [split])))
+    course = shapes(kind, len(values), [split], rise)
+    shape = noise.centre(noise.whiten(course))
     information = float(np.square(shape).sum())
     contrast = noise.transposed(shape)[:, 0] / information
     difference = contrast @ values - contrast.sum() * values[noise.weights.argmax()]
@@ -71,7 +77,7 @@ def effect_of(kind: str, values: Array, split: int, noise: Arma) -> Effect:
     near = slice(max(0, split - _NOISE_CURVES), split + _NOISE_CURVES)
     close = replace(noise, weights=noise.weights[near])
     count, weights = len(close.weights), close.weights[:, None]
-    residuals = _residuals(values[near] - shapes(kind, len(values), [split])[near] * difference, close)
+    residuals = _residuals(values[near] - course[near] * difference, close)
     # Weighed once more, a stray adds next to nothing to the variance.
     residuals, unit = _in_range(residuals * np.sqrt(weights))
     squares = np.square(residuals).sum(axis=0)
@@ -83,7 +89,7 @@ def effect_of(kind: str, values: Array, split: int, noise: Arma) -> Effect:
     return Effect(difference, error, unit * float(np.sqrt(variance.mean() / weights.mean())), float(size))
 
 
-def root_mean_square(values: Array) -> float:
+def _root_mean_square(values: Array) -> float:
     scaled, unit = _in_range(values)
     return unit * float(np.sqrt(np.square(scaled).mean()))
 
@@ -100,7 +106,7 @@ def _in_spread(values: Array, split: int, noise: Arma) -> Effect:
         deviation = np.sqrt(squares.mean(axis=0))
         deviations.append(unit * deviation)
         errors.append(unit * squares.std(axis=0) / np.sqrt(len(side)) / np.maximum(2 * deviation, _NOISE_FREE))
-    before, after = map(root_mean_square, deviations)
+    before, after = map(_root_mean_square, deviations)
     return Effect(deviations[1] - deviations[0], np.hypot(*errors), max(before, after), after - before)
 
 
@@ -129,7 +135,7 @@ def _residuals(values: Array, noise: Arma) -> Array:
 
 def _beyond_error(difference: Array, error: Array) -> float:
     """The root mean square of the true difference. Noise alone would add to it, so its share is taken off."""
-    seen, noise = root_mean_square(difference), root_mean_square(error)
+    seen, noise = _root_mean_square(difference), _root_mean_square(error)
     return seen and max(seen * np.sqrt(max(1 - min(noise / seen, 1) ** 2, 0)), abs(float(difference.mean())))
 
 
