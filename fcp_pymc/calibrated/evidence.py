@@ -34,7 +34,6 @@ class StepEvidence(ABC):
         self._recent: dict[tuple[int, int], Stretch] = {}
         self._values_kept = 0
         self._rises: tuple[int, ...] = ()
-        self._may_bend = False
         self._found: dict[tuple[str, int, int], tuple[Profile, Calibration, float]] = {}
         self._episodes: dict[tuple[int, int], Episode] = {}
 
@@ -49,6 +48,10 @@ class StepEvidence(ABC):
     @cached_property
     def _whole_scores(self) -> Scores:
         return self._score(0, self.n)
+
+    @property
+    def may_bend(self) -> bool:
+        return False
 
     def stretch(self, left: int, right: int) -> Stretch:
         if right - left == self.n:
@@ -105,7 +108,7 @@ class StepEvidence(ABC):
 
     def _bent(self, stretch: Stretch, check: Calibration) -> float:
         """Where a drift may bend, no change includes a drift of one more degree. This is the log of what that adds."""
-        if not (self._may_bend and stretch.scores.noise.degree):
+        if not (stretch.scores.noise.degree and self.may_bend):
             return 0.0
         return float(np.logaddexp(0, stretch.next_degree_log_factor(check) - BEND_PRICE))
 
@@ -128,7 +131,12 @@ class ScoreEvidence(StepEvidence):
     ) -> None:
         super().__init__(len(sequence), shortest)
         self.sequence, self.noise, self.favoured = sequence, noise, favoured
-        self._rises, self._may_bend = _RISES if noise.wanders else (), not noise.wanders_throughout
+        self._rises = _RISES if noise.wanders else ()
+
+    @property
+    def may_bend(self) -> bool:
+        """A wander bends and turns all the time, so beside one a drift is straight and has no turns."""
+        return not (self.noise.wanders_throughout or self.excess.is_marked)
 
     def line_log_factor(self, left: int, right: int) -> float:
         self.step(left, right)

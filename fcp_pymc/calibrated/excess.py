@@ -2,6 +2,7 @@
 
 Changes are rare, so most windows hold none. If the median window of width w differs from its two neighbours κ times as
 much as the model expects, then so does the noise at that scale, and a stretch of that scale has its R² divided by κ.
+κ is that of the worst group, less two standard errors, so that chance seldom costs any power.
 """
 
 from dataclasses import dataclass, replace
@@ -41,12 +42,11 @@ class Excess:
             at = np.arange(0, n - 3 * width + 1, width // 4)
             bends = sums[at + 3 * width] - 3 * sums[at + 2 * width] + 3 * sums[at + width] - sums[at]
             ratios = np.median(np.square(bends) @ whole.pooled, axis=0) / (6 * width) / expected
-            ratios /= 1 + _MEDIAN_ERROR / np.sqrt(dimension * n / width)  # so that chance seldom costs any power
-            factors.append(np.average(ratios, weights=whole.weights[:pooled]))
-        measured = np.maximum.accumulate([1, *factors])
+            factors.append((ratios / (1 + 2 * _MEDIAN_ERROR / np.sqrt(dimension * n / width))).max())
         # Past the widest window it goes on growing, at a rate midway between white noise's and a random walk's.
         last = min(n / _WINDOWS_A_STRETCH, slowest)
-        return cls(np.r_[_NARROWEST / 2, widths, last], np.r_[measured, 1 + (measured[-1] - 1) * last / widest])
+        factors.append(1 + (factors[-1] - 1) * last / widest)
+        return cls(np.r_[_NARROWEST / 2, widths, last], np.maximum.accumulate([1, *factors]))
 
     @property
     def is_marked(self) -> bool:

@@ -70,8 +70,7 @@ def fit(
 def _searched(
     mean: ScoreEvidence, spread: SpreadEvidence | None, kinds: Collection[str], sensitivity: float, start: Sequence[int]
 ) -> tuple[KindsEvidence, Search]:
-    # A random walk turns all the time, so turns are sought in one only if nothing else is.
-    turns = mean.noise.degree and not (mean.noise.wanders_throughout and "step" in kinds)
+    turns = mean.noise.degree and (mean.may_bend or "step" not in kinds)
     each: dict[str, StepEvidence | SlopeEvidence | None] = {
         "step": mean,
         "slope": SlopeEvidence(mean) if turns else None,
@@ -106,12 +105,16 @@ def _noise_and_drift(sequence: CurveSequence, kinds: Collection[str]) -> tuple[S
         account = None
     elif (account and account.lead > 0) or "step" not in kinds:
         # Bounding bends a straight drift, so its degree is judged on scores that were made without the line.
-        degree, most = 1, 1 if noise.wanders_throughout else n
+        degree = 1
         while degree > scored.evidence.noise.degree:
             scored = scored.under(replace(noise, degree=degree))
-            account = scored.account([])
-            degree = min(account.degree, 2 * degree + 1, most) if account else degree
-        return scored.evidence, account.changes if account else [], None
+            account = scored.account([]) if scored.evidence.may_bend else None
+            degree = min(account.degree, 2 * degree + 1) if account else degree
+        if account:
+            return scored.evidence, account.changes, None
+        abrupt = []
+    if scored.evidence.excess.is_marked:  # then most of what is seen close up is wander
+        return scored.evidence, [], account
     bar = np.log(n / DEFAULT_SENSITIVITY)
     return scored.evidence, [*abrupt, *scored.windows.proposals(scored.evidence.whole.calibration(), bar, abrupt)], account
 
@@ -135,9 +138,8 @@ class _Scored:
         def candidates() -> list[int]:
             return list(dict.fromkeys([*known, *self.windows.candidates]))
 
-        noise = self.evidence.noise
-        is_bent = noise.degree > 1 or noise.wanders_throughout or self.evidence.excess.is_marked
-        return drift_account(self.evidence.whole, candidates, is_slow or noise.degree > 0, turns=not is_bent)
+        degree = self.evidence.noise.degree
+        return drift_account(self.evidence.whole, candidates, is_slow or degree > 0, turns=degree <= 1)
 
 
 def _spread(sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None) -> SpreadEvidence:

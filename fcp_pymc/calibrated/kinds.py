@@ -72,7 +72,7 @@ class KindsEvidence:
         Bounded scores of skewed curves move with their spread, so the evidence cannot say which of two certain kinds
         a change is. The larger one names it.
         """
-        noise = self._mean.noise.of_coefficient(self._mean.sequence.noisiest, np.ones(right - left))
+        noise = self._mean.noise.of_coefficient(self._mean.sequence.widest, np.ones(right - left))
         effect = effect_of(profile.kind, self._mean.sequence.b[left:right], profile.mode - left, noise, profile.rise)
         return effect.length
 

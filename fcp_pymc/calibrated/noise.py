@@ -29,7 +29,7 @@ class Noise:
 
     @property
     def wanders_throughout(self) -> bool:
-        """Whether most coefficients do. The noise then has all the bends that a drift could add."""
+        """Whether most coefficients do."""
         return bool(np.median(self.phi) >= _WANDERING)
 
     @property

@@ -25,7 +25,7 @@ _SAMPLE_CURVES = 200  # enough for a description
 class Residuals:
     """``weights`` are each curve's say in its segment's mean, and ``summary`` is `Result.noise`.
 
-    ``main`` is the coefficient with the most noise.
+    ``main`` is the coefficient that varies most.
     """
 
     noise: Noise
@@ -84,4 +84,4 @@ def describe_residuals(sequence: CurveSequence, noise: Noise, residuals: Array) 
         "drift_degree": noise.degree,
         "wanders": noise.wanders,
     }
-    return Residuals(noise, sequence.noisiest, bar / np.maximum(distance, bar) / noise.scale**2, summary)
+    return Residuals(noise, sequence.widest, bar / np.maximum(distance, bar) / noise.scale**2, summary)

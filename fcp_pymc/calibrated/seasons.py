@@ -26,6 +26,7 @@ _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 52
 _BROAD = 2  # harmonics, to test for a cycle, and for the weekend's own
 _OF_SCALE, _BEFORE_CLOCK = 3, 8  # harmonics in the noise's size; and taken out to look for the clock change
 _YEARS_A_DEGREE = 1.5  # a drift that bends more often could be the cycle itself
+_YEARS_TO_ALTER = 4  # for each degree of the polynomial by which the broad cycle may alter over the years
 _COMPONENTS = 4  # principal ones, in which a cycle is sought
 # The level of the test for a cycle in two years. It falls as the square of the span, as by Schwarz's criterion.
 _FALSE_CYCLES = 0.01
@@ -86,7 +87,9 @@ class Seasons:
         days = np.hstack([self.weekend, self.summer])
         own = (days[:, :, None] * broad[:, None, :]).reshape(len(broad), -1)
         in_summer = self.weekend * self.summer.sum(axis=1, keepdims=True)
-        return np.hstack([broad[:, 1:], own, in_summer, _harmonics(self.years, count)[:, broad.shape[1] - 1 :]])
+        slowly = polynomials(len(broad), int(span_of(self.years) / _YEARS_TO_ALTER))[:, 1:, None]
+        altered = (slowly * np.hstack([broad[:, 1:], self.summer])[:, None, :]).reshape(len(broad), -1)
+        return np.hstack([broad[:, 1:], own, in_summer, altered, _harmonics(self.years, count)[:, broad.shape[1] - 1 :]])
 
     def _fitted(self, cycle: Array, values: Array, degree: int = 1, changes: Sequence[tuple[str, int]] = ()) -> Array:
         """Huber's estimate of the cycle's part. Each principal component takes the first terms that it needs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.bounding import bound
+from fcp_pymc.calibrated.bounding import bound, median
 from fcp_pymc.wavelets.basis import wavelet_basis
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray
@@ -68,10 +68,10 @@ class CurveSequence:
         return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
 
     @cached_property
-    def noisiest(self) -> int:
-        """The coefficient that moves most from curve to curve."""
-        stride = len(self) // _TAIL_CURVES + 1
-        return int(np.median(np.abs(self.b[1::stride] - self.b[:-1:stride]), axis=0).argmax())
+    def widest(self) -> int:
+        """The coefficient that varies most."""
+        sample = self.b[:: len(self) // _TAIL_CURVES + 1]
+        return int(median(np.abs(sample - median(sample))).argmax())
 
     @cached_property
     def single_basis(self) -> Array:
