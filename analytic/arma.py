@@ -86,7 +86,9 @@ class Arma:
         """Prefix sums of the directions in which the start and the mean take information from Fh."""
         v, beta = self._start
         start = np.sqrt(beta * (2 - beta)) * self._filter_transposed(v)
-        return np.vstack([np.zeros(self.degree + 2), np.cumsum(np.hstack([start, self.transposed(self.means)]), axis=0)])
+        return np.vstack(
+            [np.zeros(self.degree + 2), np.cumsum(np.hstack([start, self.transposed(self.means)]), axis=0)]
+        )
 
     @cached_property
     def _root(self) -> Array:
@@ -119,7 +121,7 @@ def polynomials(n: int, degree: int) -> Array:
 
 def shapes(kind: str, n: int, positions: ArrayLike, rise: int = 1) -> Array:
     """A column for each position τ: max(i - τ + 1, 0) for a slope, or a step that takes ``rise`` curves around τ."""
-    since = np.arange(1.0, n + 1)[:, None] - positions
+    since = np.arange(1.0, n + 1)[:, None] - np.asarray(positions)
     return np.maximum(since, 0) if kind == "slope" else np.clip((since + (rise - 1) / 2) / rise, 0, 1)
 
 

@@ -100,7 +100,7 @@ def detect(
 
     if found.values is not None:
         curves = curves.copy(data=found.values)
-    changes = with_effects(found.changes, curves, found.noise_on)
+    changes = with_effects(found.changes, curves, found.noise_on, found.excess)
     if found.tau is not None:
         changes["tau"] = ("curve", "coefficient"), found.tau
     settings: dict[str, Any] = {

@@ -22,7 +22,8 @@ def season_warnings(
     curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], drifts: bool, sought: bool
 ) -> list[str]:
     """``rest`` is what the seasons left of the curves, if they were ``sought``."""
-    labels, warnings = curves["curve"].values, []
+    labels = curves["curve"].values
+    warnings: list[str] = []
     if (years := years_of(labels)) is None or not sought:
         return warnings
     if seasons:

@@ -24,7 +24,7 @@ DRIFT_PRICE = 4.5
 BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
 # A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
 _NEW_SHAPE_PRICE = 8.0
-# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for a step, and for a second.
+# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of two steps.
 _POOLED_PRICE = 3.0
 _MIXED_PRICE = 6.0  # for drift and steps at once. A few faint steps always leave some drift, however they are placed
 
@@ -55,7 +55,9 @@ class Account:
         return any(abs(change - own) <= _APART for own in self.changes)
 
 
-def drift_account(whole: Stretch, find_candidates: Callable[[], Sequence[int]], is_known: bool, turns: bool) -> Account | None:
+def drift_account(
+    whole: Stretch, find_candidates: Callable[[], Sequence[int]], is_known: bool, turns: bool
+) -> Account | None:
     """The best account with drift, if there is any sign of it. If it ``is_known``, no level account competes.
 
     Without ``turns``, the straight account does not.

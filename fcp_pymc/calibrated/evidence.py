@@ -10,7 +10,7 @@ from analytic.arma import ColumnNoise, shapes
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.drift import BEND_PRICE
-from fcp_pymc.calibrated.excess import Excess
+from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profile
 from fcp_pymc.calibrated.scores import Scores, score
@@ -21,13 +21,13 @@ from fcp_pymc.calibrated.stretch import Stretch
 
 _NOISE_CURVES = 150  # a shorter stretch also learns its noise from the curves around it, up to this many in all
 _KEPT_VALUES = 12_000_000  # of scores, so that a long sequence does not hold on to every stretch
-# In a wander, a step that takes a few curves leaves no jump to see. So it may take this many, at a price in nats.
+# In a wander, a step that takes a few curves leaves no jump to see. So it may take this many, at a price.
 _RISES, _RISE_PRICE = (4, 8, 16), 2.0
 _MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 
 
 class StepEvidence(ABC):
-    """Steps and episodes in some scores of the stretches [left, right) of n curves. ``slowest`` is as in `Excess`."""
+    """Steps and episodes in some scores of the stretches [left, right) of n curves. ``slowest`` is as in `excess_of`."""
 
     def __init__(self, n: int, shortest: int, slowest: float = np.inf) -> None:
         self.n, self.shortest, self._slowest = n, shortest, slowest
@@ -39,11 +39,11 @@ class StepEvidence(ABC):
 
     @cached_property
     def whole(self) -> Stretch:
-        return Stretch(self.excess.allowed_for(self._whole_scores), self.n)
+        return Stretch(allow_for(self.excess, self._whole_scores), self.n)
 
     @cached_property
-    def excess(self) -> Excess:
-        return Excess.of(self._whole_scores, self._slowest)
+    def excess(self) -> float:
+        return excess_of(self._whole_scores, self._slowest)
 
     @cached_property
     def _whole_scores(self) -> Scores:
@@ -57,7 +57,7 @@ class StepEvidence(ABC):
         if right - left == self.n:
             return self.whole
         if (left, right) not in self._recent:
-            self._recent[left, right] = stretch = Stretch(self.excess.allowed_for(self._score(left, right)), self.n)
+            self._recent[left, right] = stretch = Stretch(allow_for(self.excess, self._score(left, right)), self.n)
             self._values_kept += stretch.sums.size
             while len(self._recent) > 1 and self._values_kept > _KEPT_VALUES:
                 self._values_kept -= self._recent.pop(next(iter(self._recent))).sums.size
@@ -71,9 +71,9 @@ class StepEvidence(ABC):
         if (shape, left, right) not in self._found:
             stretch = self.stretch(left, right)
             each = []
-            for rise in (1, *(rise for rise in self._rises if shape == "step" and 2 * rise <= stretch.n)):
+            for rise in (1, *(rise for rise in self._rises if shape == "step" and 2 * (shortest + rise) <= stretch.n)):
                 weigh = stretch.step if (shape, rise) == ("step", 1) else partial(stretch.gradual, shape, rise)
-                found, check = stretch.checked(partial(weigh, shortest))
+                found, check = stretch.checked(partial(weigh, shortest + rise // 2))
                 price = self._bent(stretch, check) + _RISE_PRICE * (rise > 1)
                 profile = Profile(left + found.first, found.log_factors - price, found.ceiling, shape, rise)
                 each.append((profile, check, price))
@@ -84,7 +84,9 @@ class StepEvidence(ABC):
         if right - left < 3 * self.shortest:
             return None
         if (left, right) not in self._episodes:
-            self._episodes[left, right] = self._placed(*self.stretch(left, right).best_episode(self.shortest), left, right)
+            self._episodes[left, right] = self._placed(
+                *self.stretch(left, right).best_episode(self.shortest), left, right
+            )
         return self._episodes[left, right]
 
     def episode_near(self, left: int, right: int, start: int, stop: int) -> Episode:
@@ -135,8 +137,13 @@ class ScoreEvidence(StepEvidence):
 
     @property
     def may_bend(self) -> bool:
-        """A wander bends and turns all the time, so beside one a drift is straight and has no turns."""
-        return not (self.noise.wanders_throughout or self.excess.is_marked)
+        """A wander has bends of its own, so a drift beside one is straight, unless much slow variation is left."""
+        return not self.noise.wanders_throughout or self.excess > MARKED
+
+    @property
+    def may_turn(self) -> bool:
+        """Only a straight drift does. Curves that wander or bend turn all the time."""
+        return self.noise.degree <= 1 and not self.noise.wanders_throughout and self.excess <= MARKED
 
     def line_log_factor(self, left: int, right: int) -> float:
         self.step(left, right)

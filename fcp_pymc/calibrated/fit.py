@@ -70,7 +70,7 @@ def fit(
 def _searched(
     mean: ScoreEvidence, spread: SpreadEvidence | None, kinds: Collection[str], sensitivity: float, start: Sequence[int]
 ) -> tuple[KindsEvidence, Search]:
-    turns = mean.noise.degree and (mean.may_bend or "step" not in kinds)
+    turns = mean.noise.degree and (mean.may_turn or "step" not in kinds)
     each: dict[str, StepEvidence | SlopeEvidence | None] = {
         "step": mean,
         "slope": SlopeEvidence(mean) if turns else None,
@@ -85,8 +85,10 @@ def _searched(
     return evidence, search
 
 
-def _noise_and_drift(sequence: CurveSequence, kinds: Collection[str]) -> tuple[ScoreEvidence, list[int], Account | None]:
-    """The evidence under the noise and drift that the curves show, where the search may start, and a drift that lost."""
+def _noise_and_drift(
+    sequence: CurveSequence, kinds: Collection[str]
+) -> tuple[ScoreEvidence, list[int], Account | None]:
+    """The evidence under the curves' noise and drift, where the search may start, and any drift that lost."""
     n, none, scale = len(sequence), np.zeros(len(sequence.levels)), noise_scale(sequence)
     white = _Scored(ScoreEvidence(sequence, Noise(none, none, scale * sequence.season)))
     if regimes := find_regimes(white.evidence.whole.scores):
@@ -98,7 +100,9 @@ def _noise_and_drift(sequence: CurveSequence, kinds: Collection[str]) -> tuple[S
     # Wander imitates drift, so a drift that it may have absorbed is sought without it.
     account = white.account([], is_slow=True) if noise.phi.max() >= _SLOW else scored.account(abrupt)
     if account and account.lead > 0 and noise.phi.any():
-        noise, abrupt = fit_persistence(sequence, scale, white.windows.candidates, [], account.terms)
+        noise, abrupt = fit_persistence(
+            sequence, scale, white.windows.candidates, [], account.terms, "slope" not in kinds
+        )
         scored = white.under(noise)
         account = scored.account(abrupt)
     if "slope" not in kinds:
@@ -113,10 +117,12 @@ def _noise_and_drift(sequence: CurveSequence, kinds: Collection[str]) -> tuple[S
         if account:
             return scored.evidence, account.changes, None
         abrupt = []
-    if scored.evidence.excess.is_marked:  # then most of what is seen close up is wander
-        return scored.evidence, [], account
     bar = np.log(n / DEFAULT_SENSITIVITY)
-    return scored.evidence, [*abrupt, *scored.windows.proposals(scored.evidence.whole.calibration(), bar, abrupt)], account
+    return (
+        scored.evidence,
+        [*abrupt, *scored.windows.proposals(scored.evidence.whole.calibration(), bar, abrupt)],
+        account,
+    )
 
 
 @dataclass(frozen=True)
@@ -138,11 +144,13 @@ class _Scored:
         def candidates() -> list[int]:
             return list(dict.fromkeys([*known, *self.windows.candidates]))
 
-        degree = self.evidence.noise.degree
-        return drift_account(self.evidence.whole, candidates, is_slow or degree > 0, turns=degree <= 1)
+        is_known = is_slow or self.evidence.noise.degree > 0
+        return drift_account(self.evidence.whole, candidates, is_known, self.evidence.may_turn)
 
 
-def _spread(sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None) -> SpreadEvidence:
+def _spread(
+    sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None
+) -> SpreadEvidence:
     """Sizes can persist too, as volatility does. That matters only if they seem to change."""
     sizes = measure_sizes(sequence, residuals, drifts)
     if seasons:

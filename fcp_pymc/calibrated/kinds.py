@@ -37,7 +37,7 @@ class KindsEvidence:
             best = max(certain, key=lambda profile: self._distance(left, right, profile))
         if not best.log_factors.size:
             return best
-        margin = self.by_kind[best.kind].shortest - self.shortest
+        margin = best.first - left - self.shortest
         factors = np.pad(best.log_factors, margin, constant_values=-np.inf) if margin else best.log_factors
         return replace(best, first=best.first - margin, log_factors=factors)
 
@@ -60,7 +60,7 @@ class KindsEvidence:
     def problem(self, left: int, right: int, rho: Array) -> dict[str, Any]:
         """The arguments of `analytic.score_posterior` and `score_model` that give the factors of `step`."""
         kind, position = self.step(left, right).kind, np.arange(1, right - left)
-        fits = np.minimum(position, right - left - position) >= self.by_kind[kind].shortest
+        fits = np.minimum(position, right - left - position) >= self.by_kind[kind].step(left, right).first - left
         return self.by_kind[kind].problem(left, right, rho * np.r_[1, fits * np.exp(self._log_weights[kind])])
 
     def _rank(self, found: Profile | Episode) -> tuple[float, float]:

@@ -9,21 +9,21 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc._checks import Array, InputError, check_choice, check_count
-from fcp_pymc.calibrated.change import Change, order_by_contrast, probability_from, summarise
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
-from fcp_pymc.calibrated.kinds import KindsEvidence
-from fcp_pymc.calibrated.seasons import Seasons, find_seasons
-from fcp_pymc.reading.weekly import has_weekly_taken_out
-from fcp_pymc.results.effects import NoiseOn, level_and_white
+from fcp_pymc.calibrated.change import Change, order_by_contrast, probability_from, summarise
 from fcp_pymc.calibrated.fit import Fit, fit
+from fcp_pymc.calibrated.kinds import KindsEvidence
 from fcp_pymc.calibrated.model_evidence import ModelEvidence, standard_problem, standardised
 from fcp_pymc.calibrated.own_times import OwnTimes, own_times_if_better
 from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, KINDS, SHORTEST, SHORTEST_OF
 from fcp_pymc.calibrated.residuals import describe_residuals
 from fcp_pymc.calibrated.search import Search
+from fcp_pymc.calibrated.seasons import Seasons, find_seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.checking.verdict import CrossCheck, VerificationError
 from fcp_pymc.engines import Engine
+from fcp_pymc.reading.weekly import has_weekly_taken_out
+from fcp_pymc.results.course import NoiseOn, level_and_white
 from fcp_pymc.results.findings import Findings
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
@@ -42,6 +42,7 @@ class _Decision:
     check: CrossCheck | None
     noise_on: NoiseOn = level_and_white
     values: Array | None = None
+    excess: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ class CalibratedMethod:
             )
         shortest = max(self.min_size, min(SHORTEST_OF[kind] for kind in self.kinds or KINDS))
         if 2 * shortest > n:
-            raise InputError(f"Too few curves for these kinds: they need {2 * shortest}, and there are {n}; add 'step'.")
+            raise InputError(
+                f"Too few curves for these kinds: they need {2 * shortest}, and there are {n}; add 'step'."
+            )
         if (self.n_changes or 0) >= n // shortest:
             most = n // shortest - 1
             raise InputError(f"n_changes must be at most {most} for {n} curves, but is {self.n_changes}.")
@@ -96,6 +99,7 @@ class CalibratedMethod:
             summary,
             vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)},
             noise_on=decision.noise_on,
+            excess=decision.excess,
             values=decision.values,
             no_change_probability=probability_from(-decision.log_odds),
             noise=decision.noise,
@@ -121,7 +125,9 @@ class CalibratedMethod:
                 changes = sampled.resample_shared(fitted, changes, engine)
                 changes = [change for change in changes if change.probability > 0.5 or self.n_changes]
         changes = [
-            replace(each, log_odds=min(each.log_odds, fitted.most_log_odds(each.index))) if each.kind == "step" else each
+            replace(each, log_odds=min(each.log_odds, fitted.most_log_odds(each.index)))
+            if each.kind == "step"
+            else each
             for each in changes
         ]
         noise, log_odds = mean.noise, log_odds if "spread" in fitted.kinds else min(log_odds, fitted.most_log_odds())
@@ -130,13 +136,15 @@ class CalibratedMethod:
         residuals = describe_residuals(sequence, noise, fitted.residuals)
         summary = residuals.summary | {
             "own_times": own is not None,
-            "self_check": mean.whole.fullest_check.summary(),
+            "self_check": mean.whole.fullest_check.summary() | {"excess": mean.excess},
             "seasons": seasons.names if seasons else [],
         }
         warnings = season_warnings(curves, values, seasons, changes, noise.degree > 0, self.remove_annual)
         if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
             warnings += trend_warnings(mean, search, labels)
-        return _Decision(changes, log_odds, sequence, np.arange(p), summary, warnings, check, residuals.noise_on, values)
+        return _Decision(
+            changes, log_odds, sequence, np.arange(p), summary, warnings, check, residuals.noise_on, values, mean.excess
+        )
 
     def _fit(self, values: Array, seasons: Seasons | None) -> tuple[Array, Fit]:
         """A change leaks into the seasons' estimate, so they are estimated again beside the changes first found."""
@@ -153,7 +161,7 @@ class CalibratedMethod:
         return given(self.kinds or KINDS, first.mean.noise.degree, changes)
 
     def _own_times(self, fitted: Fit) -> OwnTimes | None:
-        """That account has only steps, and bounds neither their number nor their distance, so options may rule it out."""
+        """That account has only steps, of any number and distance, so the options may rule it out."""
         if self.n_changes is not None or self.min_size > SHORTEST or "step" not in fitted.evidence.by_kind:
             return None
         own = own_times_if_better(fitted)
@@ -192,7 +200,17 @@ class CalibratedMethod:
             profile = search.step(*search.stretch(k))
             inclusion, squares = evidence.carriers(*search.stretch(k), profile)
             strength = inclusion * np.maximum(squares - 1, 0)
-            changes.append(Change(profile.first, profile.posterior, search.log_odds(k), inclusion, strength, profile.kind, profile.rise))
+            changes.append(
+                Change(
+                    profile.first,
+                    profile.posterior,
+                    search.log_odds(k),
+                    inclusion,
+                    strength,
+                    profile.kind,
+                    profile.rise,
+                )
+            )
         # Estimates from overlapping posteriors can come too close, which the search's own positions never do.
         if (np.diff([change.index for change in changes]) < self.min_size).any():
             return [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]

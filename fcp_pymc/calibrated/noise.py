@@ -6,8 +6,8 @@ import numpy as np
 
 from analytic.arma import Arma, ColumnNoise
 from fcp_pymc._checks import Array
+from fcp_pymc.results.course import WANDERING
 
-_WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 _CURVES_A_TERM = 3  # so that a short stretch keeps most of its curves for the noise
 
 
@@ -25,12 +25,12 @@ class Noise:
 
     @property
     def wanders(self) -> bool:
-        return bool(self.phi.max() >= _WANDERING)
+        return bool(self.phi.max() >= WANDERING)
 
     @property
     def wanders_throughout(self) -> bool:
         """Whether most coefficients do."""
-        return bool(np.median(self.phi) >= _WANDERING)
+        return bool(np.median(self.phi) >= WANDERING)
 
     @property
     def correlation(self) -> Array:
@@ -50,7 +50,9 @@ class Noise:
 
     def of_coefficient(self, coefficient: int, weights: Array) -> Arma:
         """One noise for all points of a stretch, whose curves have these weights."""
-        return Arma(self.phi[coefficient], self.theta[coefficient], weights / weights.max(), self.degree_on(len(weights)))
+        return Arma(
+            self.phi[coefficient], self.theta[coefficient], weights / weights.max(), self.degree_on(len(weights))
+        )
 
     def degree_on(self, n: int) -> int:
         """A part of a drift has fewer bends than the whole, but is not straight unless the whole is."""

@@ -17,8 +17,8 @@ from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.directions import effective_dimension, reciprocal
-from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.drift import DRIFT_PRICE
+from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.fit import Fit
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, lattice
@@ -71,7 +71,7 @@ class OwnTimes:
 
 
 def own_times_if_better(fitted: Fit) -> OwnTimes | None:
-    """This account of the data, if it is more probable than the shared changes and drift found, and leaves none over."""
+    """This account, if it is more probable than the shared changes and drift found, and leaves none over."""
     sequence, search, degree = fitted.mean.sequence, fitted.search, fitted.mean.noise.degree
     (n, p), noise = sequence.b.shape, replace(fitted.mean.noise, degree=0)
     # With far more changes than coefficients, one change to a coefficient cannot be the whole story.

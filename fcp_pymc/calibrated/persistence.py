@@ -34,12 +34,19 @@ _RESOLUTION = 1e-12  # of a level's sum of squares; a smaller remainder is round
 
 
 def fit_persistence(
-    sequence: CurveSequence, scale: Array, candidates: Sequence[int], known: Sequence[int], drift: Array | None = None, slowest: float = 1.0
+    sequence: CurveSequence,
+    scale: Array,
+    candidates: Sequence[int],
+    known: Sequence[int],
+    drift: Array | None = None,
+    drift_is_given: bool = False,
+    slowest: float = 1.0,
 ) -> tuple[Noise, list[int]]:
     """The noise given the ``known`` changes, and those of the candidates that it does not explain away.
 
     ``scale`` is the noise's size apart from the season's.
-    ``drift`` holds the terms of an account with drift, a column each, to weigh in place of the candidates.
+    ``drift`` holds the terms of an account with drift, a column each, to weigh in place of the candidates. If it
+    is given, they are all taken, so that no wander stands in for a trend. No φ is above ``slowest``.
     """
     rows, sizes = _sampled_rows(len(sequence)), np.diff(sequence.level_edges)
     is_join = (np.diff(rows) > 1) | (np.diff(scale[rows]) != 0) | np.isin(rows[1:], known)  # each gets a free step
@@ -57,7 +64,8 @@ def fit_persistence(
     evidence, terms = _best_count(fits, _steps(len(x), steps))
     abrupt = seen[: terms.shape[1]].tolist()
     if drift is not None:
-        with_drift, drifting = _best_count(fits, _as_seen(drift[rows], scale[rows], joins))
+        drift = _as_seen(drift[rows], scale[rows], joins)
+        with_drift, drifting = (np.inf, drift) if drift_is_given else _best_count(fits, drift)
         if with_drift > evidence:
             evidence, terms, abrupt = with_drift, drifting, []
 
@@ -78,7 +86,7 @@ def fit_persistence(
 def _best_count(fits: "_Fits", terms: Array) -> tuple[float, Array]:
     """The evidence with the best number of the first terms, and those terms."""
     counts = np.arange(terms.shape[1] + 1)
-    evidence = posterior(fits.by_count(terms), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0] 
+    evidence = posterior(fits.by_count(terms), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0]
     evidence -= _CHANGE_PRICE * counts
     return float(evidence.max()), terms[:, : evidence.argmax()]
 
@@ -145,7 +153,9 @@ class _Fits:
     ``x`` is in the cosine basis. The steps at ``joins`` are free.
     """
 
-    def __init__(self, x: Array, joins: list[int], members: Array, dimension: Array, stride: int, slowest: float = 1.0) -> None:
+    def __init__(
+        self, x: Array, joins: list[int], members: Array, dimension: Array, stride: int, slowest: float = 1.0
+    ) -> None:
         self._is_allowed = PHI[::stride, None] <= slowest
         self._n, self._members, self._dimension = len(x) + 1, members, dimension
         self._x, self._precision = x, 1 / _spectra(self._n)[::stride]

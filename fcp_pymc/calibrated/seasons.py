@@ -31,7 +31,7 @@ _COMPONENTS = 4  # principal ones, in which a cycle is sought
 # The level of the test for a cycle in two years. It falls as the square of the span, as by Schwarz's criterion.
 _FALSE_CYCLES = 0.01
 _GROSS = 5.0  # standard deviations
-# In variances of a term's estimate. Needless terms take the slow part out of the noise, which then seems less persistent.
+# In variances of a term's estimate. Needless terms take the slow part of the noise, which then seems less persistent.
 _TERM_PRICE, _MOST_PHI = 2.0, 0.95
 _CUTS = (8.0, 4.0, 3.0)  # of the residuals, in standard deviations, in successive rounds of least squares
 _SAMPLE_CURVES = 500
@@ -89,7 +89,9 @@ class Seasons:
         in_summer = self.weekend * self.summer.sum(axis=1, keepdims=True)
         slowly = polynomials(len(broad), int(span_of(self.years) / _YEARS_TO_ALTER))[:, 1:, None]
         altered = (slowly * np.hstack([broad[:, 1:], self.summer])[:, None, :]).reshape(len(broad), -1)
-        return np.hstack([broad[:, 1:], own, in_summer, altered, _harmonics(self.years, count)[:, broad.shape[1] - 1 :]])
+        return np.hstack(
+            [broad[:, 1:], own, in_summer, altered, _harmonics(self.years, count)[:, broad.shape[1] - 1 :]]
+        )
 
     def _fitted(self, cycle: Array, values: Array, degree: int = 1, changes: Sequence[tuple[str, int]] = ()) -> Array:
         """Huber's estimate of the cycle's part. Each principal component takes the first terms that it needs."""
@@ -161,7 +163,10 @@ def _has_cycle(series: Array, years: Array) -> bool:
         freedom = kept.sum() - rank
         if rank > fewer and freedom > 0 and without > left:
             ratio = (without - left) / (rank - fewer) / max(left / freedom, _RESOLUTION * without)
-            if fdtrc(rank - fewer, freedom, ratio) < _FALSE_CYCLES * (FEWEST_YEARS / span_of(years)) ** 2 / series.shape[1]:
+            if (
+                fdtrc(rank - fewer, freedom, ratio)
+                < _FALSE_CYCLES * (FEWEST_YEARS / span_of(years)) ** 2 / series.shape[1]
+            ):
                 return True
     return False
 

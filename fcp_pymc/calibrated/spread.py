@@ -42,7 +42,9 @@ class Sizes:
     def as_sequence(self) -> CurveSequence:
         """As coefficients of one level."""
         columns, level = self.columns.astype(float), np.zeros(self.columns.shape[1], int)
-        return CurveSequence(columns, columns, _SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns)))
+        return CurveSequence(
+            columns, columns, _SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns))
+        )
 
 
 def measure_sizes(sequence: CurveSequence, residuals: Array, drifts: bool) -> Sizes:
@@ -92,7 +94,9 @@ def score_sizes(sizes: Sizes, rows: slice) -> Scores:
         Part(x, np.zeros(count, int), None, np.full(count, _SINGLE / count)),
     ]
     white = np.zeros(2 + len(precision) + count)
-    return assemble(parts, ColumnNoise(white + sizes.phi, white + sizes.theta, np.ones(n)), sizes.magnitudes[rows], bounded.weights)
+    return assemble(
+        parts, ColumnNoise(white + sizes.phi, white + sizes.theta, np.ones(n)), sizes.magnitudes[rows], bounded.weights
+    )
 
 
 def _from_nearer_neighbour(residuals: Array) -> Array:

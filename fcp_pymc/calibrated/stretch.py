@@ -81,7 +81,7 @@ class Stretch:
         def evaluate(positions: Array) -> Array:
             return self._shape_factors(shapes(shape, self.n, positions, rise), calibration)
 
-        seeds = self._steepest(rise) if shape == "step" and self.n > _EXHAUSTIVE else []
+        seeds: ArrayLike = self._steepest(rise) if shape == "step" and self.n > _EXHAUSTIVE else []
         profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH, seeds)
         return self._penalised(profile, np.arange(shortest, self.n - shortest + 1), calibration)
 
@@ -160,7 +160,9 @@ class Stretch:
         return self._over_groups(self.scores.noise.explained(regressors, self.scores.columns), calibration)
 
 
-def _profile(evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf, seeds: ArrayLike = ()) -> Profile:
+def _profile(
+    evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf, seeds: ArrayLike = ()
+) -> Profile:
     """``evaluate`` at first..last: on a lattice, and then at every position that matters, or at ``enough`` of them."""
     everywhere = np.arange(first, last + 1)
     if len(everywhere) <= _EXHAUSTIVE:

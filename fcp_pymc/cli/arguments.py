@@ -76,7 +76,12 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--min-size", type=int, help="the shortest segment (default: 2); for the paper's method, to split (10)")
     add = command.add_argument_group("the calibrated method").add_argument
     add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.35)")
-    add("--kinds", nargs="+", metavar="KIND", help="any of step, slope and spread (default: all); step alone has no drift")
+    add(
+        "--kinds",
+        nargs="+",
+        metavar="KIND",
+        help="any of step, slope and spread (default: all); step alone has no drift",
+    )
     add("--keep-annual", dest="remove_annual", action="store_false", default=None, help="leave an annual cycle in")
     add("--n-changes", type=int, metavar="N", help="find exactly this many")
     add = command.add_argument_group("the paper's method").add_argument

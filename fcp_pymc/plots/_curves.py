@@ -15,6 +15,14 @@ from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.results.result import Result
 
 _MOST_LINES = 400
+_CROWDED = 38  # changes; more get short ticks
+_STRIP, _HEADROOM = 0.28, 1.7  # the spread's share of the height; and its top, in the largest segment's spread
+_MARKS: dict[str, tuple[str, str, Any]] = {
+    "step": ("step", VERMILION, "solid"),
+    "slope": ("turn of slope", PALETTE[3], "dashed"),
+    "spread": ("change in spread", PALETTE[2], "dotted"),
+}
+_MEASURES = {"step": "", "slope": "rise per curve, ", "spread": "standard deviation, "}
 
 
 def curves(data: Any, ax: Axes | None = None) -> Axes:
@@ -55,29 +63,47 @@ def segments(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def timeline(result: Result, ax: Axes | None = None) -> Axes:
-    """Each curve's mean value, the segments' means, and the changes with their 95% intervals."""
-    ax, level = axes_or_new(ax), result.curves.values.mean(axis=1)
-    x, bounds = label_axis(ax.xaxis, result.labels), [0, *result.change_points, len(level)]
-    crowded = len(bounds) > 40
+    """Each curve's mean value, its fitted course, and the changes with their 95% intervals.
+
+    If the spread changes, a strip below shows each curve's departure from its fit, and each segment's.
+    """
+    ax, level, kinds = axes_or_new(ax), result.curves.values.mean(axis=1), result.changes["kind"].values
+    x, index = label_axis(ax.xaxis, result.labels), result.changes["index"].values
+    crowded, is_level = len(index) > _CROWDED, not (result.noise.get("drift_degree") or result.noise.get("wanders"))
     ax.plot(x, level, color=GREY, linewidth=0.7, label="mean of each curve", zorder=3 if crowded else 2)
-    means = np.repeat([level[start:stop].mean() for start, stop in pairwise(bounds)], np.diff(bounds))
-    ax.plot(x, means, color=BLUE, linewidth=1 if crowded else 2, drawstyle="steps-post", label="mean of each segment")
-    if result.change_points:
-        across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
-        ax.vlines(x[result.change_points], 0, height, VERMILION, linewidth=1, transform=across, label="change")
-        if "lower" in result.changes:
-            lower, upper = (x[result.changes[end].values] for end in ("lower", "upper"))
-            spans = list(zip(lower, upper - lower, strict=True))
-            ax.broken_barh(
-                spans, (0, height), color=VERMILION, alpha=0.15, lw=0, transform=across, label="95% interval"
-            )
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 1 if crowded else 2, "drawstyle": "steps-post"}
+    style |= {"label": "mean of each segment"} if is_level else {"label": "fitted drift", "drawstyle": "default"}
+    ax.plot(x, result.changes["fitted"].values, **style)
+    across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
+    for kind, (name, colour, dashes) in _MARKS.items():
+        if (kinds == kind).any():
+            ax.vlines(x[index[kinds == kind]], 0, height, colour, dashes, linewidth=1.2, transform=across, label=name)
+    if len(index) and "lower" in result.changes:
+        lower, upper = (x[result.changes[end].values] for end in ("lower", "upper"))
+        spans = list(zip(lower, upper - lower, strict=True))
+        ax.broken_barh(spans, (0, height), color=VERMILION, alpha=0.15, lw=0, transform=across, label="95% interval")
+    if "spread" in kinds:
+        _spread_strip(ax, x, result.changes["departure"].values, index)
     ax.legend(fontsize="small", ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
     ax.set(title="When the curves changed", xlabel="curve", ylabel="value")
     return ax
 
 
+def _spread_strip(ax: Axes, x: Array, departure: Array, index: Array) -> None:
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - (high - low) * _STRIP / (1 - _STRIP), high)
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    strip, parts = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax, facecolor="none"), np.split(departure, index)
+    usual = np.repeat([np.hypot.reduce(part) / np.sqrt(len(part)) for part in parts], [len(part) for part in parts])
+    strip.plot(x, departure, color=GREY, linewidth=0.5)
+    strip.plot(x, usual, color=_MARKS["spread"][1], linewidth=2, drawstyle="steps-post")
+    strip.set(ylim=(0, _HEADROOM * usual.max()), ylabel="spread")
+    strip.yaxis.set(label_position="right", ticks_position="right")
+    strip.xaxis.set_visible(False)
+
+
 def difference(result: Result, change: int = 0, ax: Axes | None = None) -> Axes:
-    """The mean curve after minus the mean curve before the change in row ``change`` of the table."""
+    """After minus before the change in row ``change`` of the table: in the mean curve, its slope or its spread."""
     if not -len(result.change_points) <= change < len(result.change_points):
         raise InputError(f"The table has {len(result.change_points)} changes, so there is no row {change} to plot.")
     ax, one = axes_or_new(ax), result.changes.isel(change=change)
@@ -90,7 +116,9 @@ def difference(result: Result, change: int = 0, ax: Axes | None = None) -> Axes:
     ax.plot(x, one["difference"], color=BLUE, marker="o" if len(x) == 1 else "", linewidth=1.8 if len(x) < 100 else 0.8)
     ax.legend(fontsize="small")
     title = literal(f"What changed at {label_text(result.labels[int(one['index'])])}")
-    ax.set(title=title, xlabel="point along the curve", ylabel="after minus before")
+    ax.set(
+        title=title, xlabel="point along the curve", ylabel=f"{_MEASURES[str(one['kind'].item())]}after minus before"
+    )
     return ax
 
 

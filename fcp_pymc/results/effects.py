@@ -1,21 +1,21 @@
-"""What changed: the difference curve at each change with its band, its size, and the course of the curves between."""
+"""What changed: the difference curve at each change with its band, its size and its importance."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from analytic.arma import Arma, shapes
 from fcp_pymc._checks import Array
+from fcp_pymc.results.course import NoiseOn, course, level_and_white
 
-NoiseOn = Callable[[int, int], Arma]
+Z_95 = 1.96
 
 _NOISE_CURVES = 150  # on each side; more would not sharpen the estimate of the noise
 _SPREAD_CURVES = 1000  # on each side
 _GROSS = 8.0  # times the mean absolute residual: 6 standard deviations of Gaussian noise
-_LASTING, _LASTING_SHARE = 30, 0.1  # a segment counts in full from so many curves, or this share of them all
+_LASTING = 0.1  # a change counts in full if it lasts for this share of the curves, or for half of a usual segment
 _NOISE_FREE = 1e-12  # of a change's size
 
 
@@ -33,43 +33,46 @@ class Effect:
         return _beyond_error(self.difference, self.error)
 
 
-def level_and_white(left: int, right: int) -> Arma:
-    return Arma(0.0, 0.0, np.ones(right - left))
-
-
-def with_effects(changes: xr.Dataset, curves: xr.DataArray, noise_on: NoiseOn = level_and_white) -> xr.Dataset:
-    """Add each change's ``difference`` with its pointwise 95% band, ``size`` and ``importance``, and the curves' course.
+def with_effects(
+    changes: xr.Dataset, curves: xr.DataArray, noise_on: NoiseOn = level_and_white, excess: float = 1.0
+) -> xr.Dataset:
+    """Add each change's ``difference`` with its pointwise 95% band, ``size`` and ``importance``, and the `course`.
 
     ``noise_on(left, right)`` gives the weights, the persistence and the drift that the method allowed for in a
-    stretch. The positions are taken as known.
+    stretch, and ``excess`` how much more the noise varies in the long run. The positions are taken as known.
     """
     values, index = curves.values, changes["index"].values
     kinds = changes["kind"].values if "kind" in changes else np.full(len(index), "step")
     rises = changes["rise"].values if "rise" in changes else np.ones(len(index), int)
-    bounds, lasting = [0, *index, len(values)], min(_LASTING, _LASTING_SHARE * len(values))
+    bounds, lasting = [0, *index, len(values)], len(values) * min(_LASTING, 0.5 / (len(index) + 1))
     (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
     for k, kind in enumerate(kinds):
         left, split, right = bounds[k : k + 3]
         effect = effect_of(kind, values[left:right], split - left, noise_on(left, right), rises[k])
+        effect = effect if kind == "spread" else replace(effect, error=effect.error * np.sqrt(excess))
         freedom, shorter = min(max(right - left - 2, 1), 2 * _NOISE_CURVES), min(split - left, right - split)
-        quantile = 1.96 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
+        quantile = Z_95 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
         difference[k], margin[k], size[k] = effect.difference, quantile * effect.error, effect.size
         # A turn counts for how far it takes the curves, on average, over the shorter side.
         reach = effect.length * (shorter / 2 if kind == "slope" else 1)
         importance[k] = reach and reach / max(effect.noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
-    added = {name: (("change", "point"), band) for name, band in bands.items()}
-    added |= {name: ("change", each) for name, each in (("kind", kinds), ("rise", rises), ("size", size), ("importance", importance))}
-    course = _course(values, [0, *index[kinds != "spread"], len(values)], noise_on)
-    return changes.assign(added | course).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
+    added: dict[str, Any] = {name: (("change", "point"), band) for name, band in bands.items()}
+    added |= {
+        name: ("change", each)
+        for name, each in (("kind", kinds), ("rise", rises), ("size", size), ("importance", importance))
+    }
+    added |= course(values, index[kinds != "spread"].tolist(), noise_on)
+    coords = {**changes.coords.variables, "point": curves["point"].values, "curve": curves["curve"].values}
+    return xr.Dataset({**changes.data_vars.variables, **added}, coords)
 
 
 def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) -> Effect:
     """Of a change at row ``split``: in the mean, in its rise per curve, or in the standard deviation."""
     if kind == "spread":
         return _in_spread(values, split, noise)
-    course = shapes(kind, len(values), [split], rise)
-    shape = noise.centre(noise.whiten(course))
+    term = shapes(kind, len(values), [split], rise)
+    shape = noise.centre(noise.whiten(term))
     information = float(np.square(shape).sum())
     contrast = noise.transposed(shape)[:, 0] / information
     difference = contrast @ values - contrast.sum() * values[noise.weights.argmax()]
@@ -77,7 +80,7 @@ def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) 
     near = slice(max(0, split - _NOISE_CURVES), split + _NOISE_CURVES)
     close = replace(noise, weights=noise.weights[near])
     count, weights = len(close.weights), close.weights[:, None]
-    residuals = _residuals(values[near] - course[near] * difference, close)
+    residuals = _residuals(values[near] - term[near] * difference, close)
     # Weighed once more, a stray adds next to nothing to the variance.
     residuals, unit = _in_range(residuals * np.sqrt(weights))
     squares = np.square(residuals).sum(axis=0)
@@ -85,8 +88,13 @@ def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) 
     carried = ((residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum(squares, np.finfo(float).tiny)).mean()
     phi = np.clip(carried + 2 * (1 + 2 * carried) / count, 0, 0.95)  # what persistence is left, less its bias
     error = unit * np.sqrt(variance / information * (1 + phi) / (1 - phi))
-    size = np.copysign(_beyond_error(difference, error), difference.mean())
-    return Effect(difference, error, unit * float(np.sqrt(variance.mean() / weights.mean())), float(size))
+    return Effect(
+        difference, error, unit * float(np.sqrt(variance.mean() / weights.mean())), signed_size(difference, error)
+    )
+
+
+def signed_size(difference: Array, error: Array) -> float:
+    return float(np.copysign(_beyond_error(difference, error), difference.mean()))
 
 
 def _root_mean_square(values: Array) -> float:
@@ -108,25 +116,6 @@ def _in_spread(values: Array, split: int, noise: Arma) -> Effect:
         errors.append(unit * squares.std(axis=0) / np.sqrt(len(side)) / np.maximum(2 * deviation, _NOISE_FREE))
     before, after = map(_root_mean_square, deviations)
     return Effect(deviations[1] - deviations[0], np.hypot(*errors), max(before, after), after - before)
-
-
-def _course(values: Array, bounds: list[int], noise_on: NoiseOn) -> dict[str, tuple[str, Array]]:
-    """The ``fitted`` mean of each curve, the root mean square ``departure`` from its fit, and the mean ``drift``."""
-    fitted, departure, rise = np.empty(len(values)), np.empty(len(values)), np.zeros(values.shape[1])
-    for left, right in pairwise(bounds):
-        noise = replace(noise_on(left, right), phi=0.0, theta=0.0)
-        root, origin = np.sqrt(noise.weights)[:, None], values[left + noise.weights.argmax()]
-        residuals = values[left:right] - origin
-        basis, coefficients = noise.means / root, (root * noise.means).T @ residuals
-        residuals -= basis @ coefficients
-        unit = max(residuals.max(), -residuals.min()) or 1.0
-        residuals /= unit
-        fitted[left:right] = basis @ coefficients.mean(axis=1) + origin.mean()
-        departure[left:right] = unit * np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / values.shape[1])
-        if noise.degree:
-            rise += (basis[-1] - basis[0]) @ coefficients
-    drift = rise / max(len(values) - len(bounds) + 1, 1)
-    return {"fitted": ("curve", fitted), "departure": ("curve", departure), "drift": ("point", drift)}
 
 
 def _residuals(values: Array, noise: Arma) -> Array:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fcp_pymc._checks import Array
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.results.effects import NoiseOn, level_and_white
+from fcp_pymc.results.course import NoiseOn, level_and_white
 from fcp_pymc.segmentation.tree import Node
 
 
@@ -25,6 +25,7 @@ class Findings:
     settings: dict[str, Any]
     tau: Array | None = None
     noise_on: NoiseOn = level_and_white
+    excess: float = 1.0
     values: Array | None = None
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)

@@ -28,8 +28,9 @@ class Result:
     curves
         The curves that were analysed, with their labels.
     changes
-        Arrays by ``change``: ``index``, and the ``difference`` curve with ``difference_lower`` and
-        ``difference_upper``. The calibrated method adds ``lower``, ``upper``, ``probability``, ``log_odds``, the
+        Arrays by ``change``: ``index``, ``kind``, ``size``, ``rise``, ``importance``, and the ``difference`` curve
+        with ``difference_lower`` and ``difference_upper``. By curve, the ``fitted`` mean and the ``departure`` from
+        it; by point, the ``drift``. The calibrated method adds ``lower``, ``upper``, ``probability``, ``log_odds``, the
         posterior of the ``position``, each coefficient's ``inclusion``, and ``level_share``.
     tree
         The splits, with each node's C(k).
@@ -69,9 +70,13 @@ class Result:
         return self.curves["curve"].values
 
     def by_importance(self) -> Array:
-        """The table's rows, surest change first, or for the paper's method nearest the root first."""
-        rank = -self.changes["log_odds"].values if "log_odds" in self.changes else list(self.tree.splits().values())
-        return np.argsort(rank, kind="stable")
+        """The table's rows, by probability times size against the noise, or for the paper's method by depth."""
+        if "log_odds" not in self.changes:
+            return np.argsort(list(self.tree.splits().values()), kind="stable")
+        probability, importance, log_odds = (
+            self.changes[name].values for name in ("probability", "importance", "log_odds")
+        )
+        return np.lexsort((-log_odds, -probability * importance))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -86,7 +91,7 @@ class Result:
         for name in ("lower", "upper"):
             columns[f"{name}_label"] = labels.values[columns[name]] if known else None
         columns["levels"] = [self._main_levels(k) if known else None for k in range(len(index))]
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | {name: self.changes[name].values for name in ("kind", "size")})
 
     @property
     def posteriors(self) -> xr.DataArray:

@@ -10,11 +10,12 @@ import xarray as xr
 
 from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.results.effects import Z_95, signed_size, with_effects
 from fcp_pymc.results.result import Result
 from fcp_pymc.results.writing import replacing
 from fcp_pymc.segmentation.tree import Node
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LIBRARIES = ("fcp-pymc", "numpy", "scipy", "pandas", "xarray", "PyWavelets", "pymc", "arviz")
 _AS_JSON = ("settings", "noise", "warnings")
@@ -70,9 +71,10 @@ def load_result(path: str | PathLike[str]) -> Result:
         )
         check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"])
     decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
+    curves, changes = groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]), groups["changes"]
     return Result(
-        curves=groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]),
-        changes=groups["changes"],
+        curves=curves,
+        changes=_from_format_1(changes, curves) if attrs["format_version"] == 1 else changes,
         tree=_nested(groups["tree"]),
         change_mass=groups["data"]["change_mass"].values,
         no_change_probability=float(attrs["no_change_probability"]),
@@ -80,6 +82,15 @@ def load_result(path: str | PathLike[str]) -> Result:
         crosscheck=check,
         **decoded,
     )
+
+
+def _from_format_1(changes: xr.Dataset, curves: xr.DataArray) -> xr.Dataset:
+    """Every change was a step. What is new is worked out from the curves, and all that was stored stays."""
+    computed = with_effects(changes, curves)
+    added = computed.drop_vars(list(changes.data_vars))
+    margin = (changes["difference_upper"] - changes["difference"]).values / Z_95
+    added["size"] = "change", [signed_size(*each) for each in zip(changes["difference"].values, margin, strict=True)]
+    return changes.assign(added.data_vars)
 
 
 def _flat(tree: Node) -> xr.Dataset:

@@ -7,21 +7,29 @@ import pandas as pd
 
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import counted
+from fcp_pymc.results.describing import amount, change_sentence, course_sentence
 from fcp_pymc.results.result import Result
 from fcp_pymc.segmentation.tree import Node
 
+_DESCRIBED = 3  # changes, in the headline
+
 
 def finding(result: Result) -> str:
-    labels, changes = result.labels, result.change_points
+    labels, changes, course = result.labels, result.change_points, course_sentence(result)
     where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
+    change = "abrupt change" if course else "change"
     if changes:
         starts = "The new segment starts" if len(changes) == 1 else "New segments start"
         text = f"{counted(len(changes), 'change')} {where}. {starts} at {listed(labels[changes], 12)}."
     else:
-        text = f"No change found {where}."
+        text = f"No {change} found {where}."
+    main = result.by_importance()[:_DESCRIBED]
+    if len(changes) > _DESCRIBED:
+        text += f" The {_DESCRIBED} main ones follow."
+    text = " ".join(filter(None, [text, *(change_sentence(result, row) for row in main), course]))
     if np.isnan(result.no_change_probability):
         return f"{text} The paper's rule gives no probabilities, and often splits pure noise."
-    return f"{text} The probability of no change at all is {chance(result.no_change_probability)}."
+    return f"{text} The probability of no {change} at all is {chance(result.no_change_probability)}."
 
 
 def chance(probability: float) -> str:
@@ -66,13 +74,19 @@ def self_check(result: Result) -> str:
     )
     cures = [f"was cooled to a temperature of {check['temperature']:.2f}"] * (check["temperature"] > 1)
     cures += [f"lost up to {check['penalty']:.1f} in log odds by a segment's length"] * (check["penalty"] > 0)
-    return f"{found} The evidence {' and '.join(cures) or 'needed no correction'}."
+    text = f"{found} The evidence {' and '.join(cures) or 'needed no correction'}."
+    if (excess := check.get("excess", 1)) > 1:
+        text += (
+            f" Long runs of curves vary {excess:.2f} times as much as the fitted noise would, and that was allowed for."
+        )
+    return text
 
 
 def display_table(result: Result) -> pd.DataFrame:
     """The table of changes as text."""
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
+    shown |= {"kind": table["kind"], "size": [f"{'-' if size < 0 else '+'}{amount(size)}" for size in table["size"]]}
     if "probability" in result.changes:
         ends = zip(table["lower_label"], table["upper_label"], strict=True)
         shown["95% interval"] = [f"{label_text(lower)} to {label_text(upper)}" for lower, upper in ends]

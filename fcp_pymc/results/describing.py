@@ -1,0 +1,87 @@
+"""A change or a drift in a sentence: when, what kind, which way, how much, and where along the curve."""
+
+import numpy as np
+
+from fcp_pymc._checks import Array
+from fcp_pymc.reading.labels import label_text
+from fcp_pymc.results.result import Result
+
+_EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
+_SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
+_SAME_SPREAD = 0.05  # a relative change in the standard deviation that is not worth naming
+_NEARBY = 100  # curves
+_CALENDAR = range(1500, 2300)  # whole-number labels in here are years
+_DAYS_IN = {"decade": 3652.425, "year": 365.2425, "day": 1.0}
+_FEWEST_UNITS = 2  # that the curves must span, for a rate to be given in that unit
+_THERE_AND_BACK = 0.5  # of its range; a course that ends nearer than this to its start has no direction
+
+
+def change_sentence(result: Result, row: int) -> str:
+    # A copy of a row of the Dataset would cost more than all the rest.
+    index, kind, size, rise, difference = (
+        result.changes[name].values[row] for name in ("index", "kind", "size", "rise", "difference")
+    )
+    when, points = f"At {label_text(result.labels[index])}", result.curves["point"].values
+    if kind == "spread":
+        usual = np.median(result.changes["departure"].values[max(index - _NEARBY, 0) : index + _NEARBY])
+        if abs(size) < _SAME_SPREAD * usual:
+            return f"{when} the spread changes its shape, and hardly its size."
+        way = "rises" if size > 0 else "falls"
+        return f"{when} the spread {way} by {amount(size)} in standard deviation{_where(difference, size, points)}."
+    way, is_shape = "up" if size > 0 else "down", abs(difference.mean()) < _ONE_WAY * abs(size)
+    if kind == "slope":
+        turn = "in shape" if is_shape else way
+        return f"{when} the slope turns {turn} by {_rate(result, size)}{_where(difference, size, points)}."
+    step, over = "in shape" if is_shape else way, f" over some {rise} curves" * int(rise > 1)
+    return f"{when} the curves step {step} by {amount(size)}{over}{_where(difference, size, points)}."
+
+
+def course_sentence(result: Result) -> str:
+    """What the curves do between their changes, unless they stay level."""
+    degree, wanders = result.noise.get("drift_degree"), result.noise.get("wanders")
+    if not (degree or wanders):
+        return ""
+    drift, fitted = result.changes["drift"].values, result.changes["fitted"].values
+    subject = "Between changes the curves" if result.change_points else "The curves"
+    how = "wander slowly, as a random walk does" if wanders else "drift along a curve" if degree != 1 else "drift"
+    if "slope" in result.changes["kind"].values:
+        return f"{subject} {how}."
+    size = np.copysign(np.hypot.reduce(drift) / np.sqrt(len(drift)), drift.mean())
+    has_direction = abs(drift.mean()) * len(fitted) >= _THERE_AND_BACK * np.ptp(fitted)
+    if not size or (not has_direction and (wanders or degree != 1)):
+        return f"{subject} {how}."
+    is_shape, average = abs(drift.mean()) < _ONE_WAY * abs(size), " on average" * bool(wanders or degree != 1)
+    way, size = ("alter in shape", size) if is_shape else ("rise" if size > 0 else "fall", drift.mean())
+    where = _where(drift, size, result.curves["point"].values) if is_shape else ""
+    return f"{subject} {how}: they {way} by {_rate(result, size)}{average}{where}."
+
+
+def amount(size: float) -> str:
+    """Three figures, without a sign."""
+    size = float(f"{abs(size):.3g}")
+    return f"{size:,.0f}" if 1e3 <= size < 1e9 else f"{size:g}"
+
+
+def _rate(result: Result, per_curve: float) -> str:
+    labels, days = result.labels, 0.0
+    if labels.dtype.kind == "M":
+        days = (labels[-1] - labels[0]) / np.timedelta64(1, "D")
+    elif labels.dtype.kind == "i" and int(labels[0]) in _CALENDAR and int(labels[-1]) in _CALENDAR:
+        days = (labels[-1] - labels[0]) * _DAYS_IN["year"]
+    for unit, length in _DAYS_IN.items():
+        if days >= _FEWEST_UNITS * length:
+            return f"{amount(per_curve * (len(labels) - 1) * length / days)} a {unit}"
+    return f"{amount(per_curve)} a curve"
+
+
+def _where(difference: Array, size: float, points: Array) -> str:
+    if len(points) == 1:
+        return ""
+    width = len(points) // _SMOOTHED_TO + 1
+    smooth = np.convolve(difference, np.ones(width) / width, "same")
+    if abs(difference.mean()) < _ONE_WAY * abs(size):
+        up, down = (label_text(points[place]) for place in (smooth.argmax(), smooth.argmin()))
+        return f", up most at point {up} and down at {down}"
+    if abs(difference.mean()) >= _EVEN * np.hypot.reduce(smooth) / np.sqrt(len(points)):
+        return ", all along the curve"
+    return f", most at point {label_text(points[(np.sign(size) * smooth).argmax()])}"
