@@ -122,7 +122,11 @@ def polynomials(n: int, degree: int) -> Array:
 def shapes(kind: str, n: int, positions: ArrayLike, rise: int = 1) -> Array:
     """A column for each position τ: max(i - τ + 1, 0) for a slope, or a step that takes ``rise`` curves around τ."""
     since = np.arange(1.0, n + 1)[:, None] - np.asarray(positions)
-    return np.maximum(since, 0) if kind == "slope" else np.clip((since + (rise - 1) / 2) / rise, 0, 1)
+    if kind == "slope":
+        return np.maximum(since, 0, out=since)
+    since += (rise - 1) / 2
+    since /= rise
+    return np.clip(since, 0, 1, out=since)
 
 
 def _filter(x: Array, phi: float, theta: float) -> Array:

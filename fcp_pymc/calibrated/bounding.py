@@ -17,6 +17,8 @@ _SD_PER_MEAN_SIZE = np.sqrt(np.pi / 2)  # of Gaussian noise
 _SIZE_VARIANCE = np.pi / 2 - 1  # Var |e| / (E |e|)² of Gaussian noise
 _FEWEST_DEGREES = 24.0  # over p. With fewer, curves of one point could not stand out enough to mark a short change
 _CUTS = (8.0, 8.0, 8.0)  # in standard deviations. At first a large residual may be the drift itself
+_OVER_FIT_ERROR = 6.0  # so many times that error, ψ is all but straight
+_LARGEST_SPIKE = 30.0  # times the mean size; a larger value is a stray, which the fit did not follow
 _SMALLEST_SCALE = 1e-22  # the largest value of a sequence, over this, is finite in single precision
 _LARGEST_RATIO = 1e15  # its square is finite in single precision
 
@@ -54,11 +56,14 @@ def less_mean(u: Array, noise: ColumnNoise, floor: float) -> Array:
     return u
 
 
-def bound(e: Array, floor: float, softness: float | None = None) -> Bounded:
+def bound(e: Array, floor: float, softness: float | None = None, fit_error: float = 0.0) -> Bounded:
     """Score the centred rows ``e``, in place.
 
     A curve of relative size r gets the weight (1 + p r² / ν)^(-1/2) of a multivariate t in p dimensions,
     with ν matched to how much the sizes vary. ψ cuts at `LARGEST_SCORE`, or is x / √(1 + x² / softness²).
+
+    A fitted drift errs by about ``fit_error`` times a column's root mean square. Where most values are tied, that
+    error is all that they show, so no scale is taken to be as small as it.
     """
     p, parts = e.shape[1], np.abs(e)
     parts *= 1 / column_scales(parts, floor)
@@ -70,6 +75,10 @@ def bound(e: Array, floor: float, softness: float | None = None) -> Bounded:
     e *= weights.astype(e.dtype)
 
     scale = column_scales(np.abs(e, out=parts), floor)
+    if fit_error:
+        mean = parts.mean(axis=0)
+        ratios = np.minimum(parts / np.maximum(mean, _SMALLEST_SCALE), _LARGEST_SPIKE)
+        scale = np.maximum(scale, min(_OVER_FIT_ERROR * fit_error, 1) * mean * np.sqrt(np.square(ratios).mean(axis=0)))
     e *= 1 / scale
     if softness is None:
         np.clip(e, -LARGEST_SCORE, LARGEST_SCORE, out=e)

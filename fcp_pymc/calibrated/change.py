@@ -66,13 +66,13 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
         "upper": ("change", upper),
         "probability": ("change", np.array([change.probability for change in changes], float)),
         "log_odds": ("change", np.array([change.log_odds for change in changes], float)),
-        "kind": ("change", np.array([change.kind for change in changes], str)),
         "rise": ("change", np.array([change.rise for change in changes], int)),
         "position": (("change", "curve"), position),
         "inclusion": (("change", "coefficient"), inclusion),
         "level_share": (("change", "resolution"), by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300)),
     }
-    return xr.Dataset(variables, {"resolution": np.unique(levels), **coefficient_coords(levels, shifts)})
+    kinds = "change", np.array([change.kind for change in changes], str)
+    return xr.Dataset(variables, {"kind": kinds, "resolution": np.unique(levels), **coefficient_coords(levels, shifts)})
 
 
 def order_by_contrast(summary: xr.Dataset) -> tuple[Node, Array]:

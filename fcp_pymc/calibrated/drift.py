@@ -21,33 +21,36 @@ from fcp_pymc.calibrated.terms import Regression
 
 # In nats. A line explains three quarters of what a step does, so a cheaper one would claim faint steps.
 DRIFT_PRICE = 4.5
+MOST_TERMS = 40
 BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
 # A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
 _NEW_SHAPE_PRICE = 8.0
 # Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of two steps.
 _POOLED_PRICE = 3.0
-_MIXED_PRICE = 6.0  # for drift and steps at once. A few faint steps always leave some drift, however they are placed
+_MIXED_PRICE = 6.0  # for drift and a faint step at once. Faint steps leave some drift, however they are placed
+_OBVIOUS = 30.0  # what a step must gain, not to be faint
 
 _HIGHEST_DEGREE, _CURVES_A_DEGREE = 24, 8  # enough for five waves; a quicker drift is wander
 _FEWEST_CURVES = 12
 _WORTH_TRYING = 2.0  # the log Bayes factor of the best polynomial alone
-_PLACES = 24  # evenly spread steps and turns, beside the candidates
-_MOST_TERMS, _CURVES_A_TERM = 40, 3
+_PLACES, _TURNS = 24, 48  # evenly spread steps, beside the candidates; and turns
+_CURVES_A_TERM = 3
 _STEP_WIDTH, _TURN_WIDTH = 4.0, 0.05  # what a faint one's posterior spreads over: curves, and a share of the sequence
 _APART = 4  # curves; closer terms would fit strays
 _PATIENCE = 2  # terms that may fail in a row, as an episode's first end does
+_MOST_SETTLED, _SWEEPS = 8, 2  # turns, whose settling costs the square of their number; and rounds of it
 _LINE = 0  # its place among the terms
 
 
 @dataclass(frozen=True)
 class Account:
-    """``terms`` has a column for each term, in the order taken. ``changes`` are where its steps and turns lie.
+    """``changes`` are where its steps and turns lie, and ``lead`` is its log odds against the level account.
 
-    ``lead`` is its log odds against the level account.
+    ``terms`` has its terms as columns, in the order taken, and then those of any other account with drift.
     """
 
     degree: int
-    terms: Array
+    terms: list[Array]
     changes: list[int]
     lead: float
 
@@ -70,20 +73,20 @@ def drift_account(
         shares = scores.leading_shares(scores.noise.explained(bends, scores.columns))
         if whole.strongest(shares, Calibration()).max() < _WORTH_TRYING:
             return None
-    candidates = find_candidates()[:_MOST_TERMS]
+    candidates = find_candidates()[:MOST_TERMS]
     terms = _Terms(whole, bends, candidates)
     level = None if is_known else terms.select(terms.is_step, len(candidates))
     at_least = len(level.fit.taken) if level else 0
     accounts = []
     for allowed in [~terms.is_bend] * turns + [~terms.is_turn]:
-        accounts.append(terms.select(allowed, at_least))
-        if accounts[-1].has_steps:
-            accounts.append(terms.select(allowed & ~terms.is_step, 0))
-    best = reduce(lambda best, other: other if terms.lead(other, best) > 0 else best, accounts)
+        accounts.append(terms.settled(terms.select(allowed, at_least)))
+        if accounts[-1].has_steps:  # a step that was taken first can keep the drift from ever being tried alone
+            accounts[-1] = terms.better(accounts[-1], terms.settled(terms.select(allowed & ~terms.is_step, 0)))
+    accounts = accounts if terms.better(accounts[0], accounts[-1]) is accounts[0] else accounts[::-1]
     if level is None:
-        return terms.account(best, np.inf)
+        return terms.account(accounts, np.inf)
     doubt = _POOLED_PRICE * min(len(level.fit.taken), 2) * (1 - 1 / level.fit.main_group[1])
-    return terms.account(best, terms.lead(best, level) - doubt)
+    return terms.account(accounts, terms.lead(accounts[0], level, along=True) - doubt)
 
 
 class _Selection(NamedTuple):
@@ -102,15 +105,17 @@ class _Terms:
         places = np.unique(np.linspace(_APART, n - _APART, _PLACES).astype(int))
         steps = np.union1d(places, np.array(candidates, int))
         steps = steps[np.minimum(steps, n - steps) >= _APART]
-        turns = places[np.minimum(places, n - places) >= SHORTEST_OF["slope"]]
+        turns = np.unique(np.linspace(SHORTEST_OF["slope"], n - SHORTEST_OF["slope"], _TURNS).astype(int))
+        if self._given == 1:  # a sharp turn fits only at its own place
+            turns = np.union1d(turns, whole.gradual("slope", 1, SHORTEST_OF["slope"], Calibration()).mode)
         degrees = self._given + 1 + np.arange(bends.shape[1])
         self._degree, self._place = np.r_[degrees, 0 * steps, 0 * turns], np.r_[0 * degrees, steps, turns]
         self.is_turn = np.arange(len(self._place)) >= len(degrees) + len(steps)
         self.is_step, self.is_bend = (self._place > 0) & ~self.is_turn, self._degree > 1
         widths = np.where(self.is_turn, _TURN_WIDTH * n * WEIGHT_OF["slope"], _STEP_WIDTH)
         self._price = (self._place > 0) * np.log(n / DEFAULT_SENSITIVITY / widths) + DRIFT_PRICE * (self._degree == 1)
-        self._design = np.hstack([bends, shapes("step", n, steps), shapes("slope", n, turns)])
-        self._empty, self._most = Regression.of(whole, self._design), min(_MOST_TERMS, n // _CURVES_A_TERM)
+        self._design = np.hstack([bends, shapes("step", n, steps), shapes("slope", n, turns)], dtype=np.float32)
+        self._empty, self._most = Regression.of(whole, self._design), min(MOST_TERMS, n // _CURVES_A_TERM)
 
     def select(self, allowed: Array, at_least: int) -> _Selection:
         """Take the best allowed term for as long as that pays, or ``at_least`` so many: recurring steps pay together.
@@ -119,13 +124,13 @@ class _Terms:
         that is plain to see gives the drift its shape along the curve.
         """
         now, total, surcharge, shape = self._empty, 0.0, 0.0, None
-        best, most = _Selection(now, 0.0, False), -np.inf
+        best, most, has_faint_step = _Selection(now, 0.0, False), -np.inf, False
         while True:
             has_line = _LINE in now.taken and not self._given
             lacks_line = allowed[_LINE] and not (self._given or has_line)
             if not lacks_line and total > most:
                 has_steps = bool(self.is_step[list(now.taken)].any())
-                best, most = _Selection(now, surcharge + _MIXED_PRICE * (has_line and has_steps), has_steps), total
+                best, most = _Selection(now, surcharge + _MIXED_PRICE * (has_line and has_faint_step), has_steps), total
             extra = np.zeros(len(allowed))
             if shape is not None:
                 extra[~self.is_step] = _NEW_SHAPE_PRICE * (1 - now.likeness(~self.is_step, shape))
@@ -139,25 +144,44 @@ class _Terms:
                 return best
             if shape is None and not self.is_step[k] and now.log_factors[k] > DRIFT_PRICE:
                 shape = now.cross[k]
+            has_faint_step |= bool(self.is_step[k] and gain[k] < _OBVIOUS)
             now, total, surcharge = now.with_term(k), total + gain[k], surcharge + extra[k]
             allowed = allowed & ((np.abs(self._place - self._place[k]) >= _APART) | (self._place * self._place[k] == 0))
 
-    def lead(self, first: _Selection, second: _Selection) -> float:
-        added = self._added(first.fit, second.fit) - self._added(second.fit, first.fit)
+    def settled(self, selection: _Selection) -> _Selection:
+        """A turn that was placed before the others were known is placed again, and dropped if it no longer pays."""
+        fit = selection.fit
+        if not 1 < self.is_turn[list(fit.taken)].sum() <= _MOST_SETTLED:
+            return selection
+        for _ in range(_SWEEPS):
+            for turn in [k for k in fit.taken if self.is_turn[k]]:
+                fit = reduce(Regression.with_term, (k for k in fit.taken if k != turn), self._empty)
+                gain = np.where(self.is_turn, self._gains(fit), -np.inf)
+                fit = fit.with_term(int(gain.argmax())) if gain.max() > 0 else fit
+        return selection._replace(fit=fit)
+
+    def better(self, first: _Selection, second: _Selection) -> _Selection:
+        return second if self.lead(second, first) > 0 else first
+
+    def lead(self, first: _Selection, second: _Selection, along: bool = False) -> float:
+        """With ``along``, the part of a drift that the second's steps imitate shows where to look for the rest."""
+        added = self._added(first.fit, second.fit, along) - self._added(second.fit, first.fit, False)
         return added - first.surcharge + second.surcharge
 
-    def account(self, selection: _Selection, lead: float) -> Account:
-        taken = list(selection.fit.taken)
+    def account(self, best_first: list[_Selection], lead: float) -> Account:
+        taken = list(best_first[0].fit.taken)
+        terms = [self._design[:, list(each.fit.taken)].astype(float) for each in best_first]
         places = [int(place) for place in self._place[taken] if place]
-        return Account(int(self._degree[taken].max(initial=self._given)), self._design[:, taken], places, lead)
+        return Account(
+            int(self._degree[taken].max(initial=self._given)), terms, places, lead
+        )
 
-    def _added(self, giver: Regression, now: Regression) -> float:
+    def _added(self, giver: Regression, now: Regression, along: bool) -> float:
         total = 0.0
         for k in giver.taken:
             if k not in now.taken and np.isfinite(gain := self._gains(now)[k]):
-                if not self.is_step[k]:  # the part of it that the other terms imitate has shown its shape
-                    along = now.log_factor_along(k, self._empty.cross[k] - now.cross[k])
-                    gain += max(along - now.log_factors[k], 0)
+                if along and not self.is_step[k]:
+                    gain += max(now.log_factor_along(k, self._empty.cross[k] - now.cross[k]) - now.log_factors[k], 0)
                 now, total = now.with_term(k), total + gain
         return total
 

@@ -13,6 +13,7 @@ from fcp_pymc.calibrated.drift import BEND_PRICE
 from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profile
+from fcp_pymc.calibrated.proposals import Windows
 from fcp_pymc.calibrated.scores import Scores, score
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.shuffles import Calibration
@@ -21,13 +22,13 @@ from fcp_pymc.calibrated.stretch import Stretch
 
 _NOISE_CURVES = 150  # a shorter stretch also learns its noise from the curves around it, up to this many in all
 _KEPT_VALUES = 12_000_000  # of scores, so that a long sequence does not hold on to every stretch
-# In a wander, a step that takes a few curves leaves no jump to see. So it may take this many, at a price.
+# In a wander, a step that takes a few curves leaves no jump to see. So it may take this many, at a price in nats.
 _RISES, _RISE_PRICE = (4, 8, 16), 2.0
 _MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 
 
 class StepEvidence(ABC):
-    """Steps and episodes in some scores of the stretches [left, right) of n curves. ``slowest`` is as in `excess_of`."""
+    """Steps and episodes in the scores of stretches [left, right) of n curves. ``slowest`` is as in `excess_of`."""
 
     def __init__(self, n: int, shortest: int, slowest: float = np.inf) -> None:
         self.n, self.shortest, self._slowest = n, shortest, slowest
@@ -39,15 +40,19 @@ class StepEvidence(ABC):
 
     @cached_property
     def whole(self) -> Stretch:
-        return Stretch(allow_for(self.excess, self._whole_scores), self.n)
+        return self._as_scored if self.excess == 1 else Stretch(allow_for(self.excess, self._as_scored.scores), self.n)
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(self.whole)
 
     @cached_property
     def excess(self) -> float:
-        return excess_of(self._whole_scores, self._slowest)
+        return excess_of(self._as_scored, self._slowest)
 
     @cached_property
-    def _whole_scores(self) -> Scores:
-        return self._score(0, self.n)
+    def _as_scored(self) -> Stretch:
+        return Stretch(self._score(0, self.n), self.n)
 
     @property
     def may_bend(self) -> bool:

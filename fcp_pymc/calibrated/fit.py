@@ -1,29 +1,25 @@
-"""The default's stages in order: the noise's size, its persistence, the drift, and the search on checked evidence."""
+"""The default's stages in order: the noise and the drift, changes in the mean, and then changes of every kind."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from fcp_pymc._checks import Array
-from fcp_pymc.calibrated.drift import Account, drift_account
-from fcp_pymc.calibrated.envelope import noise_scale
+from fcp_pymc.calibrated.background import fit_background
+from fcp_pymc.calibrated.drift import Account
 from fcp_pymc.calibrated.evidence import ScoreEvidence, SlopeEvidence, SpreadEvidence, StepEvidence
 from fcp_pymc.calibrated.kinds import KindsEvidence
-from fcp_pymc.calibrated.noise import Noise
+from fcp_pymc.calibrated.noise import SLOW, Noise
 from fcp_pymc.calibrated.persistence import fit_persistence
-from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, SHORTEST
-from fcp_pymc.calibrated.proposals import Windows
-from fcp_pymc.calibrated.regimes import find_regimes
+from fcp_pymc.calibrated.positions import SHORTEST
 from fcp_pymc.calibrated.residuals import innovations
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, measure_sizes
 
-_SLOW = 0.7  # a φ from which persistence can hide a drift
 _MUTED = 100.0  # a curve that is given this many times its noise has no say
 
 
@@ -54,8 +50,9 @@ def fit(
 ) -> Fit:
     """The spread is that of what the mean leaves, so changes in the mean are found first, and then all together."""
     of_mean = [kind for kind in kinds if kind != "spread"] or ["step", "slope"]
-    mean, start, rival = _noise_and_drift(sequence, of_mean)
-    evidence, search = _searched(mean, None, of_mean, sensitivity, start)
+    background = fit_background(sequence, of_mean)
+    mean, rival = background.evidence, None if background.evidence.noise.degree else background.account
+    evidence, search = _searched(mean, None, of_mean, sensitivity, background.start())
     residuals = innovations(sequence, mean.noise, search.changes)
     if shortest > SHORTEST:
         mean = ScoreEvidence(sequence, _with_blips_muted(mean.noise, search.changes, shortest), shortest, mean.favoured)
@@ -85,69 +82,6 @@ def _searched(
     return evidence, search
 
 
-def _noise_and_drift(
-    sequence: CurveSequence, kinds: Collection[str]
-) -> tuple[ScoreEvidence, list[int], Account | None]:
-    """The evidence under the curves' noise and drift, where the search may start, and any drift that lost."""
-    n, none, scale = len(sequence), np.zeros(len(sequence.levels)), noise_scale(sequence)
-    white = _Scored(ScoreEvidence(sequence, Noise(none, none, scale * sequence.season)))
-    if regimes := find_regimes(white.evidence.whole.scores):
-        noise, abrupt = fit_persistence(sequence, scale, [], regimes.changes)[0], regimes.changes
-    # Persistent noise has some score that looks like regimes, so they must explain all of the persistence.
-    if not regimes or noise.phi.any():
-        regimes, (noise, abrupt) = None, fit_persistence(sequence, scale, white.windows.candidates, [])
-    scored = _Scored(ScoreEvidence(sequence, noise, favoured=regimes.local)) if regimes else white.under(noise)
-    # Wander imitates drift, so a drift that it may have absorbed is sought without it.
-    account = white.account([], is_slow=True) if noise.phi.max() >= _SLOW else scored.account(abrupt)
-    if account and account.lead > 0 and noise.phi.any():
-        noise, abrupt = fit_persistence(
-            sequence, scale, white.windows.candidates, [], account.terms, "slope" not in kinds
-        )
-        scored = white.under(noise)
-        account = scored.account(abrupt)
-    if "slope" not in kinds:
-        account = None
-    elif (account and account.lead > 0) or "step" not in kinds:
-        # Bounding bends a straight drift, so its degree is judged on scores that were made without the line.
-        degree = 1
-        while degree > scored.evidence.noise.degree:
-            scored = scored.under(replace(noise, degree=degree))
-            account = scored.account([]) if scored.evidence.may_bend else None
-            degree = min(account.degree, 2 * degree + 1) if account else degree
-        if account:
-            return scored.evidence, account.changes, None
-        abrupt = []
-    bar = np.log(n / DEFAULT_SENSITIVITY)
-    return (
-        scored.evidence,
-        [*abrupt, *scored.windows.proposals(scored.evidence.whole.calibration(), bar, abrupt)],
-        account,
-    )
-
-
-@dataclass(frozen=True)
-class _Scored:
-    """The whole sequence, scored under one noise."""
-
-    evidence: ScoreEvidence
-
-    @cached_property
-    def windows(self) -> Windows:
-        return Windows(self.evidence.whole)
-
-    def under(self, noise: Noise) -> "_Scored":
-        if not (noise.phi.any() or noise.degree):
-            return self
-        return _Scored(ScoreEvidence(self.evidence.sequence, noise, favoured=self.evidence.favoured))
-
-    def account(self, known: Sequence[int], is_slow: bool = False) -> Account | None:
-        def candidates() -> list[int]:
-            return list(dict.fromkeys([*known, *self.windows.candidates]))
-
-        is_known = is_slow or self.evidence.noise.degree > 0
-        return drift_account(self.evidence.whole, candidates, is_known, self.evidence.may_turn)
-
-
 def _spread(
     sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None
 ) -> SpreadEvidence:
@@ -158,9 +92,10 @@ def _spread(
     evidence = SpreadEvidence(sizes, shortest)
     if not evidence.is_promising:
         return evidence
-    candidates = Windows(evidence.whole).candidates
-    slowest = max(1 - SPREAD_MEMORIES / len(sequence), _SLOW)
-    noise, _ = fit_persistence(sizes.as_sequence(), np.ones(len(sequence)), candidates, [], slowest=slowest)
+    slowest = max(1 - SPREAD_MEMORIES / len(sequence), SLOW)
+    noise, _ = fit_persistence(
+        sizes.as_sequence(), np.ones(len(sequence)), evidence.windows.candidates, [], slowest=slowest
+    )
     phi, theta = noise.phi[0], noise.theta[0]
     is_slower = (1 - theta) / (1 - phi) > 1 / (1 - sizes.phi)
     return SpreadEvidence(replace(sizes, phi=phi, theta=theta), shortest) if is_slower else evidence

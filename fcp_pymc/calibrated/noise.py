@@ -8,6 +8,8 @@ from analytic.arma import Arma, ColumnNoise
 from fcp_pymc._checks import Array
 from fcp_pymc.results.course import WANDERING
 
+SLOW = 0.7  # a φ from which persistence can hide a drift
+
 _CURVES_A_TERM = 3  # so that a short stretch keeps most of its curves for the noise
 
 

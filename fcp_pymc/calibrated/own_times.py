@@ -16,7 +16,7 @@ from analytic.scores import log_factors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.directions import effective_dimension, reciprocal
+from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.drift import DRIFT_PRICE
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.fit import Fit
@@ -31,6 +31,7 @@ _SHARES = np.array([0.1, 0.3, 0.6, 0.95])  # of the coefficients that change; ea
 _SLABS = 2.0 ** np.arange(12)[:, None]  # g, when every shared change is fitted in every coefficient
 _PRIOR_ODDS = 0.005  # relative to those of one shared step: curves seldom change this way
 _WORTH_MARGIN = 1.5  # so that the error in a measured dimension does not cool independent coefficients
+_SAMPLE_STEPS = 200  # enough to measure a dimension
 _FEWEST = 3  # coefficients; one or two times are as well told as shared changes
 _LEFTOVER_ODDS = 0.1  # relative to the usual ones, so that a chance alarm does not overturn this account
 _EXHAUSTIVE_VALUES = 20_000  # more are scanned on a lattice
@@ -91,7 +92,7 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
     widths = np.gradient(offsets) / (last + 1)
     log_factor, probability = _some_change(log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0))
     # A product over coefficients counts correlated ones over again, so it is cooled to the number that they are worth.
-    worth = min(1, effective_dimension(x[1::2] - x[:-1:2], np.ones((p, 1)))[0] / p * _WORTH_MARGIN)
+    worth = _independent_share(x)
     log_odds, columns = worth * log_factor + np.log(search.sensitivity * _PRIOR_ODDS), np.flatnonzero(probability > 0.5)
     terms = [shapes(kind, n, [at]) for kind, at in zip(fitted.kinds, search.changes, strict=True)]
     rivals = list(_at_all(x, noise, np.hstack([polynomials(n, degree)[:, 1:], *terms])))
@@ -121,6 +122,15 @@ def _cut_coefficients(sequence: CurveSequence, whole: Noise, columns: Array | sl
     noise.centre(np.clip(x, -LARGEST_SCORE, LARGEST_SCORE, out=x), in_place=True)
     x *= np.sqrt(reciprocal(np.einsum("ij,ij->j", x, x)))
     return x
+
+
+def _independent_share(x: Array) -> float:
+    """p over the sum of squared correlations between the columns' steps, less what chance gives."""
+    steps = (x[1::2] - x[:-1:2])[:_SAMPLE_STEPS]
+    steps = steps * np.sqrt(reciprocal(np.einsum("ij,ij->j", steps, steps)))
+    products, squares = steps @ steps.T, np.square(steps)
+    shared = np.square(products).sum() - np.square(products.diagonal()).sum() - (1 - np.square(squares).sum(0)).sum()
+    return float(min(1, _WORTH_MARGIN / (1 + max(shared, 0) / x.shape[1])))
 
 
 def _at_all(x: Array, noise: Noise, terms: Array) -> Array:

@@ -27,6 +27,7 @@ _COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
 # In nats. A change pays 5 for its position among some 150 curves, and the rest for having been picked and sized by
 # the data. Such picks gain more from persistent noise, so there it pays more.
 _CHANGE_PRICE, _EXTRA_IF_PERSISTENT = 7.2, 1.9
+_FEW_TERMS, _REBATE = 4, 4.0  # the first terms of a drift are hardly picked by the data, and pay so much less
 _RIDGE = 1e-13
 _OWN_TIMES_PRICE = 3.0  # for the account in which each coefficient has one change at a time of its own
 _GROSS = 6.0  # standard deviations
@@ -38,15 +39,15 @@ def fit_persistence(
     scale: Array,
     candidates: Sequence[int],
     known: Sequence[int],
-    drift: Array | None = None,
+    drifts: Sequence[Array] = (),
     drift_is_given: bool = False,
     slowest: float = 1.0,
 ) -> tuple[Noise, list[int]]:
     """The noise given the ``known`` changes, and those of the candidates that it does not explain away.
 
     ``scale`` is the noise's size apart from the season's.
-    ``drift`` holds the terms of an account with drift, a column each, to weigh in place of the candidates. If it
-    is given, they are all taken, so that no wander stands in for a trend. No φ is above ``slowest``.
+    ``drifts`` hold the terms of accounts with drift, to weigh in place of the candidates. If the drift
+    is given, the first's are all taken, so that no wander stands in for a trend. No φ is above ``slowest``.
     """
     rows, sizes = _sampled_rows(len(sequence)), np.diff(sequence.level_edges)
     is_join = (np.diff(rows) > 1) | (np.diff(scale[rows]) != 0) | np.isin(rows[1:], known)  # each gets a free step
@@ -63,9 +64,9 @@ def fit_persistence(
     fits = _Fits(spectral, joins, members, dimension, _COARSE_STRIDE, slowest)
     evidence, terms = _best_count(fits, _steps(len(x), steps))
     abrupt = seen[: terms.shape[1]].tolist()
-    if drift is not None:
-        drift = _as_seen(drift[rows], scale[rows], joins)
-        with_drift, drifting = (np.inf, drift) if drift_is_given else _best_count(fits, drift)
+    for drift in drifts[: 1 if drift_is_given else None]:
+        seen_drift = _as_seen(drift[rows], scale[rows], joins)
+        with_drift, drifting = (np.inf, seen_drift) if drift_is_given else _best_count(fits, seen_drift, _FEW_TERMS)
         if with_drift > evidence:
             evidence, terms, abrupt = with_drift, drifting, []
 
@@ -83,11 +84,11 @@ def fit_persistence(
     return Noise(phi, theta, scale), abrupt
 
 
-def _best_count(fits: "_Fits", terms: Array) -> tuple[float, Array]:
-    """The evidence with the best number of the first terms, and those terms."""
+def _best_count(fits: "_Fits", terms: Array, cheap: int = 0) -> tuple[float, Array]:
+    """The evidence with the best number of the first terms, and those terms. So many of them are ``cheap``."""
     counts = np.arange(terms.shape[1] + 1)
     evidence = posterior(fits.by_count(terms), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0]
-    evidence -= _CHANGE_PRICE * counts
+    evidence -= _CHANGE_PRICE * counts - _REBATE * np.minimum(counts, cheap)
     return float(evidence.max()), terms[:, : evidence.argmax()]
 
 

@@ -26,7 +26,7 @@ _COARSE = 32  # finer coefficients are not looked at alone, nor as the end of a 
 # Ridges, in mean eigenvalues. A real change often lies along the noise's own main shapes, which full whitening hides.
 _BROAD_RIDGE, _SMOOTH_RIDGE = 4.0, 1.0
 _LONG = 1000  # curves; a longer stretch is sampled for its covariance, and scored by point only if its tails are heavy
-_SINGLE_ROUNDING = 16 * float(np.finfo(np.float32).eps)
+SINGLE_ROUNDING = 16 * float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True)
@@ -98,20 +98,20 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
     steps *= noise.scale[rows].min() / noise.scale[outside, None]
     innovations, floor = own.whiten(less_median(sequence.b[rows])), sequence.floor
     if own.degree:
-        floor += _SINGLE_ROUNDING * float(np.median(np.abs(innovations).max(axis=1)))
+        floor += SINGLE_ROUNDING * float(np.median(np.abs(innovations).max(axis=1)))
         # The fit passes close to the end curves, which the bounds must not take for quiet ones.
         innovations = less_mean(innovations, own, floor) / own.residual_scale
     innovations = np.vstack([innovations, steps], dtype=np.float32) if len(steps) else innovations
 
-    views = []
+    views, fit_error = [], float(np.sqrt(own.degree / n))
     if n <= _LONG or sequence.has_heavy_tails:
         points = innovations @ basis.T
         if own.is_plain and not own.degree:  # then there is no need to go there and back, which would blur ties
             points[:n] = less_median(sequence.values[rows])
-        rounding = _SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
-        by_point = bound(points, floor + rounding, _POINT_SOFTNESS)
+        rounding = SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
+        by_point = bound(points, floor + rounding, _POINT_SOFTNESS, fit_error)
         views.append((by_point.scores @ basis, basis.T @ (sequence.bumps / by_point.scale[:, None])))
-    by_coefficient = bound(innovations, floor)
+    by_coefficient = bound(innovations, floor, fit_error=fit_error)
     views.append((by_coefficient.scores, sequence.bump_coefficients / by_coefficient.scale[:, None]))
 
     parts = []

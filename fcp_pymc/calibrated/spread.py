@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from analytic.arma import Arma, ColumnNoise
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import bound, column_scales, less_median
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
-from fcp_pymc.calibrated.scores import Part, Scores, assemble
+from fcp_pymc.calibrated.scores import SINGLE_ROUNDING, Part, Scores, assemble
 from fcp_pymc.calibrated.sequence import CurveSequence
 
 # The prior probability of each sort of change: in the size of all the variation, in any mix of scores, or in one.
 _OVERALL, _MIXED, _SINGLE = 0.5, 0.3, 0.2
 
-_RIDGE = 0.5
+_RIDGE = 0.5  # in mean eigenvalues. Sizes that nearly repeat one another differ by little but the error of the fit
 _SHARED = 0.4  # the correlation of sizes that are taken between neighbours, most of which share theirs
 SPREAD_MEMORIES = 50  # that a sequence holds at least. Spread that stays high for longer has changed
 
@@ -22,8 +23,7 @@ _LARGEST = 12.0  # standard deviations that one value may add to a size
 _REGIONS = 6  # parts of the curve
 _COARSEST = 4  # coefficients that count as one level, since one alone has a very uncertain size
 _AXES, _PAIRED = 6, 4  # principal components; and those of them whose products are taken
-_SAMPLE_CURVES = 128  # enough for a few axes
-_SINGLE_ROUNDING = 16 * float(np.finfo(np.float32).eps)
+_SCALE_CURVES, _AXES_CURVES = 1000, 128  # enough for each scale, and for a few axes
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,7 @@ class Sizes:
     def as_sequence(self) -> CurveSequence:
         """As coefficients of one level."""
         columns, level = self.columns.astype(float), np.zeros(self.columns.shape[1], int)
-        return CurveSequence(
-            columns, columns, _SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns))
-        )
+        return CurveSequence(columns, columns, SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns)))
 
 
 def measure_sizes(sequence: CurveSequence, residuals: Array, drifts: bool) -> Sizes:
@@ -53,36 +51,39 @@ def measure_sizes(sequence: CurveSequence, residuals: Array, drifts: bool) -> Si
     With them go the products of the leading components, which change when those axes turn.
     """
     residuals = _from_nearer_neighbour(residuals) if drifts else residuals
-    p, magnitudes = residuals.shape[1], np.abs(residuals)
-    floor = sequence.floor + _SINGLE_ROUNDING * float(np.median(magnitudes[:_SAMPLE_CURVES].max(axis=1)))
-    scale = column_scales(magnitudes, floor)
+    (n, p), sample = residuals.shape, residuals[:: len(residuals) // _SCALE_CURVES + 1]
+    floor = sequence.floor + SINGLE_ROUNDING * float(np.median(np.abs(sample).max(axis=1)))
+    scale, edges = column_scales(np.abs(sample), floor), sequence.level_edges[:-1]
     reach = np.where(np.isfinite(scale), _LARGEST * scale, 0)
-    residuals = np.clip(residuals, -reach, reach) * np.float32(reciprocal(reach.max(keepdims=True))[0])
-    magnitudes *= 1 / scale
-    np.minimum(magnitudes, _LARGEST, out=magnitudes)
-    parts, products = [_means(magnitudes, np.zeros(1, int))], np.empty((len(residuals), 0), np.float32)
-    if p > 1:
-        edges = sequence.level_edges[:-1]
-        points = np.abs(residuals @ sequence.single_basis.T)
-        points *= 1 / column_scales(points, _SINGLE_ROUNDING)
-        np.minimum(points, _LARGEST, out=points)
-        regions = np.unique(np.arange(_REGIONS) * points.shape[1] // _REGIONS)
-        components = _leading_components(residuals)
-        parts += [_means(points, np.zeros(1, int)), _means(points, regions), (np.abs(components), np.ones(1))]
-        parts += [_means(magnitudes, edges[(edges == 0) | (edges >= _COARSEST)])] * (p > _COARSEST)
-        first, second = np.triu_indices(min(_PAIRED, components.shape[1]), 1)
-        products = components[:, first] * components[:, second]
-        products = np.sign(products) * np.sqrt(np.abs(products))
+    per_unit = reciprocal(reach.max(keepdims=True))
+    sample = np.clip(sample, -reach, reach) * per_unit
+    point_scale = column_scales(np.abs(sample @ sequence.single_basis.T), SINGLE_ROUNDING)
+    by_level = _runs(p, edges[(edges == 0) | (edges >= _COARSEST)])
+    by_region = _runs(len(point_scale), np.unique(np.arange(_REGIONS) * len(point_scale) // _REGIONS))
+    axes, magnitudes, parts = _leading_axes(sample), np.empty_like(residuals), []
+    for rows in row_blocks(n, len(point_scale)):
+        cut = np.clip(residuals[rows], -reach, reach)
+        np.abs(cut / scale, out=magnitudes[rows])
+        cut *= per_unit
+        points = np.minimum(np.abs(cut @ sequence.single_basis.T) / point_scale, _LARGEST)
+        parts.append(np.hstack([magnitudes[rows] @ by_level, points @ by_region, cut @ axes]))
+    sums = np.vstack(parts)[:, : None if p > 1 else 1]  # one point has but one size
+    counts = np.r_[by_level.sum(axis=0), by_region.sum(axis=0), np.ones(axes.shape[1])][: sums.shape[1]]
+
     # The mean of a few values can be near 0, and the offset keeps its log from running away.
-    logs = np.hstack([np.log(size + (size.mean(axis=0) + _SINGLE_ROUNDING) / count) for size, count in parts])
-    return Sizes(np.hstack([logs, products], dtype=np.float32), logs.shape[1], magnitudes, _SHARED * drifts)
+    sizes = np.abs(sums) / counts
+    logs = np.log(sizes + (sizes.mean(axis=0) + SINGLE_ROUNDING) / counts)
+    first, second = sums.shape[1] - axes.shape[1] + np.array(np.triu_indices(min(_PAIRED, axes.shape[1]), 1))
+    products = sums[:, first] * sums[:, second]
+    columns = np.hstack([logs, np.sign(products) * np.sqrt(np.abs(products))], dtype=np.float32)
+    return Sizes(columns, logs.shape[1], magnitudes, _SHARED * drifts)
 
 
 def score_sizes(sizes: Sizes, rows: slice) -> Scores:
     """With C the covariance of the bounded scores, a change δ in them is weighed by δᵀ(C + λ)⁻¹δ."""
     n, count = sizes.columns[rows].shape
     noise = Arma(sizes.phi, sizes.theta, np.ones(n))
-    bounded = bound(noise.whiten(less_median(sizes.columns[rows])).astype(np.float32, copy=False), _SINGLE_ROUNDING)
+    bounded = bound(noise.whiten(less_median(sizes.columns[rows])).astype(np.float32, copy=False), SINGLE_ROUNDING)
     x = noise.centre(bounded.scores)
     variances, axes, ridge, _ = principal_axes(x)
     components, precision = x @ axes, 1 / (variances + ridge + _RIDGE * variances.mean())
@@ -110,12 +111,12 @@ def _from_nearer_neighbour(residuals: Array) -> Array:
     return steps[np.arange(len(residuals)) - ~is_next] * np.where(is_next, -1, 1).astype(np.float32)[:, None]
 
 
-def _means(values: Array, firsts: Array) -> tuple[Array, Array]:
-    """The mean of each run of columns, and how many columns it has."""
-    counts = np.diff(np.r_[firsts, values.shape[1]])
-    return values @ np.repeat(np.diag(1 / counts), counts, axis=0).astype(np.float32), counts
+def _runs(count: int, firsts: Array) -> Array:
+    """A column that sums all of ``count`` values, and one for each run of them, if there are several."""
+    runs = np.repeat(np.eye(len(firsts)), np.diff(np.r_[firsts, count]), axis=0)
+    return np.hstack([np.ones((count, 1)), runs[:, : len(firsts) * (len(firsts) > 1)]], dtype=np.float32)
 
 
-def _leading_components(residuals: Array) -> Array:
-    variances, axes, _, _ = principal_axes(residuals[:: (len(residuals) - 1) // _SAMPLE_CURVES + 1])
-    return residuals @ axes[:, np.argsort(-variances, kind="stable")[:_AXES]]
+def _leading_axes(residuals: Array) -> Array:
+    variances, axes, _, _ = principal_axes(residuals[:: (len(residuals) - 1) // _AXES_CURVES + 1])
+    return axes[:, np.argsort(-variances, kind="stable")[:_AXES]]

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import median
 from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.shuffles import Calibration
 from fcp_pymc.calibrated.stretch import Stretch
 
+_TERMS_AT_ONCE = 4  # times as many as fit the cache, so that a long sequence makes no large temporaries
 _NEW = 1e-6  # the share of a sum of squares that the terms taken must leave, for it to count
 _ALIKE, _BEYOND_CHANCE = 0.7, 16.0  # a squared cosine; and one times the dimension, which is about 1 by chance
 _KNOWN_SHAPE_PRICE = 1.5  # nats, for the size of a change whose shape and sign are known
@@ -39,11 +41,15 @@ class Regression:
         gram, cross = np.empty((len(parts), terms, terms)), np.empty((terms, count), np.float32)
         for k, (own, alike) in enumerate(parts):
             # A curve's weight scales all of its distance from the median, so the design is weighed alike.
-            means, white, u = np.linalg.qr(say * own.means)[0], say * own.whiten(design), columns[:, alike]
-            white -= means @ (means.T @ white)
-            white /= np.maximum(np.linalg.norm(white, axis=0), _NEW)
-            noise[alike], gram[k] = k, white.T @ white
-            basis, origin = np.hstack([white, means], dtype=np.float32).T, median(u) * (own.is_plain and not own.degree)
+            means, u = np.linalg.qr(say * own.means)[0], columns[:, alike]
+            basis = np.empty((terms + means.shape[1], len(u)), np.float32)
+            for some in row_blocks(terms, len(u) // _TERMS_AT_ONCE):
+                white = say * own.whiten(design[:, some])
+                white -= means @ (means.T @ white)
+                basis[some] = (white / np.maximum(np.sqrt(np.einsum("ij,ij->j", white, white)), _NEW)).T
+            basis[terms:], origin = means.T, median(u) * (own.is_plain and not own.degree)
+            blocks = (basis[:terms, rows].astype(float) for rows in row_blocks(len(u), terms))
+            noise[alike], gram[k] = k, sum(block @ block.T for block in blocks)
             products = basis @ u - np.outer(basis.sum(axis=1), origin)
             cross[:, alike] = products[:terms]
             explained[alike] = np.square(products[terms:]).sum(axis=0) - len(u) * origin**2

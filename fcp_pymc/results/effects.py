@@ -42,7 +42,7 @@ def with_effects(
     stretch, and ``excess`` how much more the noise varies in the long run. The positions are taken as known.
     """
     values, index = curves.values, changes["index"].values
-    kinds = changes["kind"].values if "kind" in changes else np.full(len(index), "step")
+    kinds = changes["kind"].values if "kind" in changes.coords else np.full(len(index), "step")
     rises = changes["rise"].values if "rise" in changes else np.ones(len(index), int)
     bounds, lasting = [0, *index, len(values)], len(values) * min(_LASTING, 0.5 / (len(index) + 1))
     (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
@@ -58,13 +58,11 @@ def with_effects(
         importance[k] = reach and reach / max(effect.noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
     added: dict[str, Any] = {name: (("change", "point"), band) for name, band in bands.items()}
-    added |= {
-        name: ("change", each)
-        for name, each in (("kind", kinds), ("rise", rises), ("size", size), ("importance", importance))
-    }
+    added |= {name: ("change", each) for name, each in (("rise", rises), ("size", size), ("importance", importance))}
     added |= course(values, index[kinds != "spread"].tolist(), noise_on)
-    coords = {**changes.coords.variables, "point": curves["point"].values, "curve": curves["curve"].values}
-    return xr.Dataset({**changes.data_vars.variables, **added}, coords)
+    # The kind is text, so as a coordinate it leaves the variables all numbers.
+    coords = {"kind": ("change", kinds), "point": curves["point"].values, "curve": curves["curve"].values}
+    return xr.Dataset({**changes.data_vars.variables, **added}, {**changes.coords.variables, **coords})
 
 
 def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) -> Effect:
