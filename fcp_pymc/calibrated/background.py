@@ -60,7 +60,8 @@ def fit_background(sequence: CurveSequence, kinds: Collection[str]) -> Backgroun
         candidates = white.evidence.windows.candidates
         beside, _ = fit_persistence(sequence, scale, candidates, [], account.terms, drift_is_given=not may_drift)
         if (beside.phi != noise.phi).any():
-            level, drifts = white.under(beside), True
+            # Slow variation that was wander is now drift, and does not become steps.
+            level, drifts = white.under(beside).with_account(), drifts or noise.phi.max() >= SLOW > beside.phi.max()
     if not may_drift:
         return replace(level, account=None)
     if drifts or (level.account and level.account.lead > 0):

@@ -20,13 +20,14 @@ from fcp_pymc.calibrated.stretch import Stretch
 from fcp_pymc.calibrated.terms import Regression
 
 # In nats. A line explains three quarters of what a step does, so a cheaper one would claim faint steps.
-DRIFT_PRICE = 4.5
+DRIFT_PRICE = 4.0
 MOST_TERMS = 40
 BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
 # A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
 _NEW_SHAPE_PRICE = 8.0
-# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of two steps.
-_POOLED_PRICE = 3.0
+# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of so many.
+_POOLED_PRICE, _POOLED_STEPS = 3.7, 3
+_STAIR_PRICE = 2.5  # with one value a curve it is the other way round: each further step of a staircase pays this
 _MIXED_PRICE = 6.0  # for drift and a faint step at once. Faint steps leave some drift, however they are placed
 _OBVIOUS = 30.0  # what a step must gain, not to be faint
 
@@ -35,7 +36,7 @@ _FEWEST_CURVES = 12
 _WORTH_TRYING = 2.0  # the log Bayes factor of the best polynomial alone
 _PLACES, _TURNS = 24, 48  # evenly spread steps, beside the candidates; and turns
 _CURVES_A_TERM = 3
-_STEP_WIDTH, _TURN_WIDTH = 4.0, 0.05  # what a faint one's posterior spreads over: curves, and a share of the sequence
+_STEP_WIDTH, _TURN_WIDTH = 0.035, 0.05  # the share of the sequence that a faint one's posterior spreads over
 _APART = 4  # curves; closer terms would fit strays
 _PATIENCE = 2  # terms that may fail in a row, as an episode's first end does
 _MOST_SETTLED, _SWEEPS = 8, 2  # turns, whose settling costs the square of their number; and rounds of it
@@ -85,7 +86,8 @@ def drift_account(
     accounts = accounts if terms.better(accounts[0], accounts[-1]) is accounts[0] else accounts[::-1]
     if level is None:
         return terms.account(accounts, np.inf)
-    doubt = _POOLED_PRICE * min(len(level.fit.taken), 2) * (1 - 1 / level.fit.main_group[1])
+    steps, single = min(len(level.fit.taken), _POOLED_STEPS), 1 / level.fit.main_group[1]
+    doubt = _POOLED_PRICE * steps * (1 - single) - _STAIR_PRICE * max(steps - 1, 0) * single
     return terms.account(accounts, terms.lead(accounts[0], level, along=True) - doubt)
 
 
@@ -112,8 +114,8 @@ class _Terms:
         self._degree, self._place = np.r_[degrees, 0 * steps, 0 * turns], np.r_[0 * degrees, steps, turns]
         self.is_turn = np.arange(len(self._place)) >= len(degrees) + len(steps)
         self.is_step, self.is_bend = (self._place > 0) & ~self.is_turn, self._degree > 1
-        widths = np.where(self.is_turn, _TURN_WIDTH * n * WEIGHT_OF["slope"], _STEP_WIDTH)
-        self._price = (self._place > 0) * np.log(n / DEFAULT_SENSITIVITY / widths) + DRIFT_PRICE * (self._degree == 1)
+        shares = np.where(self.is_turn, _TURN_WIDTH * WEIGHT_OF["slope"], _STEP_WIDTH)
+        self._price = DRIFT_PRICE * (self._degree == 1) - (self._place > 0) * np.log(DEFAULT_SENSITIVITY * shares)
         self._design = np.hstack([bends, shapes("step", n, steps), shapes("slope", n, turns)], dtype=np.float32)
         self._empty, self._most = Regression.of(whole, self._design), min(MOST_TERMS, n // _CURVES_A_TERM)
 
@@ -161,10 +163,10 @@ class _Terms:
         return selection._replace(fit=fit)
 
     def better(self, first: _Selection, second: _Selection) -> _Selection:
-        return second if self.lead(second, first) > 0 else first
+        return second if self.lead(second, first, along=True) > 0 else first
 
     def lead(self, first: _Selection, second: _Selection, along: bool = False) -> float:
-        """With ``along``, the part of a drift that the second's steps imitate shows where to look for the rest."""
+        """With ``along``, the part of a bend that the second's terms imitate shows where to look for the rest."""
         added = self._added(first.fit, second.fit, along) - self._added(second.fit, first.fit, False)
         return added - first.surcharge + second.surcharge
 
@@ -172,15 +174,13 @@ class _Terms:
         taken = list(best_first[0].fit.taken)
         terms = [self._design[:, list(each.fit.taken)].astype(float) for each in best_first]
         places = [int(place) for place in self._place[taken] if place]
-        return Account(
-            int(self._degree[taken].max(initial=self._given)), terms, places, lead
-        )
+        return Account(int(self._degree[taken].max(initial=self._given)), terms, places, lead)
 
     def _added(self, giver: Regression, now: Regression, along: bool) -> float:
         total = 0.0
         for k in giver.taken:
             if k not in now.taken and np.isfinite(gain := self._gains(now)[k]):
-                if along and not self.is_step[k]:
+                if along and self._degree[k]:
                     gain += max(now.log_factor_along(k, self._empty.cross[k] - now.cross[k]) - now.log_factors[k], 0)
                 now, total = now.with_term(k), total + gain
         return total

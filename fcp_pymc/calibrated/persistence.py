@@ -27,7 +27,6 @@ _COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
 # In nats. A change pays 5 for its position among some 150 curves, and the rest for having been picked and sized by
 # the data. Such picks gain more from persistent noise, so there it pays more.
 _CHANGE_PRICE, _EXTRA_IF_PERSISTENT = 7.2, 1.9
-_FEW_TERMS, _REBATE = 4, 4.0  # the first terms of a drift are hardly picked by the data, and pay so much less
 _RIDGE = 1e-13
 _OWN_TIMES_PRICE = 3.0  # for the account in which each coefficient has one change at a time of its own
 _GROSS = 6.0  # standard deviations
@@ -66,7 +65,7 @@ def fit_persistence(
     abrupt = seen[: terms.shape[1]].tolist()
     for drift in drifts[: 1 if drift_is_given else None]:
         seen_drift = _as_seen(drift[rows], scale[rows], joins)
-        with_drift, drifting = (np.inf, seen_drift) if drift_is_given else _best_count(fits, seen_drift, _FEW_TERMS)
+        with_drift, drifting = (np.inf, seen_drift) if drift_is_given else _best_count(fits, seen_drift)
         if with_drift > evidence:
             evidence, terms, abrupt = with_drift, drifting, []
 
@@ -84,11 +83,11 @@ def fit_persistence(
     return Noise(phi, theta, scale), abrupt
 
 
-def _best_count(fits: "_Fits", terms: Array, cheap: int = 0) -> tuple[float, Array]:
-    """The evidence with the best number of the first terms, and those terms. So many of them are ``cheap``."""
+def _best_count(fits: "_Fits", terms: Array) -> tuple[float, Array]:
+    """The evidence with the best number of the first terms, and those terms."""
     counts = np.arange(terms.shape[1] + 1)
     evidence = posterior(fits.by_count(terms), _COARSE_STRIDE, _EXTRA_IF_PERSISTENT * counts)[0]
-    evidence -= _CHANGE_PRICE * counts - _REBATE * np.minimum(counts, cheap)
+    evidence -= _CHANGE_PRICE * counts
     return float(evidence.max()), terms[:, : evidence.argmax()]
 
 

@@ -4,7 +4,7 @@ Given the noise, the scores depend on which curves the stretch holds and not on 
 every order of the rows is as likely as the real one, and shuffles give the evidence's true spread.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ class Scores:
     group of its own. A group's sum of squares, with its prior one, is 1. ``weights`` is each group's prior
     probability. ``coefficients`` are the bounded wavelet coefficients that the columns were made from, and
     ``say`` is the weight that each curve got in them. The last ``locals`` columns are their local scores.
+    ``is_softened`` marks the columns of the view by point, which bends all values and not only outlying ones.
     """
 
     columns: Array
@@ -46,6 +47,7 @@ class Scores:
     weights: Array
     coefficients: Array
     say: Array
+    is_softened: Array
     locals: int
 
     def shares(self, squares: Array) -> Array:
@@ -85,6 +87,7 @@ class Part:
     like: Array
     members: Array | None
     weights: Array
+    is_softened: bool = False
 
 
 def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, favoured: int | None) -> Scores:
@@ -119,7 +122,8 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
         if own.degree:
             x[:n] *= own.residual_scale
         own.centre(x[:n], in_place=True)
-        parts += _parts(x, n, bumps, sequence.level_edges)
+        is_softened = x is not by_coefficient.scores
+        parts += [replace(part, is_softened=is_softened) for part in _parts(x, n, bumps, sequence.level_edges)]
     parts.sort(key=lambda part: part.members is None)
     if favoured is not None:
         local, weight = parts[-1], np.array([float(len(views))])
@@ -181,4 +185,7 @@ def assemble(parts: list[Part], noise: ColumnNoise, coefficients: Array, say: Ar
     excess_kurtosis = np.maximum(len(singles) * np.einsum("ij,ij->j", powers, powers) - 3, 0)
     singles /= np.sqrt(1 + excess_kurtosis / (2 * SHORT_BLOCK))
     weights = np.concatenate([part.weights for part in parts])
-    return Scores(columns, noise, pooled, dimension, weights / weights.sum(), coefficients, say, len(parts[-1].like))
+    is_softened = np.concatenate([np.full(len(part.like), part.is_softened) for part in parts])
+    return Scores(
+        columns, noise, pooled, dimension, weights / weights.sum(), coefficients, say, is_softened, len(parts[-1].like)
+    )

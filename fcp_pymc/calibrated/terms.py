@@ -42,6 +42,9 @@ class Regression:
         for k, (own, alike) in enumerate(parts):
             # A curve's weight scales all of its distance from the median, so the design is weighed alike.
             means, u = np.linalg.qr(say * own.means)[0], columns[:, alike]
+            if own.degree:  # the columns lost their drift once before the weights, and once after
+                means, sizes, _ = np.linalg.svd(np.hstack([means, own.means]), full_matrices=False)
+                means = means[:, sizes**2 > _NEW]
             basis = np.empty((terms + means.shape[1], len(u)), np.float32)
             for some in row_blocks(terms, len(u) // _TERMS_AT_ONCE):
                 white = say * own.whiten(design[:, some])
@@ -53,6 +56,8 @@ class Regression:
             products = basis @ u - np.outer(basis.sum(axis=1), origin)
             cross[:, alike] = products[:terms]
             explained[alike] = np.square(products[terms:]).sum(axis=0) - len(u) * origin**2
+        if stretch.scores.noise.degree:  # a large turn, once softened, would look like many bends
+            cross[:, stretch.scores.is_softened] = 0
         return cls(stretch, noise, gram, cross, explained)
 
     @cached_property
@@ -90,7 +95,8 @@ class Regression:
     def main_group(self) -> tuple[Array, float]:
         """The weights of the likeliest group's columns, and its dimension."""
         scores = self.stretch.scores
-        group = scores.weights[: scores.pooled.shape[1]].argmax()
+        weights = scores.weights[: scores.pooled.shape[1]]
+        group = np.flatnonzero(weights == weights.max())[-1]  # that of the view by coefficient
         return scores.pooled[:, group], scores.dimension[group]
 
     def with_term(self, k: int) -> "Regression":
