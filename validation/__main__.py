@@ -13,6 +13,7 @@ from pathlib import Path
 STUDIES = (
     "real_curves",
     "stability",
+    "slow_variation",
     "sampler",
     "calibration",
     "accuracy",

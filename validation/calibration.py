@@ -14,7 +14,9 @@ SIZES = ((30, 12), (30, 365), (60, 24), (150, 64), (100, 1))
 
 def false_alarms(kind: str, n: int, m: int, runs: int, seed: int, method: str = "calibrated") -> float:
     rng = np.random.default_rng([seed, n, m, *kind.encode()])
-    return 100 * float(np.mean([bool(fcp.detect(noise(kind, n, m, rng), method).change_points) for _ in range(runs)]))
+    found = (set(fcp.detect(noise(kind, n, m, rng), method).table["kind"]) for _ in range(runs))
+    true = {"spread"} if kind == "uneven" else set()
+    return 100 * float(np.mean([bool(kinds - true) for kinds in found]))
 
 
 def intervals(scenario: Scenario, runs: int, seed: int) -> list[tuple[str, float, bool, bool]]:

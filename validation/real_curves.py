@@ -13,13 +13,13 @@ import fcp_pymc as fcp
 from validation.cusum import functional_cusum
 from validation.edivisive import e_divisive
 from validation.peers import PENALISED, fair_penalty, forest
-from validation.real_sequences import LENGTH, WITH_CHANGE, WITHOUT_CHANGE, load_set, set_names
+from validation.real_sequences import KIND_OF, LENGTH, WITH_CHANGE, WITHOUT_CHANGE, load_set, set_names
 from validation.scenarios import f1_score, judged_changes
 from validation.study import Study
 
 OURS, FOREST = "ours", "changeforest"
-RUNS = {"shuffled": 80, "persistent": 40, "classes": 20, "planted": 20, "recurring": 12}  # a set; the others get 5
-STEPS_ONLY = tuple(RUNS)
+RUNS = {"shuffled": 80, "persistent": 40, "drift": 40, "recurring": 12}  # a set; the others get 20
+SEQUENCES = WITHOUT_CHANGE + WITH_CHANGE
 
 
 @cache
@@ -53,7 +53,11 @@ def measure(folder: Path, name: str, kind: str, runs: int, peer_runs: int, seed:
     tables, seconds = timed(lambda curves: fcp.detect(curves).table, runs)
     row: dict[str, Any] = {"set": name, "sequence": kind, "our seconds": seconds}
     row[OURS] = np.mean([score(list(table["index"]), truth) for table, (_, truth) in zip(tables, draws, strict=True)])
-    row["changes"] = [c for table, (_, truth) in zip(tables, draws, strict=True) for c in judged_changes(table, truth)]
+    row["changes"] = [
+        (*judged, found == KIND_OF[kind] if kind in KIND_OF else np.nan)
+        for table, (_, truth) in zip(tables, draws, strict=True)
+        for judged, found in zip(judged_changes(table, truth), table["kind"], strict=True)
+    ]
     for peer, method in peers(curve_set.a.shape[1], 10 * peer_runs + 20).items():
         found, row[f"{peer} seconds"] = timed(method, peer_runs)
         row[peer] = np.mean([score(list(each), truth) for each, (_, truth) in zip(found, draws, strict=False)])
@@ -65,14 +69,14 @@ def run(study: Study) -> None:
         return
     names = set_names(folder)
     jobs = [
-        (folder, name, kind, study.size(RUNS.get(kind, 5), 2), study.size(4, 1), study.seed)
+        (folder, name, kind, study.size(RUNS.get(kind, 20), 2), study.size(4, 1), study.seed)
         for name in study.size(names, names[1:3])
-        for kind in WITHOUT_CHANGE + WITH_CHANGE
+        for kind in SEQUENCES
         if load_set(folder, name).allows(kind)
     ]
     table = pd.DataFrame(study.map("Real curves", measure, jobs))
     table["half"] = np.where(table["set"].isin(names[::2]), "ours, development half", "ours, held-out half")
-    order = [*STEPS_ONLY, *(kind for kind in WITHOUT_CHANGE + WITH_CHANGE if kind not in STEPS_ONLY)]
+    order = list(SEQUENCES)
 
     by_kind = table.groupby("sequence")
     others = [name.removesuffix(" seconds") for name in table if name.endswith(" seconds") and name != "our seconds"]
@@ -80,28 +84,27 @@ def run(study: Study) -> None:
     summary = pd.concat([by_kind[OURS].mean(), halves, by_kind[others].mean()], axis=1).loc[order]
     summary.insert(0, "score", ["alarms" if kind in WITHOUT_CHANGE else "F1" for kind in order])
     study.table("real curves", summary.reset_index(), digits=3)
-    by_set = table.pivot_table(OURS, "set", "sequence")[list(STEPS_ONLY)]
+    by_set = table.pivot_table(OURS, "set", "sequence")[order]
     by_set.insert(0, "half", ["development" if name in names[::2] else "held out" for name in by_set.index])
     study.table("real curves by set", by_set.reset_index())
 
     rows = []
-    with_steps = [kind for kind in STEPS_ONLY if kind in WITH_CHANGE]
-    for label, kinds in [*((kind, [kind]) for kind in with_steps), ("all three", with_steps), ("all five", STEPS_ONLY)]:
+    for label, kinds in [*((kind, [kind]) for kind in WITH_CHANGE), ("all, with the false alarms", order)]:
         found = [change for changes in table["changes"][table["sequence"].isin(kinds)] for change in changes]
-        changes = pd.DataFrame(found, columns=["probability", "real", "covered"])
+        changes = pd.DataFrame(found, columns=["probability", "real", "covered", "kind"])
         sure = changes["real"][changes["probability"] >= 0.99]
-        rows.append(
-            (label, len(changes), 100 * changes["covered"][changes["real"]].mean(), len(sure), 100 * sure.mean())
-        )
+        covered, right = 100 * changes[["covered", "kind"]][changes["real"]].astype(float).mean()
+        rows.append((label, len(changes), right, covered, len(sure), 100 * sure.mean()))
     columns = [
         "sequence",
         "changes found",
+        "real ones of the right kind, %",
         "intervals that hold the truth, %",
         "stated at 0.99 or more",
         "of those real, %",
     ]
     study.table("real intervals", pd.DataFrame(rows, columns=columns), digits=1)
 
-    seconds = by_kind[["our seconds", f"{FOREST} seconds"]].mean().loc[list(STEPS_ONLY)]
+    seconds = by_kind[["our seconds", f"{FOREST} seconds"]].mean().loc[order]
     seconds["times as fast"] = seconds[f"{FOREST} seconds"] / seconds["our seconds"]
     study.table("real speed", seconds.reset_index(), digits=3)

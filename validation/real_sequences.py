@@ -8,6 +8,7 @@ import numpy as np
 
 WITHOUT_CHANGE = ("shuffled", "persistent", "drift")
 WITH_CHANGE = ("classes", "planted", "recurring", "drift-step", "spread")
+KIND_OF = {"planted": "step", "recurring": "step", "drift-step": "step", "spread": "spread"}  # classes differ in both
 FOR_ANY_SET = ("shuffled", "classes", "planted")  # the others need a class of `LENGTH` curves
 LENGTH = 100
 

@@ -28,21 +28,20 @@ WITHOUT_CHANGE = (
 )
 WITH_CHANGE = {"turn": "slope", "scale": "spread", "correlation": "spread", "moved variance": "spread"}
 
-_SIZES = (1.0, 10.0)  # the range of a drift or a cycle is drawn between these, in the noise's standard deviations
 
-
-def without_change(kind: str, m: int, rng: np.random.Generator) -> pd.DataFrame:
-    size = np.exp(rng.uniform(*np.log(_SIZES))) * np.sqrt(m) * shift("smooth", m, rng)
+def without_change(kind: str, size: float, m: int, rng: np.random.Generator) -> pd.DataFrame:
+    """``size`` is the range of a drift or a cycle, as a root mean square over the points, in noise of variance 1."""
+    shape = size * np.sqrt(m) * shift("smooth", m, rng)
     if kind.endswith("drift"):
         course = COURSES[kind.removesuffix(" drift")](np.linspace(0, 1, LENGTH))
-        return pd.DataFrame(noise("white", LENGTH, m, rng) + np.outer(course / np.ptp(course), size))
+        return pd.DataFrame(noise("white", LENGTH, m, rng) + np.outer(course / np.ptp(course), shape))
     if kind.startswith("random walk"):
         walk = noise("t3" if "t3" in kind else "white", LENGTH, m, rng).cumsum(axis=0)
         return pd.DataFrame(walk + ("white" in kind) * 2 * noise("white", LENGTH, m, rng))
     dates = pd.date_range("2001", periods=120, freq="MS") if "monthly" in kind else pd.date_range("2001", periods=1096)
     angle = 2 * np.pi * (dates.day_of_year.to_numpy() / 365.25 + rng.random())
     curves = noise("ar", len(dates), m, rng) * (1 + 0.3 * np.cos(angle))[:, None] ** ("no dates" not in kind)
-    curves += np.outer(np.sin(angle) + 0.3 * np.sin(2 * angle), size / 2)
+    curves += np.outer(np.sin(angle) + 0.3 * np.sin(2 * angle), shape / 2)
     return pd.DataFrame(curves, None if "no dates" in kind else dates)
 
 

@@ -9,6 +9,7 @@ from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.drift import MOST_TERMS, Account, drift_account
 from fcp_pymc.calibrated.envelope import noise_scale
 from fcp_pymc.calibrated.evidence import ScoreEvidence
+from fcp_pymc.calibrated.excess import MARKED
 from fcp_pymc.calibrated.noise import SLOW, Noise
 from fcp_pymc.calibrated.persistence import fit_persistence
 from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY
@@ -26,6 +27,10 @@ class Background:
     evidence: ScoreEvidence
     seen: list[int] = field(default_factory=list)
     account: Account | None = None
+
+    @property
+    def drift_leads(self) -> bool:
+        return self.account is not None and self.account.lead > 0
 
     def proposals(self) -> list[int]:
         bar = np.log(self.evidence.n / DEFAULT_SENSITIVITY)
@@ -61,13 +66,14 @@ def fit_background(sequence: CurveSequence, kinds: Collection[str]) -> Backgroun
         beside, _ = fit_persistence(sequence, scale, candidates, [], account.terms, drift_is_given=not may_drift)
         if (beside.phi != noise.phi).any():
             # Slow variation that was wander is now drift, and does not become steps.
-            level, drifts = white.under(beside).with_account(), drifts or noise.phi.max() >= SLOW > beside.phi.max()
+            other, drifts = white.under(beside).with_account(), drifts or noise.phi.max() >= SLOW
+            level = other if drifts or other.drift_leads else level
     if not may_drift:
         return replace(level, account=None)
-    if drifts or (level.account and level.account.lead > 0):
+    if drifts or level.drift_leads or level.evidence.excess > MARKED:
         drifting = _with_drift(level)
         # No account has room for so many steps, and between them a drift would hardly show.
-        if "step" not in kinds or len(drifting.proposals()) <= MOST_TERMS:
+        if "step" not in kinds or drifting.evidence.excess > MARKED or len(drifting.proposals()) <= MOST_TERMS:
             return drifting
         return replace(level, account=None)
     return level

@@ -15,16 +15,16 @@ from fcp_pymc.calibrated.seasons import FEWEST_YEARS, Seasons, span_of, years_of
 from fcp_pymc.reading.labels import label_text, listed
 
 _STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
-_SHORTEST_SEASON = 1 / 12  # years; within less, the time of year hardly moves
+_SHORTEST_SEASON = 0.25  # years; within less, the time of year hardly moves
 
 
 def season_warnings(
-    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], drifts: bool, sought: bool
+    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], drifts: bool
 ) -> list[str]:
-    """``rest`` is what the seasons left of the curves, if they were ``sought``."""
+    """``rest`` is what the seasons left of the curves."""
     labels = curves["curve"].values
     warnings: list[str] = []
-    if (years := years_of(labels)) is None or not sought:
+    if (years := years_of(labels)) is None:
         return warnings
     if seasons:
         parts = [f"in the curves (of up to {np.abs(curves.values - rest).max():.3g} either way)"] * seasons.in_mean

@@ -25,10 +25,11 @@ MOST_TERMS = 40
 BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
 # A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
 _NEW_SHAPE_PRICE = 8.0
-# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of so many.
-_POOLED_PRICE, _POOLED_STEPS = 3.7, 3
+# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of so many that it replaces.
+_POOLED_PRICE, _POOLED_STEPS = 3.0, 3
 _STAIR_PRICE = 2.5  # with one value a curve it is the other way round: each further step of a staircase pays this
-_MIXED_PRICE = 6.0  # for drift and a faint step at once. Faint steps leave some drift, however they are placed
+_GENTLE, _WAVE_PRICE = 4, 1.5  # each degree past this pays so much more, or regimes that recur would be waves
+_MIXED_PRICE = 3.0  # for drift and a faint step at once. Faint steps leave some drift, however they are placed
 _OBVIOUS = 30.0  # what a step must gain, not to be faint
 
 _HIGHEST_DEGREE, _CURVES_A_DEGREE = 24, 8  # enough for five waves; a quicker drift is wander
@@ -86,9 +87,7 @@ def drift_account(
     accounts = accounts if terms.better(accounts[0], accounts[-1]) is accounts[0] else accounts[::-1]
     if level is None:
         return terms.account(accounts, np.inf)
-    steps, single = min(len(level.fit.taken), _POOLED_STEPS), 1 / level.fit.main_group[1]
-    doubt = _POOLED_PRICE * steps * (1 - single) - _STAIR_PRICE * max(steps - 1, 0) * single
-    return terms.account(accounts, terms.lead(accounts[0], level, along=True) - doubt)
+    return terms.account(accounts, terms.lead(accounts[0], level, along=True) - terms.doubt(accounts[0], level))
 
 
 class _Selection(NamedTuple):
@@ -169,6 +168,14 @@ class _Terms:
         """With ``along``, the part of a bend that the second's terms imitate shows where to look for the rest."""
         added = self._added(first.fit, second.fit, along) - self._added(second.fit, first.fit, False)
         return added - first.surcharge + second.surcharge
+
+    def doubt(self, drift: _Selection, level: _Selection) -> float:
+        """What a drift pays for standing in for the level account's steps."""
+        taken, single = list(drift.fit.taken), 1 / level.fit.main_group[1]
+        replaced = int(np.clip(len(level.fit.taken) - self.is_step[taken].sum(), 0, _POOLED_STEPS))
+        waves = self._degree[taken].max(initial=0) - _GENTLE
+        by_course = _WAVE_PRICE * waves if waves > 0 else -_STAIR_PRICE * max(replaced - 1, 0) * single
+        return float(_POOLED_PRICE * replaced * (1 - single) + by_course)
 
     def account(self, best_first: list[_Selection], lead: float) -> Account:
         taken = list(best_first[0].fit.taken)

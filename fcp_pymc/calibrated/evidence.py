@@ -30,7 +30,7 @@ _MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 class StepEvidence(ABC):
     """Steps and episodes in the scores of stretches [left, right) of n curves. ``slowest`` is as in `excess_of`."""
 
-    def __init__(self, n: int, shortest: int, slowest: float = np.inf) -> None:
+    def __init__(self, n: int, shortest: int, slowest: float) -> None:
         self.n, self.shortest, self._slowest = n, shortest, slowest
         self._recent: dict[tuple[int, int], Stretch] = {}
         self._values_kept = 0
@@ -48,7 +48,7 @@ class StepEvidence(ABC):
 
     @cached_property
     def excess(self) -> float:
-        return excess_of(self._as_scored, self._slowest)
+        return excess_of(self._as_scored.scores, self._slowest)
 
     @cached_property
     def _as_scored(self) -> Stretch:
@@ -136,7 +136,7 @@ class ScoreEvidence(StepEvidence):
     def __init__(
         self, sequence: CurveSequence, noise: Noise, shortest: int = SHORTEST, favoured: int | None = None
     ) -> None:
-        super().__init__(len(sequence), shortest)
+        super().__init__(len(sequence), shortest, np.inf if noise.wanders or sequence.has_seasons else 0)
         self.sequence, self.noise, self.favoured = sequence, noise, favoured
         self._rises = _RISES if noise.wanders else ()
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.background import fit_background
+from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.drift import Account
 from fcp_pymc.calibrated.evidence import ScoreEvidence, SlopeEvidence, SpreadEvidence, StepEvidence
+from fcp_pymc.calibrated.excess import MARKED
 from fcp_pymc.calibrated.kinds import KindsEvidence
 from fcp_pymc.calibrated.noise import SLOW, Noise
 from fcp_pymc.calibrated.persistence import fit_persistence
@@ -25,7 +27,10 @@ _MUTED = 100.0  # a curve that is given this many times its noise has no say
 
 @dataclass(frozen=True)
 class Fit:
-    """The evidence about the mean and about every kind sought, the search that ran on it, and what the mean leaves."""
+    """The evidence about the mean and about every kind sought, the search that ran on it, and what the mean leaves.
+
+    ``rival`` is the account with drift, if there was one and it lost.
+    """
 
     mean: ScoreEvidence
     evidence: KindsEvidence
@@ -33,11 +38,18 @@ class Fit:
     residuals: Array
     rival: Account | None
 
-    def most_log_odds(self, change: int | None = None) -> float:
-        """A step is no surer than the level account, if the drift that lost did without it. None asks of any step."""
-        if self.rival is None or (self.rival.changes if change is None else self.rival.has(change)):
-            return np.inf
-        return -self.rival.lead
+    def against_drift(self, change: Change) -> Change:
+        """A step is no surer than the level account, if the drift that lost did without it."""
+        if self.rival is None or change.kind != "step" or self.rival.has(change.index):
+            return change
+        return replace(change, log_odds=min(change.log_odds, -self.rival.lead))
+
+    def any_change_log_odds(self) -> float:
+        """Against none, which may be the drift that lost."""
+        log_odds = self.search.any_change_log_odds()
+        if self.rival is None or self.rival.changes or "spread" in self.kinds:
+            return log_odds
+        return min(log_odds, -self.rival.lead)
 
     @property
     def kinds(self) -> list[str]:
@@ -53,10 +65,12 @@ def fit(
     background = fit_background(sequence, of_mean)
     mean, rival = background.evidence, None if background.evidence.noise.degree else background.account
     evidence, search = _searched(mean, None, of_mean, sensitivity, background.start())
-    residuals = innovations(sequence, mean.noise, search.changes)
+    # Slow variation that the mean left would pass for spread, and among curves that are alike so would a drift's error.
+    by_neighbour = mean.excess > MARKED or (mean.noise.degree > 0 and sequence.is_clustered)
+    residuals = innovations(sequence, mean.noise, search.changes, by_neighbour)
     if shortest > SHORTEST:
         mean = ScoreEvidence(sequence, _with_blips_muted(mean.noise, search.changes, shortest), shortest, mean.favoured)
-    spread = _spread(sequence, residuals, mean.noise.degree > 0, shortest, seasons) if "spread" in kinds else None
+    spread = _spread(sequence, residuals, by_neighbour, shortest, seasons) if "spread" in kinds else None
     if spread is not None and not spread.is_promising and len(kinds) > 1:
         spread = None
     if spread is not None or shortest > SHORTEST:
@@ -83,10 +97,10 @@ def _searched(
 
 
 def _spread(
-    sequence: CurveSequence, residuals: Array, drifts: bool, shortest: int, seasons: Seasons | None
+    sequence: CurveSequence, residuals: Array, by_neighbour: bool, shortest: int, seasons: Seasons | None
 ) -> SpreadEvidence:
     """Sizes can persist too, as volatility does. That matters only if they seem to change."""
-    sizes = measure_sizes(sequence, residuals, drifts)
+    sizes = measure_sizes(sequence, residuals, by_neighbour)
     if seasons:
         sizes = replace(sizes, columns=seasons.without_cycle(sizes.columns))
     evidence = SpreadEvidence(sizes, shortest)

@@ -15,6 +15,7 @@ from fcp_pymc.calibrated.positions import WEIGHT_OF, Episode, Profile
 from fcp_pymc.results.effects import effect_of
 
 _SAME_PLACE, _UNLIKELY = 3, 6.0  # curves; and a fall in log Bayes factor that rules a position out
+_FAR_LARGER = 3.0  # a step of so many times the change in spread is not passed over for it
 _LIKELY = 12  # positions, over which to average what changed
 _CERTAIN = 4.0  # the log of a mean Bayes factor. Past it, the ceiling on the evidence would only make the kinds tie
 
@@ -32,9 +33,8 @@ class KindsEvidence:
     def step(self, left: int, right: int) -> Profile:
         each = {kind: self._weighed(kind, left, right) for kind in self.by_kind}
         best = max(each.values(), key=self._rank)
-        certain = [each[kind] for kind in ("step", "spread") if kind in each and each[kind].log_support > self._bar]
-        if len(certain) == 2 and best.kind != "slope" and _allows(*certain) and _allows(*certain[::-1]):
-            best = max(certain, key=lambda profile: self._distance(left, right, profile))
+        if best.kind != "slope" and {"step", "spread"} <= each.keys():
+            best = self._step_or_spread(left, right, each["step"], each["spread"]) or best
         if not best.log_factors.size:
             return best
         margin = best.first - left - self.shortest
@@ -66,15 +66,23 @@ class KindsEvidence:
     def _rank(self, found: Profile | Episode) -> tuple[float, float]:
         return min(found.log_support, self._bar), found.log_total
 
-    def _distance(self, left: int, right: int, profile: Profile) -> float:
-        """The kind's part of the Wasserstein distance between the two sides.
+    def _step_or_spread(self, left: int, right: int, step: Profile, spread: Profile) -> Profile | None:
+        """Of two certain kinds, the one that is the larger part of the Wasserstein distance between the two sides.
 
-        Bounded scores of skewed curves move with their spread, so the evidence cannot say which of two certain kinds
-        a change is. The larger one names it.
+        Bounded scores of skewed curves move with their spread, so the evidence cannot say which kind a change is.
+        A spread that lies elsewhere is another change, and has no such claim on the step's place.
         """
-        noise = self._mean.noise.of_coefficient(self._mean.sequence.widest, np.ones(right - left))
-        effect = effect_of(profile.kind, self._mean.sequence.b[left:right], profile.mode - left, noise, profile.rise)
-        return effect.length
+        if min(step.log_support, spread.log_support) <= self._bar:
+            return None
+        sequence = self._mean.sequence
+        noise = self._mean.noise.of_coefficient(sequence.widest, np.ones(right - left))
+        moved, widened = (
+            effect_of(each.kind, sequence.b[left:right], each.mode - left, noise, each.rise).length
+            for each in (step, spread)
+        )
+        if _allows(step, spread) and _allows(spread, step):
+            return step if moved > widened else spread
+        return step if moved > _FAR_LARGER * widened else None
 
     def _weighed(self, kind: str, left: int, right: int) -> Profile:
         profile, weight = self.by_kind[kind].step(left, right), self._log_weights[kind]

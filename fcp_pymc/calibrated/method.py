@@ -11,6 +11,7 @@ import xarray as xr
 from fcp_pymc._checks import Array, InputError, check_choice, check_count
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
 from fcp_pymc.calibrated.change import Change, order_by_contrast, probability_from, summarise
+from fcp_pymc.calibrated.clock_steps import without_clock_steps
 from fcp_pymc.calibrated.fit import Fit, fit
 from fcp_pymc.calibrated.kinds import KindsEvidence
 from fcp_pymc.calibrated.model_evidence import ModelEvidence, standard_problem, standardised
@@ -110,10 +111,9 @@ class CalibratedMethod:
     def _under_fitted_noise(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> _Decision:
         labels = curves["curve"].values
         seasons = find_seasons(curves.values, labels, has_weekly_taken_out(curves)) if self.remove_annual else None
-        values, fitted = self._fit(curves.values, seasons)
-        mean, search, sequence = fitted.mean, fitted.search, fitted.mean.sequence
-        log_odds, own, p = search.any_change_log_odds(), self._own_times(fitted), len(sequence.levels)
-        changes, check = self._changes(fitted.evidence, search), None
+        rest, fitted = self._fit(curves.values, seasons)
+        mean, log_odds, own = fitted.mean, fitted.any_change_log_odds(), self._own_times(fitted)
+        changes, check = self._changes(fitted.evidence, fitted.search), None
         if verify is not None or engine.sampling is not None:
             from fcp_pymc.calibrated import sampled
 
@@ -124,26 +124,25 @@ class CalibratedMethod:
             elif engine.sampling is not None:
                 changes = sampled.resample_shared(fitted, changes, engine)
                 changes = [change for change in changes if change.probability > 0.5 or self.n_changes]
-        changes = [
-            replace(each, log_odds=min(each.log_odds, fitted.most_log_odds(each.index)))
-            if each.kind == "step"
-            else each
-            for each in changes
-        ]
-        noise, log_odds = mean.noise, log_odds if "spread" in fitted.kinds else min(log_odds, fitted.most_log_odds())
+        changes, noise, kept = list(map(fitted.against_drift, changes)), mean.noise, np.arange(len(mean.noise.phi))
         if own is not None:
-            changes, log_odds, noise = own.changes(p), float(np.logaddexp(log_odds, own.log_odds)), own.noise
-        residuals = describe_residuals(sequence, noise, fitted.residuals)
+            changes, log_odds, noise = own.changes(len(kept)), float(np.logaddexp(log_odds, own.log_odds)), own.noise
+        residuals = describe_residuals(mean.sequence, noise, fitted.residuals)
+
+        warnings = season_warnings(curves, rest, seasons, changes, noise.degree > 0) if self.remove_annual else []
+        if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
+            warnings += trend_warnings(mean, fitted.search, labels)
+        if seasons and seasons.clock and self.n_changes is None:
+            changes, left_out = without_clock_steps(changes, seasons, curves, rest, residuals.noise_on)
+            warnings += left_out
+            log_odds = log_odds if changes else min(log_odds, float(np.log(DEFAULT_SENSITIVITY)))
         summary = residuals.summary | {
             "own_times": own is not None,
             "self_check": mean.whole.fullest_check.summary() | {"excess": mean.excess},
             "seasons": seasons.names if seasons else [],
         }
-        warnings = season_warnings(curves, values, seasons, changes, noise.degree > 0, self.remove_annual)
-        if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
-            warnings += trend_warnings(mean, search, labels)
         return _Decision(
-            changes, log_odds, sequence, np.arange(p), summary, warnings, check, residuals.noise_on, values, mean.excess
+            changes, log_odds, mean.sequence, kept, summary, warnings, check, residuals.noise_on, rest, mean.excess
         )
 
     def _fit(self, values: Array, seasons: Seasons | None) -> tuple[Array, Fit]:
@@ -151,7 +150,7 @@ class CalibratedMethod:
 
         def given(kinds: Collection[str], *known: Any) -> tuple[Array, Fit]:
             rest = values - seasons.mean(values, *known) if seasons else values
-            sequence = CurveSequence.of(rest, self.wavelet, seasons.scale if seasons else None)
+            sequence = CurveSequence.of(rest, self.wavelet, seasons)
             return rest, fit(sequence, self.sensitivity, self.min_size, kinds, seasons)
 
         if not (seasons and seasons.in_mean):

@@ -37,17 +37,16 @@ class Residuals:
         return self.noise.of_coefficient(self.main, self.weights[left:right])
 
 
-def innovations(sequence: CurveSequence, noise: Noise, changes: Sequence[int]) -> Array:
+def innovations(sequence: CurveSequence, noise: Noise, changes: Sequence[int], by_neighbour: bool) -> Array:
     """The coefficients less each segment's mean or drift, without their persistence but with their own sizes.
 
-    Without drift each is divided by √(1 - leverage), or a short segment would seem quiet. With it, the spread is
-    measured between neighbours, where the fit takes nothing away.
+    Each is divided by √(1 - leverage), or a short segment would seem quiet. Sizes taken ``by_neighbour`` need not be.
     """
     even, parts = replace(noise, scale=np.ones(len(sequence))), []
     for left, right in pairwise([0, *changes, len(sequence)]):
         own = even.on(slice(left, right))
         parts.append(less_mean(own.whiten(less_median(sequence.b[left:right])), own, sequence.floor))
-        if not noise.degree:
+        if not by_neighbour:
             parts[-1] /= own.residual_scale
     return np.vstack(parts)
 

@@ -8,6 +8,7 @@ import numpy as np
 from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import bound, median
+from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.wavelets.basis import wavelet_basis
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray
@@ -16,6 +17,9 @@ _LARGEST = (
 )
 _ROUNDING = 16 * np.finfo(float).eps  # of a wavelet coefficient, relative to the values that it sums
 _TAIL_CURVES, _HEAVY_KURTOSIS = 256, 3.3  # a tenth above the Gaussian's, which is beyond chance in so many curves
+# The second of these quantiles of a step is 6 times the first in Gaussian noise. In clusters it is so many times.
+_USUAL_AND_LARGE, _CLUSTERED = (0.25, 0.95), 25.0
+_MANY = 0.05  # of the coefficients
 _BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower change is left to the other groups
 
 
@@ -33,9 +37,10 @@ class CurveSequence:
     levels: Array
     shifts: Array
     season: Array
+    has_seasons: bool = False
 
     @classmethod
-    def of(cls, curves: Array, wavelet: str, season: Array | None = None) -> "CurveSequence":
+    def of(cls, curves: Array, wavelet: str, seasons: Seasons | None = None) -> "CurveSequence":
         basis, levels, shifts = wavelet_basis(curves.shape[1], wavelet)
         few = curves[:: len(curves) // _CENTRE_CURVES + 1]
         centre = np.median(few, axis=0)
@@ -49,7 +54,8 @@ class CurveSequence:
         for rows in row_blocks(len(b), len(basis) // 4 + 1):
             np.matmul(values[rows], basis, out=b[rows])
         floor = _ROUNDING * np.sqrt(len(basis)) * np.median(np.abs(few).max(axis=1)) / scale
-        return cls(values, b, float(floor), basis, levels, shifts, np.ones(len(b)) if season is None else season)
+        season = np.ones(len(b)) if seasons is None or seasons.scale is None else seasons.scale
+        return cls(values, b, float(floor), basis, levels, shifts, season, seasons is not None)
 
     def __len__(self) -> int:
         return len(self.b)
@@ -66,6 +72,14 @@ class CurveSequence:
         steps = (self.values[1::stride] - self.values[:-1:stride]).astype(np.float32)
         squares = np.square(bound(steps, self.floor).scores)
         return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
+
+    @cached_property
+    def is_clustered(self) -> bool:
+        """Whether in many coefficients most curves are alike, and a few are far off."""
+        stride = len(self) // _TAIL_CURVES + 1
+        steps = np.abs(self.b[1::stride] - self.b[:-1:stride])
+        usual, large = np.quantile(steps, _USUAL_AND_LARGE, axis=0)
+        return bool((_CLUSTERED * usual < large).mean() > _MANY or self.has_heavy_tails)
 
     @cached_property
     def widest(self) -> int:

@@ -45,12 +45,12 @@ class Sizes:
         return CurveSequence(columns, columns, SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns)))
 
 
-def measure_sizes(sequence: CurveSequence, residuals: Array, drifts: bool) -> Sizes:
+def measure_sizes(sequence: CurveSequence, residuals: Array, by_neighbour: bool) -> Sizes:
     """The mean absolute residual of each curve: overall, by wavelet level, by region and along the principal axes.
 
     With them go the products of the leading components, which change when those axes turn.
     """
-    residuals = _from_nearer_neighbour(residuals) if drifts else residuals
+    residuals = _from_nearer_neighbour(residuals) if by_neighbour else residuals
     (n, p), sample = residuals.shape, residuals[:: len(residuals) // _SCALE_CURVES + 1]
     floor = sequence.floor + SINGLE_ROUNDING * float(np.median(np.abs(sample).max(axis=1)))
     scale, edges = column_scales(np.abs(sample), floor), sequence.level_edges[:-1]
@@ -76,7 +76,7 @@ def measure_sizes(sequence: CurveSequence, residuals: Array, drifts: bool) -> Si
     first, second = sums.shape[1] - axes.shape[1] + np.array(np.triu_indices(min(_PAIRED, axes.shape[1]), 1))
     products = sums[:, first] * sums[:, second]
     columns = np.hstack([logs, np.sign(products) * np.sqrt(np.abs(products))], dtype=np.float32)
-    return Sizes(columns, logs.shape[1], magnitudes, _SHARED * drifts)
+    return Sizes(columns, logs.shape[1], magnitudes, _SHARED * by_neighbour)
 
 
 def score_sizes(sizes: Sizes, rows: slice) -> Scores:
@@ -101,10 +101,7 @@ def score_sizes(sizes: Sizes, rows: slice) -> Scores:
 
 
 def _from_nearer_neighbour(residuals: Array) -> Array:
-    """The error in a fitted drift varies slowly, and where most curves are alike it would pass for their spread.
-
-    It cancels between neighbours. Taking the nearer one keeps a wild curve from making two others look wild.
-    """
+    """Each curve's step from it. Taking the nearer one keeps a wild curve from making two others look wild."""
     steps = np.diff(residuals, axis=0)
     size = np.minimum(np.abs(steps) / column_scales(np.abs(steps), 0), _LARGEST).sum(axis=1)
     is_next = np.r_[True, size[1:] < size[:-1], False]

@@ -28,6 +28,31 @@ def test_closed_form_agrees_with_its_twin(rng, size):
     assert (result := check(x, rho=np.r_[29, np.ones(29)], **options)).passed, result
 
 
+@pytest.mark.parametrize("size", [0, 0.3, 1])
+@pytest.mark.parametrize(("kind", "drift", "rise"), [("slope", 1, 1), ("slope", 3, 1), ("step", 2, 1), ("step", 1, 4)])
+def test_drift_and_slopes_agree_with_the_twin(rng, size, kind, drift, rise):
+    course = np.interp(np.arange(30), [0, 10, 19, 29], [0, 10, 1, 11])  # two turns, so two modes
+    x = rng.normal(size=(30, 4)) + size * np.outer(course, [1, 1, 0, -1])
+    options = {"phi": [0.5, 0, 0.9, 0], "weights": rng.uniform(0.3, 2, 30), "rho": np.r_[29, np.ones(29)]}
+    assert (result := check(x, kind=kind, drift=drift, rise=rise, **options)).passed, result
+
+
+@pytest.mark.parametrize("ratios", [(1, 1, 1), (1, 1.5, 1), (1, 1, 3)])
+def test_a_change_in_spread_agrees_with_the_twin(rng, ratios):
+    curves = rng.normal(size=(36, 6)) * np.repeat(ratios, 12)[:, None]
+    result = fcp.detect(curves, kinds=["spread"], n_changes=1, verify=True, seed=1)
+    assert (result.crosscheck.passed, list(result.table["kind"])) == (True, ["spread"])
+    exact = result.crosscheck.tau["exact"].values[0, 1:]
+    np.testing.assert_allclose(result.changes["position"][0, 1:], exact / exact.sum(), atol=1e-4)  # single precision
+
+
+def test_a_slip_in_the_slopes_shape_is_caught(rng, monkeypatch):
+    right = analytic.scores.shapes
+    monkeypatch.setattr(analytic.scores, "shapes", lambda kind, n, at, rise: right(kind, n, at - 0.5, rise))
+    x = rng.normal(size=(30, 4)) + 0.5 * np.abs(np.arange(30) - 12)[:, None]
+    assert check(x, kind="slope", drift=1).verdict == "disagree"
+
+
 def test_a_slip_in_the_closed_form_is_caught(rng, monkeypatch):
     right = analytic.scores.log_factors
     monkeypatch.setattr(analytic.scores, "log_factors", lambda shares, n, *rest: right(shares, n - 3, *rest))
@@ -45,12 +70,15 @@ def test_the_draws_follow_an_edit(rng):
     assert np.abs(np.cumsum(sampled - exact)).max() < 1.95 / np.sqrt(fcp.tau_diagnostics(fit)["ess"].item())
 
 
-@pytest.mark.parametrize("case", ["steps", "own times", "persistent"])
+@pytest.mark.parametrize("case", ["steps", "own times", "persistent", "turn", "spread", "step in a drift"])
 def test_both_engines_give_one_answer_and_verify_passes(rng, stepped, case):
     curves = {
         "steps": stepped,
         "own times": fcp.simulate(40, 4, 0.001, seed=2).curves,
         "persistent": noise("ar", 80, 4, rng) + 4 * (np.arange(80) >= 30)[:, None],
+        "turn": rng.normal(size=(60, 4)) + 0.5 * np.abs(np.arange(60) - 25)[:, None],
+        "spread": rng.normal(size=(60, 8)) * np.repeat([1, 4], 30)[:, None],
+        "step in a drift": rng.normal(size=(60, 4)) + (0.2 * np.arange(60) - 5 * (np.arange(60) >= 25))[:, None],
     }[case]
     exact, sampled = fcp.detect(curves), fcp.detect(curves, engine="mcmc", verify=True, draws=500, seed=1)
     assert sampled.crosscheck.passed

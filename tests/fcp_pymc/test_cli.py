@@ -31,6 +31,14 @@ def test_json_goes_to_stdout_and_the_reading_to_stderr(file, capsys):
     assert fcp.load_result("out.nc").change_points == [10, 32]
 
 
+@pytest.mark.parametrize("kinds", [["step", "spread"], ["spread,step"]])
+def test_kinds_and_sizes_reach_the_json(file, capsys, kinds):
+    assert main(["detect", file, "--json", "--keep-annual", "--kinds", *kinds]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["settings"]["kinds"], result["settings"]["remove_annual"]) == (["step", "spread"], False)
+    assert (result["change_points"][0]["kind"], round(result["change_points"][0]["size"])) == ("step", 3)
+
+
 def test_the_program_runs_in_a_process_of_its_own(file):
     command = [sys.executable, "-m", "fcp_pymc", "detect", file, "--json", "--save", "out.nc"]
     environment = os.environ | {"PYTHONPATH": str(Path(fcp.__file__).parents[1])}

@@ -24,8 +24,9 @@ def test_units_and_a_common_curve_do_not_matter(kind, points, unit, seed):
     rng = np.random.default_rng(seed)
     curves, _ = Scenario(kind, "smooth", "several", 60, points).draw(4, rng)
     plain, moved = fcp.detect(curves), fcp.detect(unit * (curves + 1000 * rng.normal(size=points)))
-    pd.testing.assert_frame_equal(moved.table, plain.table, atol=1e-6)
-    assert_allclose(moved.changes["difference"] / unit, plain.changes["difference"], atol=1e-6)
+    size = moved.table["size"] / np.where(moved.table["kind"] == "spread", abs(unit), unit)
+    pd.testing.assert_frame_equal(moved.table.assign(size=size), plain.table, atol=1e-6)
+    assert_allclose(abs(moved.changes["difference"] / unit), abs(plain.changes["difference"]), atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -100,21 +101,16 @@ def test_a_sensor_that_was_stuck_and_absurd_units_give_finite_answers(rng):
 
 @pytest.mark.parametrize("points", [1, 40])
 @pytest.mark.parametrize("quiet", [30, 60, 90])
-def test_a_tenfold_rise_in_noise_is_no_change_of_the_mean(rng, points, quiet):
+def test_a_tenfold_rise_in_noise_is_a_change_in_spread_alone(rng, points, quiet):
     scale = np.where(np.arange(120) < quiet, 1, 10)[:, None]
-    alarms = sum(bool(fcp.detect(scale * rng.normal(size=(120, points))).change_points) for _ in range(30))
-    assert alarms <= binom.ppf(0.999, 30, 0.05)
-
-
-def test_a_trend_is_warned_of_and_a_step_is_not(rng, stepped):
-    assert "steady trend" in fcp.detect(rng.normal(size=(100, 8)) + np.linspace(0, 3, 100)[:, None]).warnings[0]
-    assert fcp.detect(stepped).warnings == []
+    kinds = [set(fcp.detect(scale * rng.normal(size=(120, points))).table["kind"]) for _ in range(30)]
+    assert sum(found != {"spread"} for found in kinds) <= binom.ppf(0.999, 30, 0.05)
 
 
 def test_a_random_walk_is_not_cut_into_a_staircase(rng):
     result = fcp.detect(rng.normal(size=(400, 8)).cumsum(axis=0))
     assert len(result.change_points) <= 2
-    assert "random walk" in result.warnings[-1]
+    assert "random walk" in repr(result)
 
 
 def test_the_number_of_changes_can_be_set_or_capped(stepped):
@@ -156,6 +152,10 @@ def test_noise_of_low_rank_and_constant_points(rng):
         ({"min_size": 1}, "min_size must be a whole number of at least 2"),
         ({"min_size": 31}, "lower it to 30"),
         ({"min_size": 10, "n_changes": 6}, "at most 5"),
+        ({"kinds": ["trend"]}, "kinds must be"),
+        ({"kinds": []}, "one or more"),
+        ({"kinds": ["step"], "model": "ar1"}, "keep one"),
+        ({"kinds": ["spread"], "n_changes": 10}, "at most 9"),
         ({"flatness": 1}, "no option 'flatness'"),
         ({"n_changes": 1, "max_changes": 1}, "keep one"),
         ({"wavelet": "dmey"}, "not orthogonal"),

@@ -17,7 +17,8 @@ def sure(result):
 @pytest.mark.parametrize(("n", "m"), [(30, 24), (100, 12)])
 @pytest.mark.parametrize("kind", HARD_NOISES)
 def test_false_alarms_are_no_more_than_ten_percent_allows(rng, kind, n, m):
-    alarms = sum(bool(fcp.detect(noise(kind, n, m, rng)).change_points) for _ in range(40))
+    true = {"spread"} if kind == "uneven" else set()
+    alarms = sum(bool(set(fcp.detect(noise(kind, n, m, rng)).table["kind"]) - true) for _ in range(40))
     assert alarms <= binom.ppf(0.999, 40, 0.1)
 
 

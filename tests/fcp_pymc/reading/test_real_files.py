@@ -40,9 +40,11 @@ def test_the_papers_years_of_berkeley(real_file):
     assert result.posteriors.shape == (264, 16)
 
 
-def test_italys_lockdown_is_found_and_weekends_are_not(real_file):
+def test_italys_lockdown_ranks_first_and_weekends_are_no_change(real_file):
     curves = fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual", period="day")
     result = fcp.detect(curves)
-    assert result.table["label"].between("2020-03-09", "2020-03-23").any()
+    first = result.table.iloc[result.by_importance()[0]]
+    assert pd.Timestamp("2020-03-09") <= first["label"] <= pd.Timestamp("2020-03-23")
+    assert -11_000 < first["size"] < -6000  # weekdays fell from 35-36 GW to 25-27, and weekends by less
     assert np.diff(result.change_points).min() > 2
     assert any("day-of-week" in warning for warning in result.warnings)

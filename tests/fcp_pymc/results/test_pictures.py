@@ -41,6 +41,16 @@ def test_plots_put_the_results_numbers_at_real_labels(stepped):
     np.testing.assert_array_equal(drawn, result.changes["difference"][1])
 
 
+def test_the_timeline_draws_a_drift_and_a_change_in_spread(rng):
+    time = np.arange(100)[:, None]
+    result = fcp.detect(rng.normal(size=(100, 16)) * np.where(time < 60, 1, 3) + 0.2 * time)
+    ax = fcp.plots.timeline(result, new_axes())
+    assert {"fitted drift", "change in spread"} < {text.get_text() for text in ax.get_legend().get_texts()}
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), result.changes["fitted"])
+    np.testing.assert_allclose(ax.child_axes[0].lines[1].get_ydata()[[0, -1]], [1, 3], rtol=4 / np.sqrt(2 * 40 * 16))
+    assert "standard deviation" in fcp.plots.difference(result, 0, new_axes()).get_ylabel()
+
+
 def test_8000_curves_are_thinned_and_binned(rng):
     result = fcp.detect(rng.normal(size=(8000, 4)) + (np.arange(8000) > 3000)[:, None])
     assert max(fcp.plots.similarity(result, new_axes()).collections[0].get_array().shape) <= 400

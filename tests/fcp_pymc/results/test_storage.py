@@ -57,6 +57,32 @@ def test_format_1_still_opens(method, tmp_path):
     assert result.posteriors.sel(coefficient=0).idxmax("curve") == 2002
 
 
+@pytest.mark.parametrize("method", ["calibrated", "paper"])
+def test_format_1_gains_what_is_new_and_loses_nothing(method, tmp_path):
+    result = fcp.load_result(FIXTURES / f"format_1_{method}.nc")
+    with xr.open_dataset(FIXTURES / f"format_1_{method}.nc", group="changes", engine="h5netcdf") as stored:
+        for name, values in stored.variables.items():
+            np.testing.assert_array_equal(result.changes[name], values)
+    assert list(result.table["kind"]) == ["step"]
+    np.testing.assert_allclose(result.table["size"], result.changes["difference"].mean(), rtol=0.02)
+    assert "step up by" in repr(result)
+    result.report(tmp_path / "report.html")
+    result.save(tmp_path / "again.nc")
+    assert_same(fcp.load_result(tmp_path / "again.nc"), result)
+
+
+def test_format_2_still_opens():
+    """The fixture is made-up curves that rise by 0.2 a year, step down by 6 in 1980 and get noisier in 2010.
+
+    That change was found a year early. Never write the fixture again.
+    """
+    result = fcp.load_result(FIXTURES / "format_2.nc")
+    assert result.table[["label", "kind"]].values.tolist() == [[1980, "step"], [2009, "spread"]]
+    np.testing.assert_allclose(result.table["size"], [-6, 3], atol=0.5)
+    np.testing.assert_allclose(result.changes["drift"], 0.2, atol=0.05)
+    assert result.noise["drift_degree"] == 1
+
+
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):
     fcp.detect(stepped).save(tmp_path / "later.nc")
     with h5netcdf.File(tmp_path / "later.nc", "a") as file:
