@@ -40,7 +40,7 @@ def found(kind: str, size: float, m: int, runs: int, seed: int) -> list[float]:
         table = fcp.detect(curves).table
         if len(right := table[table["kind"] == WITH_CHANGE[kind]]):
             outcomes.append((len(table) == 1, ((right["lower"] <= truth) & (truth <= right["upper"])).any()))
-    return [100 * len(outcomes) / runs, *(100 * np.mean(outcomes or [[np.nan] * 2], axis=0))]
+    return [100 * len(outcomes) / runs, *(100 * pd.DataFrame(outcomes, columns=[0, 1], dtype=float).mean())]
 
 
 def answer(path: Path) -> tuple[str, str, str]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.directions import SHORT_BLOCK
 from fcp_pymc.calibrated.drift import MOST_TERMS, Account, drift_account
 from fcp_pymc.calibrated.envelope import noise_scale
 from fcp_pymc.calibrated.evidence import ScoreEvidence
@@ -21,12 +23,23 @@ from fcp_pymc.calibrated.sequence import CurveSequence
 class Background:
     """The evidence under that noise and drift. ``seen`` are changes that were met on the way to them.
 
-    ``account`` is the best one with drift. If the noise has no drift, it is the one that lost.
+    ``account`` is the best one with drift. If the noise has no drift, it is the one that lost. ``level`` is the
+    background to go back to, if the drift rests on its account alone.
     """
 
     evidence: ScoreEvidence
     seen: list[int] = field(default_factory=list)
     account: Account | None = None
+    level: "Background | None" = None
+
+    def drift_stands(self, changes: Sequence[int]) -> bool:
+        """An account holds only long segments, and a blip can mislead it. Some segment must show the drift itself."""
+        if self.level is None or not changes:
+            return True
+        segments = [
+            (left, right) for left, right in pairwise([0, *changes, self.evidence.n]) if right - left > SHORT_BLOCK
+        ]
+        return any(self.level.evidence.line_log_factor(*segment) > 0 for segment in segments)
 
     @property
     def drift_leads(self) -> bool:
@@ -70,8 +83,9 @@ def fit_background(sequence: CurveSequence, kinds: Collection[str]) -> Backgroun
             level = other if drifts or other.drift_leads else level
     if not may_drift:
         return replace(level, account=None)
-    if drifts or level.drift_leads or level.evidence.excess > MARKED:
-        drifting = _with_drift(level)
+    drifts = drifts or level.evidence.excess > MARKED
+    if drifts or level.drift_leads:
+        drifting = replace(_with_drift(level), level=None if drifts else replace(level, account=None))
         # No account has room for so many steps, and between them a drift would hardly show.
         if "step" not in kinds or drifting.evidence.excess > MARKED or len(drifting.proposals()) <= MOST_TERMS:
             return drifting

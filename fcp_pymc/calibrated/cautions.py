@@ -15,13 +15,13 @@ from fcp_pymc.calibrated.seasons import FEWEST_YEARS, Seasons, span_of, years_of
 from fcp_pymc.reading.labels import label_text, listed
 
 _STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
-_SHORTEST_SEASON = 0.25  # years; within less, the time of year hardly moves
+_HALF_YEAR = 0.5  # in less, level curves show no sign of a season
 
 
 def season_warnings(
-    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], drifts: bool
+    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], is_slow: bool
 ) -> list[str]:
-    """``rest`` is what the seasons left of the curves."""
+    """``rest`` is what the seasons left of the curves. They are slow if they drift or wander."""
     labels = curves["curve"].values
     warnings: list[str] = []
     if (years := years_of(labels)) is None:
@@ -35,15 +35,17 @@ def season_warnings(
             f"An annual cycle {' and '.join(parts)}{clock} was found and taken out "
             "(--keep-annual or remove_annual=False keeps it)."
         )
-    if _SHORTEST_SEASON < span_of(years) < FEWEST_YEARS and (changes or drifts):
+    if span_of(years) >= FEWEST_YEARS:
+        return warnings
+    if is_slow or (changes and span_of(years) > _HALF_YEAR):
         warnings.append(
             "The curves span under two years, so a season cannot be told apart from a change or a drift; "
             "two full years would settle it."
         )
-        if curves.shape[1] > 1 and np.median(np.diff(labels)) == np.timedelta64(1, "D"):
-            for label in (labels[change.index] for change in changes if change.kind == "step"):
-                if region := clock_changed_at(pd.Timestamp(label)):
-                    warnings.append(f"The step at {label_text(label)} falls on a clock change in {region}.")
+    if curves.shape[1] > 1 and np.median(np.diff(labels)) == np.timedelta64(1, "D"):
+        for label in (labels[change.index] for change in changes if change.kind == "step"):
+            if region := clock_changed_at(pd.Timestamp(label)):
+                warnings.append(f"The step at {label_text(label)} falls on a clock change in {region}.")
     return warnings
 
 

@@ -25,7 +25,8 @@ MOST_TERMS = 40
 BEND_PRICE = 0.7  # for each further degree: a drift that is there at all is as likely bent as straight
 # A few faint steps look much like a drift that keeps changing its shape along the curve. A real one seldom does.
 _NEW_SHAPE_PRICE = 8.0
-# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each of so many that it replaces.
+# Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each
+# step that it replaces, up to so many.
 _POOLED_PRICE, _POOLED_STEPS = 3.0, 3
 _STAIR_PRICE = 2.5  # with one value a curve it is the other way round: each further step of a staircase pays this
 _GENTLE, _WAVE_PRICE = 4, 1.5  # each degree past this pays so much more, or regimes that recur would be waves
@@ -87,7 +88,8 @@ def drift_account(
     accounts = accounts if terms.better(accounts[0], accounts[-1]) is accounts[0] else accounts[::-1]
     if level is None:
         return terms.account(accounts, np.inf)
-    return terms.account(accounts, terms.lead(accounts[0], level, along=True) - terms.doubt(accounts[0], level))
+    level = terms.with_steps_of(accounts[0], level)
+    return terms.account(accounts, terms.lead(accounts[0], level) - terms.doubt(accounts[0], level))
 
 
 class _Selection(NamedTuple):
@@ -115,7 +117,8 @@ class _Terms:
         self.is_step, self.is_bend = (self._place > 0) & ~self.is_turn, self._degree > 1
         shares = np.where(self.is_turn, _TURN_WIDTH * WEIGHT_OF["slope"], _STEP_WIDTH)
         self._price = DRIFT_PRICE * (self._degree == 1) - (self._place > 0) * np.log(DEFAULT_SENSITIVITY * shares)
-        self._design = np.hstack([bends, shapes("step", n, steps), shapes("slope", n, turns)], dtype=np.float32)
+        changes = (shapes(kind, n, at).astype(np.float32) for kind, at in (("step", steps), ("slope", turns)))
+        self._design = np.hstack([bends, *changes], dtype=np.float32)
         self._empty, self._most = Regression.of(whole, self._design), min(MOST_TERMS, n // _CURVES_A_TERM)
 
     def select(self, allowed: Array, at_least: int) -> _Selection:
@@ -161,12 +164,19 @@ class _Terms:
                 fit = fit.with_term(int(gain.argmax())) if gain.max() > 0 else fit
         return selection._replace(fit=fit)
 
-    def better(self, first: _Selection, second: _Selection) -> _Selection:
-        return second if self.lead(second, first, along=True) > 0 else first
+    def with_steps_of(self, drift: _Selection, level: _Selection) -> _Selection:
+        """A step that the drift came upon, and that pays without it too, is nothing to its credit."""
+        fit = level.fit
+        for k in drift.fit.taken:
+            fit = fit.with_term(k) if self.is_step[k] and self._gains(fit)[k] > 0 else fit
+        return level._replace(fit=fit)
 
-    def lead(self, first: _Selection, second: _Selection, along: bool = False) -> float:
-        """With ``along``, the part of a bend that the second's terms imitate shows where to look for the rest."""
-        added = self._added(first.fit, second.fit, along) - self._added(second.fit, first.fit, False)
+    def better(self, first: _Selection, second: _Selection) -> _Selection:
+        return second if self.lead(second, first) > 0 else first
+
+    def lead(self, first: _Selection, second: _Selection) -> float:
+        """The part of the first's bends that the second imitates shows where to look for the rest."""
+        added = self._added(first.fit, second.fit, True) - self._added(second.fit, first.fit, False)
         return added - first.surcharge + second.surcharge
 
     def doubt(self, drift: _Selection, level: _Selection) -> float:

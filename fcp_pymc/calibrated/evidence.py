@@ -151,8 +151,8 @@ class ScoreEvidence(StepEvidence):
         return self.noise.degree <= 1 and not self.noise.wanders_throughout and self.excess <= MARKED
 
     def line_log_factor(self, left: int, right: int) -> float:
-        self.step(left, right)
-        return self.stretch(left, right).next_degree_log_factor(self._found["step", left, right][1])
+        found = self._found.get(("step", left, right))
+        return self.stretch(left, right).next_degree_log_factor(found[1] if found else Calibration())
 
     def _score(self, left: int, right: int) -> Scores:
         wanted = max(_NOISE_CURVES - (right - left), 0)

@@ -63,8 +63,11 @@ def fit(
     """The spread is that of what the mean leaves, so changes in the mean are found first, and then all together."""
     of_mean = [kind for kind in kinds if kind != "spread"] or ["step", "slope"]
     background = fit_background(sequence, of_mean)
+    evidence, search = _searched(background.evidence, None, of_mean, sensitivity, background.start())
+    if background.level and not background.drift_stands(search.changes):
+        background = background.level
+        evidence, search = _searched(background.evidence, None, of_mean, sensitivity, search.changes)
     mean, rival = background.evidence, None if background.evidence.noise.degree else background.account
-    evidence, search = _searched(mean, None, of_mean, sensitivity, background.start())
     # Slow variation that the mean left would pass for spread, and among curves that are alike so would a drift's error.
     by_neighbour = mean.excess > MARKED or (mean.noise.degree > 0 and sequence.is_clustered)
     residuals = innovations(sequence, mean.noise, search.changes, by_neighbour)
@@ -93,7 +96,19 @@ def _searched(
         if spaced[-1] + evidence.shortest <= change <= mean.n - evidence.shortest:
             spaced.append(change)
     search.run(spaced[1:])
+    _join_gradual_steps(search)
     return evidence, search
+
+
+def _join_gradual_steps(search: Search) -> None:
+    """Each half of a large gradual step is a change to the search, which cuts the curves in its middle."""
+    for k in reversed(range(len(search.changes) - 1)):
+        first, second = search.changes[k : k + 2]
+        rises = sum(search.step(*search.stretch(each)).rise for each in (k, k + 1))
+        if second - first <= rises / 2 + 1 and rises > 2:
+            both = search.step(*search.stretch(k, 2))
+            if both.rise > second - first and first <= both.mode <= second:
+                search.changes[k : k + 2] = [both.mode]
 
 
 def _spread(

@@ -17,7 +17,7 @@ from fcp_pymc.results.effects import effect_of
 _SAME_PLACE, _UNLIKELY = 3, 6.0  # curves; and a fall in log Bayes factor that rules a position out
 _FAR_LARGER = 3.0  # a step of so many times the change in spread is not passed over for it
 _LIKELY = 12  # positions, over which to average what changed
-_CERTAIN = 4.0  # the log of a mean Bayes factor. Past it, the ceiling on the evidence would only make the kinds tie
+_CERTAIN = 4.0  # the log of a mean Bayes factor over the positions
 
 
 class KindsEvidence:
@@ -26,7 +26,7 @@ class KindsEvidence:
     def __init__(self, by_kind: Mapping[str, StepEvidence | SlopeEvidence], mean: ScoreEvidence) -> None:
         self.by_kind, self._mean = by_kind, mean
         self.shortest = min(evidence.shortest for evidence in by_kind.values())
-        self._bar = _CERTAIN + float(np.log(mean.n))
+        self._even = float(np.log(mean.n))
         likeliest = max(WEIGHT_OF[kind] for kind in by_kind)
         self._log_weights = {kind: float(np.log(WEIGHT_OF[kind] / likeliest)) for kind in by_kind}
 
@@ -64,7 +64,8 @@ class KindsEvidence:
         return self.by_kind[kind].problem(left, right, rho * np.r_[1, fits * np.exp(self._log_weights[kind])])
 
     def _rank(self, found: Profile | Episode) -> tuple[float, float]:
-        return min(found.log_support, self._bar), found.log_total
+        """By the evidence, without the ceiling that would make kinds tie, among those that could be a change."""
+        return min(found.log_support, self._even), found.log_total
 
     def _step_or_spread(self, left: int, right: int, step: Profile, spread: Profile) -> Profile | None:
         """Of two certain kinds, the one that is the larger part of the Wasserstein distance between the two sides.
@@ -72,7 +73,7 @@ class KindsEvidence:
         Bounded scores of skewed curves move with their spread, so the evidence cannot say which kind a change is.
         A spread that lies elsewhere is another change, and has no such claim on the step's place.
         """
-        if min(step.log_support, spread.log_support) <= self._bar:
+        if min(step.log_support, spread.log_support) <= self._even + _CERTAIN:
             return None
         sequence = self._mean.sequence
         noise = self._mean.noise.of_coefficient(sequence.widest, np.ones(right - left))

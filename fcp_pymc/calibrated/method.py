@@ -129,7 +129,8 @@ class CalibratedMethod:
             changes, log_odds, noise = own.changes(len(kept)), float(np.logaddexp(log_odds, own.log_odds)), own.noise
         residuals = describe_residuals(mean.sequence, noise, fitted.residuals)
 
-        warnings = season_warnings(curves, rest, seasons, changes, noise.degree > 0) if self.remove_annual else []
+        is_slow = noise.degree > 0 or noise.wanders
+        warnings = season_warnings(curves, rest, seasons, changes, is_slow) if self.remove_annual else []
         if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
             warnings += trend_warnings(mean, fitted.search, labels)
         if seasons and seasons.clock and self.n_changes is None:
@@ -218,12 +219,13 @@ class CalibratedMethod:
 
 def _checked_kinds(kinds: Any) -> tuple[str, ...]:
     """In their usual order. A text may name one, or several with commas between."""
-    given = kinds.split(",") if isinstance(kinds, str) else kinds
+    given = [kinds] if isinstance(kinds, str) else kinds
     if not isinstance(given, Collection) or not len(given):
         raise InputError(f"kinds must name one or more of {', '.join(KINDS)}, but is {kinds!r}.")
+    given = [kind for text in given for kind in str(text).split(",")]
     for kind in given:
         check_choice("Each of kinds", kind, KINDS)
-    return tuple(kind for kind in KINDS if kind in list(given))
+    return tuple(kind for kind in KINDS if kind in given)
 
 
 def _passing(check: CrossCheck) -> CrossCheck:

@@ -77,6 +77,7 @@ def test_forward_selection_gives_least_squares_residuals(rng):
 @pytest.mark.parametrize("method", ["calibrated", "paper"])
 def test_memory_is_linear_in_the_curves(rng, method):
     curves = rng.normal(size=(20_000, 8)) + (np.arange(20_000) >= 7000)[:, None]
+    fcp.detect(curves[6950:7050], method)  # imports are not counted
     tracemalloc.start()
     result = fcp.detect(curves, method, max_changes=1)
     peak = tracemalloc.get_traced_memory()[1]

@@ -80,7 +80,9 @@ def test_a_large_step_in_a_few_curves(rng, n, m):
 def test_a_blip_is_a_change_unless_min_size_says_otherwise(rng, points):
     curves = rng.normal(size=(100, points)) + 4 * (np.arange(100) >= 70)[:, None]
     curves[30:33] += 20
-    assert {30, 33, 70} <= set(fcp.detect(curves).change_points)
+    result = fcp.detect(curves)
+    assert {30, 33, 70} <= set(result.change_points)
+    assert result.noise["drift_degree"] == 0
     result = fcp.detect(curves, min_size=5)
     assert (sure(result), result.settings["min_size"]) == ([70], 5)
 
