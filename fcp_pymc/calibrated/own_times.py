@@ -20,6 +20,7 @@ from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.drift import DRIFT_PRICE
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.fit import Fit
+from fcp_pymc.calibrated.kinds import KindsEvidence
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, lattice
 from fcp_pymc.calibrated.scores import SIZE_WEIGHTS, slabs
@@ -109,7 +110,8 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
     log_posterior = by_position(SHORTEST + np.arange(last + 1), columns).T
     posterior = np.exp(log_posterior - log_sum(log_posterior, axis=1)[:, None])
     rest = _without_steps(sequence, columns, SHORTEST + posterior.argmax(axis=1))
-    if Search(ScoreEvidence(rest, noise), n, search.sensitivity * _LEFTOVER_ODDS).run():
+    steps = ScoreEvidence(rest, noise)
+    if Search(KindsEvidence({"step": steps}, steps), n, search.sensitivity * _LEFTOVER_ODDS).run():
         return None
     return OwnTimes(float(log_odds), columns, probability[columns], posterior, noise)
 
