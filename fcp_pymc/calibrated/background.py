@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.accounts import MOST_TERMS, Account
 from fcp_pymc.calibrated.directions import SHORT_BLOCK
-from fcp_pymc.calibrated.drift import MOST_TERMS, Account, drift_account
+from fcp_pymc.calibrated.drift import drift_account
 from fcp_pymc.calibrated.envelope import noise_scale
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.excess import MARKED

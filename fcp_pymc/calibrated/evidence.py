@@ -8,8 +8,8 @@ import numpy as np
 
 from analytic.arma import ColumnNoise, shapes
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.accounts import BEND_PRICE
 from fcp_pymc.calibrated.directions import reciprocal
-from fcp_pymc.calibrated.drift import BEND_PRICE
 from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profile

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.accounts import Account
 from fcp_pymc.calibrated.background import fit_background
 from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.drift import Account
 from fcp_pymc.calibrated.evidence import ScoreEvidence, SlopeEvidence, SpreadEvidence, StepEvidence
 from fcp_pymc.calibrated.excess import MARKED
 from fcp_pymc.calibrated.kinds import KindsEvidence

@@ -14,10 +14,10 @@ from analytic._arrays import log_sum
 from analytic.arma import BlockSquares, polynomials, shapes
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
+from fcp_pymc.calibrated.accounts import DRIFT_PRICE
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.directions import reciprocal
-from fcp_pymc.calibrated.drift import DRIFT_PRICE
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.fit import Fit
 from fcp_pymc.calibrated.kinds import KindsEvidence

@@ -72,7 +72,8 @@ def timeline(result: Result, ax: Axes | None = None) -> Axes:
     crowded, is_level = len(index) > _CROWDED, not (result.noise.get("drift_degree") or result.noise.get("wanders"))
     ax.plot(x, level, color=GREY, linewidth=0.7, label="mean of each curve", zorder=3 if crowded else 2)
     style: dict[str, Any] = {"color": BLUE, "linewidth": 1 if crowded else 2, "drawstyle": "steps-post"}
-    style |= {"label": "mean of each segment"} if is_level else {"label": "fitted drift", "drawstyle": "default"}
+    slow = "fitted wander" if result.noise.get("wanders") else "fitted drift"
+    style |= {"label": "mean of each segment"} if is_level else {"label": slow, "drawstyle": "default"}
     ax.plot(x, result.changes["fitted"].values, **style)
     across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
     for kind, (name, colour, dashes) in _MARKS.items():

@@ -43,8 +43,9 @@ def course_sentence(result: Result) -> str:
         return ""
     drift, fitted = result.changes["drift"].values, result.changes["fitted"].values
     subject = "Between changes the curves" if result.change_points else "The curves"
-    how = "wander slowly, as a random walk does" if wanders else "drift along a curve" if degree != 1 else "drift"
-    if "slope" in result.changes["kind"].values:
+    how = "wander slowly, as a random walk does" if wanders else "drift at a varying rate" if degree != 1 else "drift"
+    kinds = set(result.changes["kind"].values)
+    if "slope" in kinds or (wanders and "step" in kinds):  # then no one rate describes them
         return f"{subject} {how}."
     size = np.copysign(np.hypot.reduce(drift) / np.sqrt(len(drift)), drift.mean())
     has_direction = abs(drift.mean()) * len(fitted) >= _THERE_AND_BACK * np.ptp(fitted)
