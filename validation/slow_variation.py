@@ -51,7 +51,7 @@ def answer(path: Path) -> tuple[str, str, str]:
     return (
         f"`{path.name}`",
         joined(allowed),
-        joined(f"{str(row.label)[:10]} {row.kind} {row.size:+.4g}" for row in rows),
+        joined(f"{str(row.label)[:10]} {row.kind} {float(format(row.size, '.3g')):+g}" for row in rows),
     )
 
 

@@ -78,7 +78,8 @@ def fit_background(sequence: CurveSequence, kinds: Collection[str]) -> Backgroun
     if account and account.lead > 0 and noise.phi.any():
         candidates = white.evidence.windows.candidates
         beside, _ = fit_persistence(sequence, scale, candidates, [], account.terms, drift_is_given=not may_drift)
-        if (beside.phi != noise.phi).any():
+        # Beside a wander throughout a drift gets no bends, so none may have stood in for that wander.
+        if (beside.phi != noise.phi).any() and not (may_drift and beside.wanders_throughout):
             # Slow variation that was wander is now drift, and does not become steps.
             other, drifts = white.under(beside).with_account(), drifts or noise.phi.max() >= SLOW
             level = other if drifts or other.drift_leads else level

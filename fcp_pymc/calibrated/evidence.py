@@ -10,7 +10,7 @@ from analytic.arma import ColumnNoise, shapes
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.accounts import BEND_PRICE
 from fcp_pymc.calibrated.directions import reciprocal
-from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of
+from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of, taken_with_cycle
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF, Episode, Profile
 from fcp_pymc.calibrated.proposals import Windows
@@ -136,9 +136,14 @@ class ScoreEvidence(StepEvidence):
     def __init__(
         self, sequence: CurveSequence, noise: Noise, shortest: int = SHORTEST, favoured: int | None = None
     ) -> None:
-        super().__init__(len(sequence), shortest, np.inf if noise.wanders or sequence.has_seasons else 0)
+        super().__init__(len(sequence), shortest, np.inf if noise.wanders or sequence.cycles else 0)
         self.sequence, self.noise, self.favoured = sequence, noise, favoured
         self._rises = _RISES if noise.wanders else ()
+
+    @cached_property
+    def excess(self) -> float:
+        measured = excess_of(self._as_scored.scores, self._slowest)
+        return max(measured, taken_with_cycle(self.sequence.cycles)) if self.noise.phi.any() else measured
 
     @property
     def may_bend(self) -> bool:

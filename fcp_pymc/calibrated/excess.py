@@ -18,6 +18,7 @@ MARKED = 1.5  # a κ that chance does not reach
 
 _NARROWEST = 16  # curves; the fitted persistence speaks for less
 _FEWEST_WINDOWS = 16  # with fewer, most could hold a change
+_YEARS_TAKEN = 1.5  # one, and a margin: in many dimensions a slight shortfall is a plain change
 _MEDIAN_ERROR = 2.3  # the relative standard error of a median of χ² on one degree of freedom, times √count
 
 
@@ -35,6 +36,11 @@ def excess_of(whole: Scores, slowest: float) -> float:
         ratios = np.median(np.square(bends) @ whole.pooled, axis=0) / (6 * width) / expected
         excess = max(excess, float((ratios / (1 + _MEDIAN_ERROR / np.sqrt(dimension * n / width))).max()))
     return excess
+
+
+def taken_with_cycle(cycles: float) -> float:
+    """The least κ once a cycle is fitted. That takes about one year's slow noise, so the rest seems less persistent."""
+    return min(1 + _YEARS_TAKEN / cycles, MARKED) if cycles else 1.0
 
 
 def allow_for(excess: float, scores: Scores) -> Scores:

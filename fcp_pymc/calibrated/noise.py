@@ -1,6 +1,6 @@
 """How the noise behaves from curve to curve: what it carries over, and where it is larger."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,14 @@ class Noise:
     def innovation_per_step(self) -> Array:
         """The standard deviation of u over that of eᵢ₊₁ - eᵢ."""
         return np.sqrt((1 - self.phi**2) / self._variance_factor / (2 - 2 * self.correlation))
+
+    def with_coarse_wander(self) -> "Noise":
+        """Where most levels wander, the coarser ones do. With so few coefficients, a few steps could hide it there."""
+        if not self.wanders_throughout:
+            return self
+        first = int(np.argmax(self.phi >= WANDERING))
+        like = np.maximum(np.arange(len(self.phi)), first)
+        return replace(self, phi=self.phi[like], theta=self.theta[like])
 
     def on(self, rows: slice, coefficients: Array | slice = slice(None)) -> ColumnNoise:
         """The noise of a stretch, in units of that of its quietest curve."""

@@ -80,7 +80,7 @@ def fit_persistence(
             spectral, terms = rest, terms[:, :0]
     by_level = posterior(_Fits(spectral, joins, members, dimension, 1, slowest).by_count(terms)[-1], 1)[1]
     phi, theta = np.repeat([cautious_choice(level) for level in by_level.T], sizes, axis=0).T
-    return Noise(phi, theta, scale), abrupt
+    return Noise(phi, theta, scale).with_coarse_wander(), abrupt
 
 
 def _best_count(fits: "_Fits", terms: Array) -> tuple[float, Array]:

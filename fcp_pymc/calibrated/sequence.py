@@ -8,7 +8,7 @@ import numpy as np
 from analytic._arrays import row_blocks
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import bound, median
-from fcp_pymc.calibrated.seasons import Seasons
+from fcp_pymc.calibrated.seasons import Seasons, span_of
 from fcp_pymc.wavelets.basis import wavelet_basis
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray
@@ -27,7 +27,8 @@ _BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower chan
 class CurveSequence:
     """``values`` are the curves less a curve common to all, of size near 1, and ``b`` their wavelet coefficients.
 
-    Differences under ``floor`` are rounding error. ``season`` is each curve's relative noise for its time of year.
+    Differences under ``floor`` are rounding error. ``season`` is each curve's relative noise for its time of year,
+    and ``cycles`` the number of years, if seasons were taken out.
     """
 
     values: Array
@@ -37,7 +38,7 @@ class CurveSequence:
     levels: Array
     shifts: Array
     season: Array
-    has_seasons: bool = False
+    cycles: float = 0.0
 
     @classmethod
     def of(cls, curves: Array, wavelet: str, seasons: Seasons | None = None) -> "CurveSequence":
@@ -55,7 +56,7 @@ class CurveSequence:
             np.matmul(values[rows], basis, out=b[rows])
         floor = _ROUNDING * np.sqrt(len(basis)) * np.median(np.abs(few).max(axis=1)) / scale
         season = np.ones(len(b)) if seasons is None or seasons.scale is None else seasons.scale
-        return cls(values, b, float(floor), basis, levels, shifts, season, seasons is not None)
+        return cls(values, b, float(floor), basis, levels, shifts, season, span_of(seasons.years) if seasons else 0)
 
     def __len__(self) -> int:
         return len(self.b)

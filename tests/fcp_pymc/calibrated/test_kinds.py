@@ -25,6 +25,11 @@ def test_slow_variation_is_no_change(rng, kind, points, size):
     assert alarms <= binom.ppf(0.999, 12, 0.1)
 
 
+def test_a_walk_in_white_noise_keeps_its_wander_at_every_level(rng):
+    results = [fcp.detect(without_change("random walk in white noise", 1, 365, rng)) for _ in range(6)]
+    assert sum(bool(result.change_points) for result in results) <= binom.ppf(0.99, 6, 0.1)
+
+
 @pytest.mark.parametrize(
     ("kind", "size", "points"),
     [("turn", 0.5, 1), ("turn", 0.1, 24), ("scale", 3, 1), ("correlation", 0.5, 24), ("moved variance", 0.7, 24)],

@@ -88,10 +88,10 @@ def test_cycles_in_quarters_months_and_weeks(rng, frequency):
     assert (sure(result).empty, result.noise["seasons"]) == (True, ["annual mean"])
 
 
-@pytest.mark.parametrize("points", [1, 24])
-def test_annual_cycles_seldom_alarm(rng, points):
-    results = (fcp.detect(without_change("annual cycle, monthly", 4, points, rng)) for _ in range(20))
-    assert sum(bool(result.change_points) for result in results) <= binom.ppf(0.999, 20, 0.1)
+@pytest.mark.parametrize(("points", "runs"), [(1, 20), (24, 20), (365, 5)])
+def test_annual_cycles_seldom_alarm(rng, points, runs):
+    results = (fcp.detect(without_change("annual cycle, monthly", 4, points, rng)) for _ in range(runs))
+    assert sum(bool(result.change_points) for result in results) <= binom.ppf(0.999, runs, 0.1)
 
 
 @pytest.mark.parametrize("kind", ["white", "step", "walk", "constant"])
