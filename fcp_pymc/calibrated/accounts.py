@@ -23,6 +23,7 @@ _NEW_SHAPE_PRICE = 8.0
 # Faint steps of many shapes add up to a drift that is plainer than any of them. It pays this for each
 # step that it replaces, up to so many.
 _POOLED_PRICE, _POOLED_STEPS = 3.0, 3
+_RETURN_PRICE = 6.0  # and this if it is more bend than line: curves that go there and back have mostly had an episode
 _STAIR_PRICE = 2.5  # with one value a curve it is the other way round: each further step of a staircase pays this
 _GENTLE, _WAVE_PRICE = 4, 1.5  # each degree past this pays so much more, or regimes that recur would be waves
 _MIXED_PRICE = 3.0  # for drift and a faint step at once. Faint steps leave some drift, however they are placed
@@ -146,7 +147,8 @@ class Terms:
         replaced = int(np.clip(len(level.fit.taken) - self.is_step[taken].sum(), 0, _POOLED_STEPS))
         waves = self._degree[taken].max(initial=0) - _GENTLE
         by_course = _WAVE_PRICE * waves if waves > 0 else -_STAIR_PRICE * max(replaced - 1, 0) * single
-        return float(_POOLED_PRICE * replaced * (1 - single) + by_course)
+        comes_back = self._empty.log_factors[self._degree > 0].argmax() != _LINE
+        return float((_POOLED_PRICE * replaced + _RETURN_PRICE * comes_back) * (1 - single) + by_course)
 
     def account(self, best_first: list[_Selection], lead: float) -> Account:
         taken = list(best_first[0].fit.taken)

@@ -68,8 +68,8 @@ def fit(
         background = background.level
         evidence, search = _searched(background.evidence, None, of_mean, sensitivity, search.changes)
     mean, rival = background.evidence, None if background.evidence.noise.degree else background.account
-    # Slow variation that the mean left would pass for spread, and among curves that are alike so would a drift's error.
-    by_neighbour = mean.excess > MARKED or (mean.noise.degree > 0 and sequence.is_clustered)
+    # Slow variation that the mean left would pass for spread, and in uneven noise so would a drift's error.
+    by_neighbour = mean.excess > MARKED or (mean.noise.degree > 0 and sequence.is_uneven(mean.noise.scale))
     residuals = innovations(sequence, mean.noise, search.changes, by_neighbour)
     if shortest > SHORTEST:
         mean = ScoreEvidence(sequence, _with_blips_muted(mean.noise, search.changes, shortest), shortest, mean.favoured)

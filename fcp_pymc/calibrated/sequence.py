@@ -17,9 +17,9 @@ _LARGEST = (
 )
 _ROUNDING = 16 * np.finfo(float).eps  # of a wavelet coefficient, relative to the values that it sums
 _TAIL_CURVES, _HEAVY_KURTOSIS = 256, 3.3  # a tenth above the Gaussian's, which is beyond chance in so many curves
-# The second of these quantiles of a step is 6 times the first in Gaussian noise. In clusters it is so many times.
-_USUAL_AND_LARGE, _CLUSTERED = (0.25, 0.95), 25.0
-_MANY = 0.05  # of the coefficients
+# The second of these quantiles of a step is 2.9 times the first in Gaussian noise, and seldom 4.5 times by chance.
+_USUAL_AND_LARGE, _UNEVEN = (0.5, 0.95), 4.5
+_MANY = 0.1  # of the coefficients
 _BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower change is left to the other groups
 
 
@@ -74,13 +74,12 @@ class CurveSequence:
         squares = np.square(bound(steps, self.floor).scores)
         return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
 
-    @cached_property
-    def is_clustered(self) -> bool:
-        """Whether in many coefficients most curves are alike, and a few are far off."""
+    def is_uneven(self, scale: Array) -> bool:
+        """Whether many coefficients are far from Gaussian, given each curve's ``scale``: mostly alike, or often wild."""
         stride = len(self) // _TAIL_CURVES + 1
-        steps = np.abs(self.b[1::stride] - self.b[:-1:stride])
+        steps = np.abs(self.b[1::stride] - self.b[:-1:stride]) / scale[1::stride, None]
         usual, large = np.quantile(steps, _USUAL_AND_LARGE, axis=0)
-        return bool((_CLUSTERED * usual < large).mean() > _MANY or self.has_heavy_tails)
+        return bool((_UNEVEN * usual < large).mean() > _MANY or self.has_heavy_tails)
 
     @cached_property
     def widest(self) -> int:
