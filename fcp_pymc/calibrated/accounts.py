@@ -143,7 +143,7 @@ class Terms:
 
     def doubt(self, drift: _Selection, level: _Selection) -> float:
         """What a drift pays for standing in for the level account's steps."""
-        taken, single = list(drift.fit.taken), 1 / level.fit.main_group[1]
+        taken, single = list(drift.fit.taken), 1 / level.fit.stretch.scores.coefficients.shape[1]
         replaced = int(np.clip(len(level.fit.taken) - self.is_step[taken].sum(), 0, _POOLED_STEPS))
         waves = self._degree[taken].max(initial=0) - _GENTLE
         by_course = _WAVE_PRICE * waves if waves > 0 else -_STAIR_PRICE * max(replaced - 1, 0) * single

@@ -75,14 +75,14 @@ class Regression:
 
     def likeness(self, terms: Array, shape: Array) -> Array:
         """How far each term's change lies along ``shape``, a row of ``cross``: 1 beyond chance, 0 at right angles."""
-        weights, dimension = self.main_group
+        weights, dimension = self._main_group
         changes, shape = self.cross[terms, : len(weights)], shape[: len(weights)]
         squared_cosine = (changes @ (weights * shape)) ** 2 * reciprocal(changes**2 @ weights * (shape**2 @ weights))
         return np.minimum(squared_cosine / min(_ALIKE, _BEYOND_CHANCE / dimension), 1)
 
     def log_factor_along(self, k: int, shape: Array) -> float:
         """For term k, given those taken, if its change is known to lie along ``shape``."""
-        weights, scores = self.main_group[0], self.stretch.scores
+        weights, scores = self._main_group[0], self.stretch.scores
         own = slice(len(weights))
         matched = weights * shape[own] / np.sqrt(np.maximum(self.gram[:, k, k], _NEW))[self.noise[own]]
         left = np.einsum("ij,ij->j", scores.columns[:, own], scores.columns[:, own]) - self.explained[own]
@@ -92,11 +92,11 @@ class Regression:
         return float(freedom / 2 * np.log1p(score / freedom) - _KNOWN_SHAPE_PRICE)
 
     @property
-    def main_group(self) -> tuple[Array, float]:
-        """The weights of the likeliest group's columns, and its dimension."""
+    def _main_group(self) -> tuple[Array, float]:
+        """The weights of the columns in the widest group that is not softened, and its dimension."""
         scores = self.stretch.scores
-        weights = scores.weights[: scores.pooled.shape[1]]
-        group = np.flatnonzero(weights == weights.max())[-1]  # that of the view by coefficient
+        is_softened = scores.is_softened[: len(scores.pooled)] @ scores.pooled > 0
+        group = np.where(is_softened, 0, scores.dimension[: len(is_softened)]).argmax()
         return scores.pooled[:, group], scores.dimension[group]
 
     def with_term(self, k: int) -> "Regression":
