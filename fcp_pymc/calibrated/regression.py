@@ -93,10 +93,11 @@ class Regression:
 
     @property
     def _main_group(self) -> tuple[Array, float]:
-        """The weights of the columns in the widest group that is not softened, and its dimension."""
+        """The weights of the columns in the likeliest group of several that is not softened, and its dimension."""
         scores = self.stretch.scores
         is_softened = scores.is_softened[: len(scores.pooled)] @ scores.pooled > 0
-        group = np.where(is_softened, 0, scores.dimension[: len(is_softened)]).argmax()
+        is_wide = np.count_nonzero(scores.pooled, axis=0) > 1
+        group = np.lexsort((scores.weights[: len(is_wide)], is_wide, ~is_softened))[-1]
         return scores.pooled[:, group], scores.dimension[group]
 
     def with_term(self, k: int) -> "Regression":

@@ -75,7 +75,7 @@ class CurveSequence:
         return bool(np.square(squares).mean() > _HEAVY_KURTOSIS * squares.mean() ** 2)
 
     def is_uneven(self, scale: Array) -> bool:
-        """Whether many coefficients are far from Gaussian, given each curve's ``scale``: mostly alike, or often wild."""
+        """Whether many coefficients are far from Gaussian, given each curve's ``scale``."""
         stride = len(self) // _TAIL_CURVES + 1
         steps = np.abs(self.b[1::stride] - self.b[:-1:stride]) / scale[1::stride, None]
         usual, large = np.quantile(steps, _USUAL_AND_LARGE, axis=0)
