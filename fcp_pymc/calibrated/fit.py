@@ -15,13 +15,15 @@ from fcp_pymc.calibrated.excess import MARKED
 from fcp_pymc.calibrated.kinds import KindsEvidence
 from fcp_pymc.calibrated.noise import SLOW, Noise
 from fcp_pymc.calibrated.persistence import fit_persistence
-from fcp_pymc.calibrated.positions import SHORTEST
+from fcp_pymc.calibrated.positions import SHORTEST, SHORTEST_OF
 from fcp_pymc.calibrated.residuals import innovations
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, measure_sizes
+from fcp_pymc.results.effects import effect_of
 
+_ECHO = 0.5  # of a change: the most that leaks into a cycle, which is fitted to two years or more
 _MUTED = 100.0  # a curve that is given this many times its noise has no say
 
 
@@ -50,6 +52,17 @@ class Fit:
         if self.rival is None or self.rival.changes or "spread" in self.kinds:
             return log_odds
         return min(log_odds, -self.rival.lead)
+
+    def largest_changes(self, known: Sequence[int]) -> list[tuple[str, int]]:
+        """The kind and position of those, apart from the ``known``, that move the curves about as far as any."""
+        sizes = {}
+        for k, (kind, at) in enumerate(zip(self.kinds, self.search.changes, strict=True)):
+            if all(abs(at - other) > SHORTEST_OF["slope"] for other in known):
+                left, right = self.search.stretch(k)
+                noise = self.mean.noise.of_coefficient(self.mean.sequence.widest, np.ones(right - left))
+                size = effect_of(kind, self.mean.sequence.b[left:right], at - left, noise).length
+                sizes[kind, at] = size * (min(at - left, right - at) / 2 if kind == "slope" else 1)
+        return [change for change, size in sizes.items() if size >= _ECHO * max(sizes.values())]
 
     @property
     def kinds(self) -> list[str]:

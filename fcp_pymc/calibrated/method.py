@@ -31,6 +31,8 @@ from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 FEWEST_CURVES = 6
 
+_SEASON_ROUNDS = 2  # the changes left after these are too small to echo much
+
 
 @dataclass(frozen=True)
 class _Decision:
@@ -147,7 +149,10 @@ class CalibratedMethod:
         )
 
     def _fit(self, values: Array, seasons: Seasons | None) -> tuple[Array, Fit]:
-        """A change leaks into the seasons' estimate, so they are estimated again beside the changes first found."""
+        """A change leaks into the seasons' estimate, and echoes in other years, so they are estimated again beside it.
+
+        Only the largest changes are taken in each round. The rest may be their echoes, which would spoil the estimate.
+        """
 
         def given(kinds: Collection[str], *known: Any) -> tuple[Array, Fit]:
             rest = values - seasons.mean(values, *known) if seasons else values
@@ -156,9 +161,15 @@ class CalibratedMethod:
 
         if not (seasons and seasons.in_mean):
             return given(self.kinds or KINDS)
-        first = given(("step", "slope"))[1]
-        changes = list(zip(first.kinds, first.search.changes, strict=True))
-        return given(self.kinds or KINDS, first.mean.noise.degree, changes)
+        known: list[tuple[str, int]] = []
+        degree = 1
+        for _ in range(_SEASON_ROUNDS):
+            so_far = given(("step", "slope"), degree, known)[1]
+            degree, largest = so_far.mean.noise.degree, so_far.largest_changes([at for _, at in known])
+            known += largest
+            if len(known) >= len(so_far.search.changes):
+                break
+        return given(self.kinds or KINDS, degree, known)
 
     def _own_times(self, fitted: Fit) -> OwnTimes | None:
         """That account has only steps, of any number and distance, so the options may rule it out."""

@@ -55,7 +55,7 @@ def test_a_step_on_a_clock_change_counts_only_if_it_is_large(rng, size, is_kept)
     assert bool(result.change_points) == (result.no_change_probability < 0.5)
 
 
-@pytest.mark.parametrize("years", [2, 4])
+@pytest.mark.parametrize("years", [2, 3, 4])
 def test_a_step_among_the_seasons_keeps_its_size_and_leaves_no_echo(rng, years):
     curves = load(rng)[: 365 * years + 1]
     curves.iloc[500:] -= 6
