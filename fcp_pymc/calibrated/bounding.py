@@ -16,7 +16,7 @@ _LARGEST_PART = 8.0  # standard deviations that one value may add to its curve's
 _SD_PER_MEAN_SIZE = np.sqrt(np.pi / 2)  # of Gaussian noise
 _SIZE_VARIANCE = np.pi / 2 - 1  # Var |e| / (E |e|)² of Gaussian noise
 _FEWEST_DEGREES = 24.0  # over p. With fewer, curves of one point could not stand out enough to mark a short change
-_CUTS = (8.0, 8.0, 8.0)  # in standard deviations. At first a large residual may be the drift itself
+_CUT, _DRIFT_ROUNDS = 8.0, 3  # standard deviations, and rounds: at first a large residual may be the drift itself
 _OVER_FIT_ERROR = 6.0  # so many times that error, ψ is all but straight
 _LARGEST_SPIKE = 30.0  # times the mean size; a larger value is a stray, which the fit did not follow
 _SMALLEST_SCALE = 1e-22  # the largest value of a sequence, over this, is finite in single precision
@@ -49,8 +49,8 @@ def less_mean(u: Array, noise: ColumnNoise, floor: float) -> Array:
 
     They come in less their medians, from which a level mean is one step away.
     """
-    for cut in _CUTS if noise.degree else _CUTS[:1]:
-        reach = cut * column_scales(np.abs(u), floor)
+    for _ in range(_DRIFT_ROUNDS if noise.degree else 1):
+        reach = _CUT * column_scales(np.abs(u), floor)
         near = np.clip(u, -reach, reach)
         u -= near - noise.centre(near)
     return u

@@ -10,7 +10,7 @@ from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.results.course import NoiseOn
-from fcp_pymc.results.effects import effect_of
+from fcp_pymc.results.effects import effect_of, root_mean_square
 
 _NEAR = 2  # days: the switch's own day is a stray, and the working week starts after it
 _MODEST = 2.0  # times the usual jump at a switch
@@ -24,7 +24,7 @@ def without_clock_steps(
     given, switches = curves.values, np.flatnonzero(np.diff(seasons.summer[:, 0])) + 1
     before = np.maximum(switches - _WEEK, 0)  # the same weekday
     jumps = given[switches] - rest[switches] - given[before] + rest[before]
-    usual = np.hypot.reduce(jumps.ravel()) / np.sqrt(jumps.size)
+    usual = root_mean_square(jumps)
     bounds, found = [0, *(change.index for change in changes), len(rest)], []
     for k, change in enumerate(changes):
         left, at, right = bounds[k : k + 3]

@@ -12,6 +12,7 @@ from fcp_pymc._checks import Array, InputError
 from fcp_pymc.plots._axes import BLUE, GREY, PALETTE, VERMILION, axes_or_new, label_axis, literal, positions
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.results.effects import root_mean_square
 from fcp_pymc.results.result import Result
 
 _MOST_LINES = 400
@@ -95,7 +96,7 @@ def _spread_strip(ax: Axes, x: Array, departure: Array, index: Array) -> None:
     ax.set_ylim(low - (high - low) * _STRIP / (1 - _STRIP), high)
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
     strip, parts = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax, facecolor="none"), np.split(departure, index)
-    usual = np.repeat([np.hypot.reduce(part) / np.sqrt(len(part)) for part in parts], [len(part) for part in parts])
+    usual = np.repeat([root_mean_square(part) for part in parts], [len(part) for part in parts])
     strip.plot(x, departure, color=GREY, linewidth=0.5)
     strip.plot(x, usual, color=_MARKS["spread"][1], linewidth=2, drawstyle="steps-post")
     strip.set(ylim=(0, _HEADROOM * usual.max()), ylabel="spread")

@@ -4,6 +4,7 @@ import numpy as np
 
 from fcp_pymc._checks import Array
 from fcp_pymc.reading.labels import label_text
+from fcp_pymc.results.effects import root_mean_square
 from fcp_pymc.results.result import Result
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
@@ -47,7 +48,7 @@ def course_sentence(result: Result) -> str:
     kinds = set(result.changes["kind"].values)
     if "slope" in kinds or (wanders and "step" in kinds):  # then no one rate describes them
         return f"{subject} {how}."
-    size = np.copysign(np.hypot.reduce(drift) / np.sqrt(len(drift)), drift.mean())
+    size = np.copysign(root_mean_square(drift), drift.mean())
     has_direction = abs(drift.mean()) * len(fitted) >= _THERE_AND_BACK * np.ptp(fitted)
     if not size or (not has_direction and (wanders or degree != 1)):
         return f"{subject} {how}."
@@ -83,6 +84,6 @@ def _where(difference: Array, size: float, points: Array) -> str:
     if abs(difference.mean()) < _ONE_WAY * abs(size):
         up, down = (label_text(points[place]) for place in (smooth.argmax(), smooth.argmin()))
         return f", up most at point {up} and down at {down}"
-    if abs(difference.mean()) >= _EVEN * np.hypot.reduce(smooth) / np.sqrt(len(points)):
+    if abs(difference.mean()) >= _EVEN * root_mean_square(smooth):
         return ", all along the curve"
     return f", most at point {label_text(points[(np.sign(size) * smooth).argmax()])}"

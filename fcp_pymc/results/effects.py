@@ -95,7 +95,7 @@ def signed_size(difference: Array, error: Array) -> float:
     return float(np.copysign(_beyond_error(difference, error), difference.mean()))
 
 
-def _root_mean_square(values: Array) -> float:
+def root_mean_square(values: Array) -> float:
     scaled, unit = _in_range(values)
     return unit * float(np.sqrt(np.square(scaled).mean()))
 
@@ -112,7 +112,7 @@ def _in_spread(values: Array, split: int, noise: Arma) -> Effect:
         deviation = np.sqrt(squares.mean(axis=0))
         deviations.append(unit * deviation)
         errors.append(unit * squares.std(axis=0) / np.sqrt(len(side)) / np.maximum(2 * deviation, _NOISE_FREE))
-    before, after = map(_root_mean_square, deviations)
+    before, after = map(root_mean_square, deviations)
     return Effect(deviations[1] - deviations[0], np.hypot(*errors), max(before, after), after - before)
 
 
@@ -122,7 +122,7 @@ def _residuals(values: Array, noise: Arma) -> Array:
 
 def _beyond_error(difference: Array, error: Array) -> float:
     """The root mean square of the true difference. Noise alone would add to it, so its share is taken off."""
-    seen, noise = _root_mean_square(difference), _root_mean_square(error)
+    seen, noise = root_mean_square(difference), root_mean_square(error)
     return seen and max(seen * np.sqrt(max(1 - min(noise / seen, 1) ** 2, 0)), abs(float(difference.mean())))
 
 
