@@ -55,6 +55,8 @@ def log(values: ArrayLike) -> Array:
 
 def log_sum(terms: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     """log Σ exp(terms). SciPy's version costs more per call than the search's small sums do."""
-    top = np.max(terms, axis=axis, keepdims=True)
+    top = np.maximum.reduce(terms, axis, keepdims=True)
+    if np.isfinite(top).all():
+        return np.log(np.add.reduce(np.exp(terms - top), axis)) + top.squeeze(axis)
     top = np.where(np.isfinite(top), top, 0.0)
-    return log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis=axis)
+    return log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)

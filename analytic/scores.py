@@ -38,7 +38,11 @@ def log_factors(shares: Array, n: int, dimension: Array, slab: Array) -> Array:
         values.astype(shares.dtype)
         for values in (-slab / (1 + slab), -(n - 1) * dimension / 2, -dimension / 2 * np.log1p(slab))
     )
-    return offset + power * np.log1p(np.minimum(shares, 1)[..., None, :] * pull)
+    factors = np.minimum(shares, 1)[..., None, :] * pull
+    np.log1p(factors, out=factors)
+    factors *= power
+    factors += offset
+    return factors
 
 
 def score_posterior(

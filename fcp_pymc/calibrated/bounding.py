@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from analytic.arma import ColumnNoise
 from fcp_pymc._checks import Array
 
@@ -93,7 +94,8 @@ def column_scales(size: Array, floor: float) -> Array:
     sample = np.sort(_sample(size), axis=0)
     gross = _GROSS * sample[int(_BULK * len(sample))]
     gross[gross <= floor] = np.inf  # in a mostly constant column, the rest is all the noise there is
-    scale = _SD_PER_MEAN_SIZE * np.minimum(size, gross).mean(axis=0)
+    total = sum(np.minimum(size[rows], gross).sum(axis=0) for rows in row_blocks(len(size), size.shape[1] // 4))
+    scale = _SD_PER_MEAN_SIZE * (total / len(size))
     return np.where(scale > max(floor, _SMALLEST_SCALE), scale, np.inf).astype(size.dtype)
 
 

@@ -57,6 +57,7 @@ def trend_warnings(mean: ScoreEvidence, search: Search, labels: Array) -> list[s
         if (profile := search.step(*search.stretch(k))).kind == "step"
         and mean.line_log_factor(*search.stretch(k)) > profile.log_factors.max()
     ]
-    if search.changes and mean.line_log_factor(0, search.n) > max(_STRONG, search.total_log_odds()):
+    line = mean.line_log_factor(0, search.n) if search.changes else 0
+    if line > _STRONG and line > search.total_log_odds():
         return ["A steady trend explains these curves better than steps do."]
     return [f"A steady trend explains the data better than a step does around {listed(gradual)}."] if gradual else []

@@ -1,7 +1,7 @@
 """Where changes may lie: the prior over steps and episodes, and the sparse sets of them that scans look at."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -89,8 +89,13 @@ def position_weights(count: int) -> Array:
 
 def log_arrangements(length: Array | int, n: int) -> Array:
     """log C(n, length). A block is one of so many that n curves could form, so no Bayes factor for it can be larger."""
-    log_factorial = np.r_[0, np.cumsum(np.log(np.arange(1, n + 1)))]
+    log_factorial = _log_factorials(1 << int(n).bit_length())
     return log_factorial[n] - log_factorial[length] - log_factorial[n - length]
+
+
+@cache
+def _log_factorials(count: int) -> Array:
+    return np.r_[0, np.cumsum(np.log(np.arange(1, count)))]
 
 
 def episode_weight(length: Array | int, n: int) -> Array:

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from analytic._arrays import row_blocks
 from analytic.arma import Arma
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
@@ -28,6 +29,7 @@ from fcp_pymc.calibrated.scores import Scores
 # for is raised by `_MARGIN`, so that all classes together stay under 5% while sound ones pay nothing.
 _LONG_ALARMS, _CLASS_ALARMS, _MARGIN = 0.025, 0.02, 1.6
 _SAME_CURVES = 0.9999  # a correlation of two contrasts that is 1 but for rounding
+_AT_ONCE = 4  # times as many values as fit the nearest cache, so that short stretches do not pay by the call
 _LONG = 8  # curves
 _MOST_CURVES = 128  # a longer stretch is sampled, so that a shuffle has a bounded cost
 # The posterior sums over all candidates, where a shuffle has only its strongest. Other groups and sizes add about
@@ -55,29 +57,36 @@ class Calibration:
         return {"shuffles": self.shuffles, "alarms": self.alarms, "temperature": self.temperature, "penalty": penalty}
 
 
-def calibrate(scores: Scores, shuffles: int, split: int) -> Calibration:
-    """The same scores always get the same shuffles.
+def shuffled_shares(scores: Scores, shuffles: range, split: int) -> Array:
+    """The largest `Scores.leading_shares` by shuffle, cell and group. The same scores always get the same shuffles.
 
     In a short stretch, a shuffle may put together the very curves on one side of ``split``, the likeliest step.
     That is the finding itself and no false alarm; `log_arrangements` prices its chance.
     """
-    n = len(scores.columns)
-    rows, rng = min(n, _MOST_CURVES), np.random.default_rng(0)
-    firsts, length_class, cost = _cells(rows)
-    orders = np.array([rng.choice(n, rows, replace=False) for _ in range(shuffles)])
+    n, count = scores.columns.shape
+    orders, pooled = _orders(n, shuffles.stop)[shuffles.start :], scores.pooled.T
     # The columns are innovations, so persistence only sets how a contrast weighs them. The middle column's serves all.
     phi, theta = scores.noise.phi, scores.noise.theta
     middle = np.argsort((1 - phi) / (1 - theta), kind="stable")[len(phi) // 2]
-    contrasts, shares = _contrasts(rows, phi[middle], theta[middle], scores.noise.degree), []
+    contrasts = _contrasts(orders.shape[1], phi[middle], theta[middle], scores.noise.degree)
+    shares = np.empty((len(orders), len(pooled) + 1, contrasts.shape[1]), np.float32)
+    for some in row_blocks(len(orders), count * contrasts.shape[1] // _AT_ONCE):
+        squares = scores.columns[orders[some]].swapaxes(1, 2) @ contrasts
+        squares *= squares
+        np.matmul(pooled, squares[:, : pooled.shape[1]], out=shares[some, :-1])
+        squares[:, pooled.shape[1] :].max(axis=1, out=shares[some, -1])
     side = (np.arange(n) < split) - split / n
-    side = (side / np.linalg.norm(side)).astype(np.float32)
-    for order in orders:
-        squares = contrasts @ scores.columns[order]
-        squares[np.abs(contrasts @ side[order]) > _SAME_CURVES] = 0
-        shares.append(np.maximum.reduceat(scores.leading_shares(np.square(squares, out=squares)), firsts))
+    shares *= (np.abs((side / np.linalg.norm(side))[orders] @ contrasts) <= _SAME_CURVES)[:, None]
+    return np.maximum.reduceat(shares, _cells(orders.shape[1])[0], axis=2).swapaxes(1, 2)
 
+
+def calibrate(scores: Scores, shares: Array) -> Calibration:
+    """From `shuffled_shares`."""
+    n = len(scores.columns)
+    rows = min(n, _MOST_CURVES)
+    _, length_class, cost = _cells(rows)
     groups = scores.leading
-    evidence = log_factors(np.array(shares), n, scores.dimension[groups], scores.slab[:, groups])
+    evidence = log_factors(shares, n, scores.dimension[groups], scores.slab[:, groups])
     cost = np.maximum(cost[:, None, None] - scores.log_weights[:, groups], 1)
     needed = (evidence / cost).max(axis=(2, 3))  # the T at which a shuffle's cell would just not alarm
     long = length_class >= min(np.log2(_LONG), length_class.max())
@@ -87,12 +96,18 @@ def calibrate(scores: Scores, shuffles: int, split: int) -> Calibration:
     further = _MARGIN * (1 + np.log(n / rows) / cost.mean())
     by_class = (log_odds[:, length_class == c].max(axis=1) for c in np.unique(length_class))
     penalties = (float(further * max(0.0, _upper(each, _CLASS_ALARMS))) for each in by_class)
-    return Calibration(temperature, tuple(penalties), shuffles, float((needed.max(axis=1) > 1).mean()))
+    return Calibration(temperature, tuple(penalties), len(shares), float((needed.max(axis=1) > 1).mean()))
 
 
 def _upper(values: Array, share: float) -> float:
     """The value that a further shuffle exceeds with this probability, or the largest if they are too few."""
     return float(np.interp((1 - share) * (len(values) + 1), 1 + np.arange(len(values)), np.sort(values)))
+
+
+@lru_cache(maxsize=2 * _MOST_CURVES)
+def _orders(n: int, shuffles: int) -> Array:
+    rng = np.random.default_rng(0)
+    return np.array([rng.choice(n, min(n, _MOST_CURVES), replace=False) for _ in range(shuffles)], np.int32)
 
 
 @lru_cache(maxsize=_MOST_CURVES)
@@ -120,8 +135,8 @@ def _cells(n: int) -> tuple[Array, Array, Array]:
 
 @lru_cache(maxsize=32)
 def _contrasts(n: int, phi: float, theta: float, degree: int) -> Array:
-    """A row of unit length for each candidate."""
+    """A column of unit length for each candidate."""
     starts, stops, _ = _candidates(n)
     curve, noise = np.arange(n)[:, None], Arma(phi, theta, np.ones(n), degree)
     contrasts = noise.centre(noise.whiten(1.0 * ((curve >= starts) & (curve < stops))))
-    return (contrasts / np.linalg.norm(contrasts, axis=0)).T.astype(np.float32, order="C")
+    return (contrasts / np.linalg.norm(contrasts, axis=0)).astype(np.float32)

@@ -13,7 +13,7 @@ from analytic.scores import log_factors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
 from fcp_pymc.calibrated.scores import Scores
-from fcp_pymc.calibrated.shuffles import Calibration, calibrate
+from fcp_pymc.calibrated.shuffles import Calibration, calibrate, shuffled_shares
 
 Found = TypeVar("Found", Profile, Episode)
 
@@ -40,11 +40,15 @@ class Stretch:
         self._squares = BlockSquares(scores.columns, scores.noise)
         self.sums = self._squares.sums
         self._calibrations = {0: Calibration()}
+        self._shuffled: list[Array] = []
         self._steps: dict[tuple[int, Calibration], Profile] = {}
 
     def calibration(self, shuffles: int = _FEW_SHUFFLES) -> Calibration:
         if shuffles not in self._calibrations:
-            self._calibrations[shuffles] = calibrate(self.scores, shuffles, self.step(SHORTEST, Calibration()).mode)
+            split = self.step(SHORTEST, Calibration()).mode
+            if more := range(sum(map(len, self._shuffled)), shuffles):
+                self._shuffled.append(shuffled_shares(self.scores, more, split))
+            self._calibrations[shuffles] = calibrate(self.scores, np.concatenate(self._shuffled)[:shuffles])
         return self._calibrations[shuffles]
 
     @property
