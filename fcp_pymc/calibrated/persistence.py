@@ -5,8 +5,8 @@ a noise with covariance Σ, scaled to |Σ| = 1. A level that is worth d independ
 
     -d/2 [(n - 1) log(RSS + Σₖ Eₖ / Fₖ) + Σₖ log Fₖ],    Fₖ = max(1, Eₖ (n - 1 - K) / RSS),
 
-where change k explains Eₖ and RSS is left: a g-prior on each change, at its best g. All is computed in the
-cosine basis, where Σ is nearly diagonal.
+where change k explains Eₖ and RSS is left: a g-prior on each change, at its best g. That chooses K, and the
+restricted likelihood given those K chooses the noise. All is computed in the cosine basis, where Σ is nearly diagonal.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from fcp_pymc.calibrated.persistence_prior import PHI, SHARE, cautious_choice, p
 from fcp_pymc.calibrated.sequence import CurveSequence
 
 _RUN, _RUNS = 200, 3  # a longer sequence is sampled in evenly spread runs
-_MOST_CHANGES, _CURVES_A_CHANGE = 48, 4  # more changes would leave little to tell the noise from
+_CURVES_A_CHANGE = 4  # more changes would leave little to tell the noise from
 _COARSE_STRIDE = 7  # a coarse grid of noises is enough to choose K
 # In nats. A change pays 5 for its position among some 150 curves, and the rest for having been picked and sized by
 # the data. Such picks gain more from persistent noise, so there it pays more.
@@ -53,7 +53,7 @@ def fit_persistence(
     scale = scale * sequence.season
     joins = (np.flatnonzero(is_join) + 1).tolist()
     seen = np.array(candidates, int)[np.isin(candidates, np.delete(rows, [0, *joins]))]
-    seen = seen[: min(_MOST_CHANGES, len(rows) // _CURVES_A_CHANGE)]
+    seen = seen[: len(rows) // _CURVES_A_CHANGE]
     steps = np.searchsorted(rows, seen).tolist()
     x = _standardised(sequence.b[rows], scale[rows], joins, sequence.floor)
     members = np.repeat(np.eye(len(sizes)), sizes, axis=0)
@@ -78,7 +78,7 @@ def fit_persistence(
         )
         if posterior(own, _COARSE_STRIDE)[0] - _OWN_TIMES_PRICE > evidence:
             spectral, terms = rest, terms[:, :0]
-    by_level = posterior(_Fits(spectral, joins, members, dimension, 1, slowest).by_count(terms)[-1], 1)[1]
+    by_level = posterior(_Fits(spectral, joins, members, dimension, 1, slowest).given(terms), 1)[1]
     phi, theta = np.repeat([cautious_choice(level) for level in by_level.T], sizes, axis=0).T
     return Noise(phi, theta, scale).with_coarse_wander(), abrupt
 
@@ -162,24 +162,42 @@ class _Fits:
         self._free = _steps(self._n, joins)
         self._freedom = len(x) - len(joins)
         self._total = self._precision @ (self._x**2 @ members)
+        self._least = _RESOLUTION * self._total[0] + np.finfo(float).tiny
 
     def by_count(self, regressors: Array) -> Array:
         """With the first K = 0, 1, ... of the regressors."""
-        design, free = _cosines(self._n) @ np.hstack([self._free, regressors]), self._free.shape[1]
-        weighted = design.T * self._precision[:, None, :]
-        gram = weighted @ design
-        gram += _RIDGE * np.eye(len(design.T)) * (gram + _RIDGE)  # in sampled runs, terms can repeat one another
-        in_turn = np.linalg.inv(np.linalg.cholesky(gram)) @ np.tensordot(weighted, self._x, 1)
-        explained = (in_turn**2 @ self._members).swapaxes(0, 1)
+        explained, free = self._in_turn(regressors)[0], self._free.shape[1]
         given = explained[:free].sum(axis=0)
         return np.array([self._log_likelihood(given, explained[free:end]) for end in range(free, len(explained) + 1)])
 
+    def given(self, regressors: Array) -> Array:
+        """With all of them, under flat priors. A wander then gets no credit for making many large steps likely."""
+        explained, log_information = self._in_turn(regressors)
+        left = self._left(explained.sum(axis=0))
+        volume = log_information[self._free.shape[1] :].sum(axis=0)[:, None]
+        return self._from_deviance((self._freedom - regressors.shape[1]) * np.log(left) + volume, left)
+
+    def _in_turn(self, regressors: Array) -> tuple[Array, Array]:
+        """What each term explains and the log of its information, given those before it. The free steps come first."""
+        design = _cosines(self._n) @ np.hstack([self._free, regressors])
+        weighted = design.T * self._precision[:, None, :]
+        gram = weighted @ design
+        gram += _RIDGE * np.eye(len(design.T)) * (gram + _RIDGE)  # in sampled runs, terms can repeat one another
+        root = np.linalg.cholesky(gram)
+        in_turn = np.linalg.inv(root) @ np.tensordot(weighted, self._x, 1)
+        return (in_turn**2 @ self._members).swapaxes(0, 1), 2 * np.log(np.einsum("kii->ik", root))
+
     def _log_likelihood(self, free: Array, explained: Array) -> Array:
-        least = _RESOLUTION * self._total[0] + np.finfo(float).tiny
-        left = np.maximum(self._total - free - explained.sum(axis=0), least)
+        left = self._left(free + explained.sum(axis=0))
         ratio = np.maximum(explained * (self._freedom - len(explained)) / left, 1)
         deviance = self._freedom * np.log(left + (explained / ratio).sum(axis=0)) + np.log(ratio).sum(axis=0)
-        deviance = np.where(left[0] > least, deviance, deviance[0])  # no noise is white noise
+        return self._from_deviance(deviance, left)
+
+    def _left(self, explained: Array) -> Array:
+        return np.maximum(self._total - explained, self._least)
+
+    def _from_deviance(self, deviance: Array, left: Array) -> Array:
+        deviance = np.where(left[0] > self._least, deviance, deviance[0])  # no noise is white noise
         return np.where(self._is_allowed, -self._dimension / 2 * deviance, -np.inf)
 
 

@@ -6,6 +6,7 @@ summer time. They are fitted beside the drift and the changes, as far as those a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,13 @@ def span_of(years: Array) -> float:
     return float(years[-1] + np.median(np.diff(years)))
 
 
+class _Cycle(NamedTuple):
+    """A column for each term, the broadest first. ``altering`` numbers those that change the cycle over the years."""
+
+    terms: Array
+    altering: Array
+
+
 @dataclass(frozen=True)
 class Seasons:
     """``weekend`` has a column for Saturdays and one for Sundays, or none. ``summer`` has one if ``clock`` is known.
@@ -81,7 +89,7 @@ class Seasons:
         """Scores of the curves' sizes, less their own cycle."""
         return sizes - self._fitted(self._design(_MOST_HARMONICS), sizes).astype(sizes.dtype)
 
-    def _design(self, most: int) -> Array:
+    def _design(self, most: int) -> _Cycle:
         count = min(most, round(_HARMONICS_A_YEAR * span_of(self.years)))
         broad = np.c_[np.ones(len(self.years)), _harmonics(self.years, _BROAD)]
         days = np.hstack([self.weekend, self.summer])
@@ -89,17 +97,16 @@ class Seasons:
         in_summer = self.weekend * self.summer.sum(axis=1, keepdims=True)
         slowly = polynomials(len(broad), int(span_of(self.years) / _YEARS_TO_ALTER))[:, 1:, None]
         altered = (slowly * np.hstack([broad[:, 1:], self.summer])[:, None, :]).reshape(len(broad), -1)
-        return np.hstack(
-            [broad[:, 1:], own, in_summer, altered, _harmonics(self.years, count)[:, broad.shape[1] - 1 :]]
-        )
+        first, fine = np.hstack([broad[:, 1:], own, in_summer]), _harmonics(self.years, count)[:, broad.shape[1] - 1 :]
+        return _Cycle(np.hstack([first, altered, fine]), first.shape[1] + np.arange(altered.shape[1]))
 
-    def _fitted(self, cycle: Array, values: Array, degree: int = 1, changes: Sequence[tuple[str, int]] = ()) -> Array:
+    def _fitted(self, cycle: _Cycle, values: Array, degree: int = 1, changes: Sequence[tuple[str, int]] = ()) -> Array:
         """Huber's estimate of the cycle's part. Each principal component takes the first terms that it needs."""
         n, degree = len(values), min(degree, int(span_of(self.years) / _YEARS_A_DEGREE))
-        design = np.hstack([polynomials(n, degree), *(shapes(kind, n, [at]) for kind, at in changes), cycle])
+        design = np.hstack([polynomials(n, degree), *(shapes(kind, n, [at]) for kind, at in changes), cycle.terms])
         design /= np.maximum(np.linalg.norm(design, axis=0), _RESOLUTION)
         in_turn = np.linalg.inv(np.linalg.cholesky(design.T @ design + _RESOLUTION * np.eye(design.shape[1]))).T
-        basis, given = design @ in_turn, design.shape[1] - cycle.shape[1]
+        basis, given = design @ in_turn, design.shape[1] - cycle.terms.shape[1]
         residuals = values - np.median(values, axis=0)
         fitted = np.zeros((design.shape[1], values.shape[1]))
         for cut in _CUTS:
@@ -108,7 +115,10 @@ class Seasons:
 
         unit = np.abs(fitted).max() or 1.0
         residuals = _cut(residuals, _CUTS[-1]) / unit
-        axes = np.linalg.svd(np.vstack([fitted[given:] / unit, residuals]), full_matrices=False)[2]
+        # With more points than curves, a term that has a say in the axes always seems needed. Those that alter the
+        # cycle would then take noise from the first and last years, which would pass for a change in spread.
+        lasting = np.delete(fitted[given:], cycle.altering, axis=0)
+        axes = np.linalg.svd(np.vstack([lasting / unit, residuals]), full_matrices=False)[2]
         fitted, residuals = fitted @ axes.T / unit, residuals @ axes.T
         worth = np.square(fitted[given:]) - _TERM_PRICE * _variance_along(basis[:, given:], residuals)
         needed = np.cumsum(np.vstack([0 * worth[0], worth]), axis=0).argmax(axis=0)
@@ -139,14 +149,24 @@ def find_seasons(values: Array, labels: Array, by_weekday: bool) -> Seasons | No
     if is_daily and (clock := clock_in(values - seasons._fitted(seasons._design(_BEFORE_CLOCK), values), dates)):
         seasons = replace(seasons, in_mean=True, clock=clock, summer=1.0 * summer_time(dates, clock)[:, None])
 
-    steps = np.abs(np.diff(values - seasons.mean(values), axis=0))
-    size = (steps / column_scales(steps, _RESOLUTION)).mean(axis=1, keepdims=True)
-    size = np.log(np.r_[size[:1], size] + _SMALLEST_SIZE * (size.mean() or 1))
+    size = _log_sizes(values - seasons.mean(values))
     if _has_cycle(size, years):
-        log_scale = seasons._fitted(_harmonics(years, _OF_SCALE), size)[:, 0]
+        log_scale = seasons._fitted(_Cycle(_harmonics(years, _OF_SCALE), np.arange(0)), size)[:, 0]
         if np.ptp(log_scale) > 0:
             return replace(seasons, scale=np.exp(log_scale - log_scale.min()))
     return seasons if seasons.in_mean else None
+
+
+def _log_sizes(rest: Array) -> Array:
+    """Of what each curve adds to the one before. A plain difference would show the size half a curve late."""
+    rest = rest - rest.mean(axis=0)
+    carried = (rest[1:] * rest[:-1]).sum(axis=0) * reciprocal(np.square(rest[:-1]).sum(axis=0))
+    new = rest[1:] - np.clip(carried, 0, 1) * rest[:-1]
+    new = np.abs(new - np.median(new, axis=0))
+    size = (new / column_scales(new, _RESOLUTION)).mean(axis=1, keepdims=True)
+    offset = _SMALLEST_SIZE * (size.mean() or 1)
+    damping = (size / (size + offset)).mean() or 1  # of a change in log size, by the offset
+    return np.log(np.r_[size[:1], size] + offset) / damping
 
 
 def _has_cycle(series: Array, years: Array) -> bool:

@@ -144,3 +144,11 @@ def test_berkeleys_noise_falls_in_the_nineteenth_century(real_file):
     century = table[table["label"].between(1801, 1900)]
     assert set(century["kind"]) == {"spread"}
     assert (century["size"] < 0).all()
+
+
+@pytest.mark.parametrize(("n", "length"), [(120, 6), (640, 10)])
+def test_many_large_steps_in_new_directions_are_no_wander(rng, n, length):
+    levels = np.cumsum(3 * rng.normal(size=(n // length, 12)), axis=0)
+    result = fcp.detect(np.repeat(levels, length, axis=0) + rng.normal(size=(n, 12)))
+    assert not result.noise["wanders"]
+    assert set(range(length, n, length)) <= set(result.change_points)
