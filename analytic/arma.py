@@ -213,6 +213,7 @@ class BlockSquares:
 
     def __init__(self, u: Array, noise: ColumnNoise) -> None:
         self._parts, self.sums = noise.parts, prefix_sums(noise.transposed(u))
+        self._gradual: dict[int, list[Array]] = {}
 
     def __call__(self, starts: ArrayLike, stops: ArrayLike) -> Array:
         """A row for each block [start, stop)."""
@@ -221,6 +222,29 @@ class BlockSquares:
         squares *= squares
         for noise, columns in self._parts:
             squares[:, columns] /= noise.information(starts, stops).astype(squares.dtype)[:, None]
+        return squares
+
+    def gradual(self, positions: Array, rise: int) -> Array:
+        """A row for each step that takes ``rise`` curves. It is a weighted mean of sharp steps, and so
+
+        |Σ wₐ hₐ|² = Σ wₐ |hₐ|² - Σ wₐ w_b |hₐ - h_b|²  over a < b.
+        """
+        weights = np.diff(shapes("step", 2 * (rise // 2) + 1, [rise // 2], rise)[:, 0], prepend=0)
+        if rise not in self._gradual:
+            steps = np.arange(len(self.sums))
+            self._gradual[rise] = [
+                np.correlate(noise.information(0 * steps, steps), weights) for noise, _ in self._parts
+            ]
+            for (noise, _), information in zip(self._parts, self._gradual[rise], strict=True):
+                for lag in range(1, len(weights)):
+                    apart = noise.information(steps[:-lag], steps[lag:])
+                    information -= np.correlate(apart, weights[:-lag] * weights[lag:])
+        first, squares = positions - rise // 2, np.zeros((len(positions), self.sums.shape[1]), self.sums.dtype)
+        for later, weight in enumerate(weights.tolist()):
+            squares += weight * self.sums[first + later]
+        squares *= squares
+        for (_, columns), information in zip(self._parts, self._gradual[rise], strict=True):
+            squares[:, columns] /= information[first, None].astype(squares.dtype)
         return squares
 
 

@@ -89,7 +89,8 @@ def fit_background(sequence: CurveSequence, kinds: Collection[str]) -> Backgroun
     if drifts or level.drift_leads:
         drifting = replace(_with_drift(level), level=None if drifts else replace(level, account=None))
         # No account has room for so many steps, and between them a drift would hardly show.
-        if "step" not in kinds or drifting.evidence.excess > MARKED or len(drifting.proposals()) <= MOST_TERMS:
+        is_slow = max(level.evidence.excess, drifting.evidence.excess) > MARKED
+        if "step" not in kinds or is_slow or len(drifting.proposals()) <= MOST_TERMS:
             return drifting
         return replace(level, account=None)
     return level

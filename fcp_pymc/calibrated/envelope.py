@@ -24,7 +24,7 @@ def noise_scale(sequence: CurveSequence) -> Array:
     before say nothing of the noise.
     """
     steps = np.abs(np.diff(sequence.b[:, :: (len(sequence.levels) - 1) // _COEFFICIENTS + 1], axis=0))
-    steps /= np.sqrt(sequence.season[1:] * sequence.season[:-1])[:, None]
+    steps /= sequence.season[1:, None]
     steps /= column_scales(steps, sequence.floor)
     moved = np.flatnonzero(steps.max(axis=1) > _ROUNDING)
     sizes = steps[moved].mean(axis=1)

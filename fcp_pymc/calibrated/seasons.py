@@ -36,7 +36,9 @@ _GROSS = 5.0  # standard deviations
 _TERM_PRICE, _MOST_PHI = 2.0, 0.95
 _CUTS = (8.0, 4.0, 3.0)  # of the residuals, in standard deviations, in successive rounds of least squares
 _SAMPLE_CURVES = 500
-_SMALLEST_SIZE = 0.2  # of the mean size, added to each so that its log cannot run away
+# Of the mean size, added to each so that its log cannot run away. It also evens the scale out a little, which is as
+# well: slow noise does not shrink in the quiet season, and would pass for steps there.
+_SMALLEST_SIZE = 0.2
 _RESOLUTION = 1e-9  # of a sum of squares, or of a design's largest singular value
 
 
@@ -149,24 +151,14 @@ def find_seasons(values: Array, labels: Array, by_weekday: bool) -> Seasons | No
     if is_daily and (clock := clock_in(values - seasons._fitted(seasons._design(_BEFORE_CLOCK), values), dates)):
         seasons = replace(seasons, in_mean=True, clock=clock, summer=1.0 * summer_time(dates, clock)[:, None])
 
-    size = _log_sizes(values - seasons.mean(values))
+    steps = np.abs(np.diff(values - seasons.mean(values), axis=0))
+    size = (steps / column_scales(steps, _RESOLUTION)).mean(axis=1, keepdims=True)
+    size = np.log(np.r_[size[:1], size] + _SMALLEST_SIZE * (size.mean() or 1))
     if _has_cycle(size, years):
         log_scale = seasons._fitted(_Cycle(_harmonics(years, _OF_SCALE), np.arange(0)), size)[:, 0]
         if np.ptp(log_scale) > 0:
             return replace(seasons, scale=np.exp(log_scale - log_scale.min()))
     return seasons if seasons.in_mean else None
-
-
-def _log_sizes(rest: Array) -> Array:
-    """Of what each curve adds to the one before. A plain difference would show the size half a curve late."""
-    rest = rest - rest.mean(axis=0)
-    carried = (rest[1:] * rest[:-1]).sum(axis=0) * reciprocal(np.square(rest[:-1]).sum(axis=0))
-    new = rest[1:] - np.clip(carried, 0, 1) * rest[:-1]
-    new = np.abs(new - np.median(new, axis=0))
-    size = (new / column_scales(new, _RESOLUTION)).mean(axis=1, keepdims=True)
-    offset = _SMALLEST_SIZE * (size.mean() or 1)
-    damping = (size / (size + offset)).mean() or 1  # of a change in log size, by the offset
-    return np.log(np.r_[size[:1], size] + offset) / damping
 
 
 def _has_cycle(series: Array, years: Array) -> bool:

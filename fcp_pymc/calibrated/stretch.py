@@ -1,6 +1,7 @@
 """Bayes factors for steps and episodes in one stretch of the sequence, checked by its own shuffles."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from analytic import ScorePrior
 from analytic._arrays import log_sum, row_blocks
-from analytic.arma import BlockSquares, polynomials, prefix_sums, shapes
+from analytic.arma import BlockSquares, polynomials, shapes
 from analytic.scores import log_factors
 from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
 from fcp_pymc.calibrated.scores import Scores
 from fcp_pymc.calibrated.shuffles import Calibration, calibrate, shuffled_shares
+from fcp_pymc.results.course import WANDERING
 
 Found = TypeVar("Found", Profile, Episode)
 
@@ -24,7 +26,6 @@ _IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
 _EXHAUSTIVE = 300  # positions; more are scanned on a lattice
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
 _ENOUGH_IF_SMOOTH = 24  # points to interpolate a smooth peak from
-_SEEDS = 4  # places at which a long stretch is tried for a gradual step
 _REFINEMENTS = 3  # an episode's ends settle in one or two
 
 
@@ -40,6 +41,8 @@ class Stretch:
         self._squares = BlockSquares(scores.columns, scores.noise)
         self.sums = self._squares.sums
         self._calibrations = {0: Calibration()}
+        self._is_long_wander = self.n > _EXHAUSTIVE and scores.noise.phi.max() >= WANDERING
+        self._leading: dict[tuple[int, int], Array] = {}
         self._shuffled: list[Array] = []
         self._steps: dict[tuple[int, Calibration], Profile] = {}
 
@@ -76,17 +79,19 @@ class Stretch:
 
     def step(self, shortest: int, calibration: Calibration) -> Profile:
         if (shortest, calibration) not in self._steps:
-            self._steps[shortest, calibration] = self._vary(shortest, self.n - shortest, calibration)
+            scan = partial(self._in_wander, 1) if self._is_long_wander else self._vary
+            self._steps[shortest, calibration] = scan(shortest, self.n - shortest, calibration)
         return self._steps[shortest, calibration]
 
     def gradual(self, shape: str, rise: int, shortest: int, calibration: Calibration) -> Profile:
-        """For a turn of the drift, or a step that takes ``rise`` curves. Their evidence varies smoothly."""
+        """For a turn of the drift, or a step that takes ``rise`` curves."""
+        if shape == "step" and self._is_long_wander:
+            return self._in_wander(rise, shortest, self.n - shortest, calibration)
 
         def evaluate(positions: Array) -> Array:
             return self._shape_factors(shapes(shape, self.n, positions, rise), calibration)
 
-        seeds: ArrayLike = self._steepest(rise) if shape == "step" and self.n > _EXHAUSTIVE else []
-        profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH, seeds)
+        profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH)
         return self._penalised(profile, np.arange(shortest, self.n - shortest + 1), calibration)
 
     def best_episode(self, shortest: int) -> tuple[Episode, Calibration]:
@@ -127,11 +132,23 @@ class Stretch:
         rho = rho * np.r_[1, np.exp(-self._position_penalty(np.arange(1, self.n), calibration))]
         return {"x": noise.colour(u), "prior": prior, "rho": rho, **noise.arguments}
 
-    def _steepest(self, rise: int) -> Array:
-        """The middles of the runs whose innovations add up to most. In a wander, a lattice would miss them."""
-        sums = prefix_sums(self.scores.columns)[:: rise // 2]
-        shares = self.scores.leading_shares(np.square(sums[2:] - sums[:-2]) / rise)
-        return (np.argsort(-self.strongest(shares, Calibration()))[:_SEEDS] + 1) * (rise // 2)
+    def _in_wander(self, rise: int, first: int, last: int, calibration: Calibration) -> Profile:
+        """A step then shows only at its own place, which a lattice would miss.
+
+        So every position gets its strongest term, and the likeliest get their whole sum. A lattice tells what the
+        other terms add elsewhere.
+        """
+        positions = np.arange(first, last + 1)
+        if (rise, first) not in self._leading:
+            parts = row_blocks(len(positions), self.scores.columns.shape[1] // 4)
+            each = (self.scores.leading_shares(self._squares.gradual(positions[rows], rise)) for rows in parts)
+            self._leading[rise, first] = np.concatenate(list(each))
+        factors, even = self.strongest(self._leading[rise, first], calibration).astype(float), lattice(last - first)
+        summed = np.r_[even, np.argsort(-factors, kind="stable")[:_EXHAUSTIVE]]
+        whole = self._over_groups(self._squares.gradual(positions[summed], rise), calibration)
+        factors += np.mean(whole[: len(even)] - factors[even])
+        factors[summed] = whole
+        return self._penalised(Profile(first, factors), positions, calibration)
 
     def _vary(self, first: int, last: int, calibration: Calibration, start: int | None = 0, stop: int = 0) -> Profile:
         """Move one end of a block over first..last: its stop, or its start if ``start`` is None."""
@@ -164,14 +181,12 @@ class Stretch:
         return self._over_groups(self.scores.noise.explained(regressors, self.scores.columns), calibration)
 
 
-def _profile(
-    evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf, seeds: ArrayLike = ()
-) -> Profile:
+def _profile(evaluate: Callable[[Array], Array], first: int, last: int, enough: float = np.inf) -> Profile:
     """``evaluate`` at first..last: on a lattice, and then at every position that matters, or at ``enough`` of them."""
     everywhere = np.arange(first, last + 1)
     if len(everywhere) <= _EXHAUSTIVE:
         return Profile(first, evaluate(everywhere))
-    known = np.union1d(first + lattice(last - first), np.clip(np.array(seeds, int), first, last))
+    known = first + lattice(last - first)
     values = evaluate(known)
     while True:
         top, gaps = values.max(), np.diff(known)

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 import analytic
 import fcp_pymc as fcp
+from analytic.arma import BlockSquares, ColumnNoise, shapes
 from fcp_pymc.calibrated.decorrelation import decorrelate
 from fcp_pymc.calibrated.directions import effective_dimension
 from fcp_pymc.calibrated.evidence import ScoreEvidence
@@ -84,3 +85,20 @@ def test_memory_is_linear_in_the_curves(rng, method):
     tracemalloc.stop()
     assert peak < 40 * curves.nbytes  # an n x n array would be 2,500 times their size
     assert len(result.change_points) == 1
+
+
+@pytest.mark.parametrize("rise", [1, 4, 16])
+def test_gradual_steps_from_prefix_sums_are_those_of_least_squares(rng, rise):
+    noise = ColumnNoise(np.array([0.98, 0.5, 0]), np.array([0.4, 0, 0]), rng.uniform(0.3, 2, 60), 2)
+    u, positions = noise.centre(noise.whiten(rng.normal(size=(60, 3)))), np.arange(10, 51)
+    expected = noise.explained(shapes("step", 60, positions, rise), u)
+    assert_allclose(BlockSquares(u, noise).gradual(positions, rise), expected, rtol=1e-6)
+
+
+def test_a_rise_in_a_long_wander_is_not_lost_between_the_lattices_points(rng):
+    b = rng.normal(size=(700, 4)).cumsum(axis=0) + np.clip(3 * (np.arange(700) - 280.5), 0, 12)[:, None]
+    evidence = evidence_of(b, 0.995)
+    profile, rho = evidence.step(0, 700), np.r_[1, np.zeros(3), np.ones(693), np.zeros(3)]
+    exact = analytic.score_posterior(**evidence.problem(0, 700, rho)).tau[4:-3]
+    assert (profile.mode, profile.rise) == (283, 4)
+    assert_allclose(profile.posterior, exact / exact.sum(), atol=1e-3)  # single precision

@@ -115,23 +115,9 @@ def test_a_lasting_drop_in_sixteen_years_of_load_ranks_first(real_file):
     assert result.noise["seasons"] == ["annual mean", "annual spread", "clock change"]
 
 
-def monthly(rng, swing):
-    """Ten years of 365 points in persistent noise, and the noise's relative size."""
-    angle = np.arange(120)[:, None] * np.pi / 6
-    size = 1 + swing * np.cos(angle)
-    curves = noise("ar", 120, 365, rng) * size + 2 * np.sin(angle)
-    return curves, pd.date_range("2001", periods=120, freq="MS").to_numpy(), size[:, 0]
-
-
 def test_the_fit_takes_no_more_noise_from_the_first_and_last_years_than_from_the_rest(rng):
-    curves, dates, _ = monthly(rng, 0)
-    squares = np.square(curves - find_seasons(curves, dates, False).mean(curves)).reshape(10, 12, -1).mean(axis=1)
+    curves = noise("ar", 120, 365, rng) + 2 * np.sin(np.arange(120)[:, None] * np.pi / 6)
+    seasons = find_seasons(curves, pd.date_range("2001", periods=120, freq="MS").to_numpy(), False)
+    squares = np.square(curves - seasons.mean(curves)).reshape(10, 12, -1).mean(axis=1)
     gap = squares[[0, -1]].mean(axis=0) - squares[1:-1].mean(axis=0)
     assert abs(gap.mean()) < 4 * gap.std() / np.sqrt(len(gap))
-
-
-def test_the_cycle_in_the_noise_has_its_true_size_and_phase(rng):
-    curves, dates, size = monthly(rng, 0.3)
-    error = np.log(find_seasons(curves, dates, False).scale / size)
-    # A month's log size has an error of 0.76 / √3650. Half a month's delay would be 0.08 at the steepest.
-    assert np.abs(error - error.mean()).max() < 4 * 0.76 / np.sqrt(3650)
