@@ -8,20 +8,21 @@ if TYPE_CHECKING:
     from fcp_pymc import extensions, plots
     from fcp_pymc.checking.compare import crosscheck, crosscheck_shared
     from fcp_pymc.checking.diagnostics import tau_diagnostics
+    from fcp_pymc.checking.predictive import predictive_checks
     from fcp_pymc.checking.verdict import CrossCheck, VerificationError
     from fcp_pymc.comparison import compare_models
     from fcp_pymc.detection import detect
     from fcp_pymc.extensions import Extension
-    from fcp_pymc.fitting import sample_curves, sample_exact
+    from fcp_pymc.fitting import sample, sample_curves, sample_exact
     from fcp_pymc.many import detect_many
     from fcp_pymc.models.coefficient import coefficient_model
     from fcp_pymc.models.scores import score_model
     from fcp_pymc.models.shared import shared_model
     from fcp_pymc.reading.files import read_curves
     from fcp_pymc.reading.objects import group_curves
+    from fcp_pymc.result_fitting import result_model, sample_result
     from fcp_pymc.results.result import Result
     from fcp_pymc.results.storage import load_result
-    from fcp_pymc.sampling.single import sample
     from fcp_pymc.sampling.step import JumpStep
     from fcp_pymc.segmentation.sensitivity import prior_sensitivity
     from fcp_pymc.simulation import simulate
@@ -50,11 +51,14 @@ __all__ = [
     "idwt",
     "load_result",
     "plots",
+    "predictive_checks",
     "prior_sensitivity",
     "read_curves",
+    "result_model",
     "sample",
     "sample_curves",
     "sample_exact",
+    "sample_result",
     "score_model",
     "shared_model",
     "simulate",
@@ -80,11 +84,14 @@ _HOMES = {
     "group_curves": "fcp_pymc.reading.objects",
     "idwt": "fcp_pymc.wavelets.transform",
     "load_result": "fcp_pymc.results.storage",
+    "predictive_checks": "fcp_pymc.checking.predictive",
     "prior_sensitivity": "fcp_pymc.segmentation.sensitivity",
     "read_curves": "fcp_pymc.reading.files",
-    "sample": "fcp_pymc.sampling.single",
+    "result_model": "fcp_pymc.result_fitting",
+    "sample": "fcp_pymc.fitting",
     "sample_curves": "fcp_pymc.fitting",
     "sample_exact": "fcp_pymc.fitting",
+    "sample_result": "fcp_pymc.result_fitting",
     "score_model": "fcp_pymc.models.scores",
     "shared_model": "fcp_pymc.models.shared",
     "simulate": "fcp_pymc.simulation",

@@ -12,10 +12,10 @@ from fcp_pymc._checks import Array, InputError
 from fcp_pymc.calibrated.method import FEWEST_CURVES
 from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
 from fcp_pymc.calibrated.sequence import CurveSequence
-from fcp_pymc.extensions import Extension, as_extension
+from fcp_pymc.extensions import Extension, as_extension, takes_points
 from fcp_pymc.reading.notes import logger
 from fcp_pymc.reading.objects import as_curves
-from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.wavelets.series import series_and_prior
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -29,7 +29,7 @@ def compare_models(
     *,
     draws: int = 1000,
     chains: int = 4,
-    seed: int | None = None,
+    seed: Seed = None,
     progressbar: bool = False,
     client: Any = None,
 ) -> pd.DataFrame:
@@ -48,8 +48,9 @@ def compare_models(
     Returns
     -------
     DataFrame
-        By model: ``log_evidence``; and where LOO ran, ``elpd_loo``, the standard error ``elpd_se``
-        of its difference from the best, ``pareto_k`` (the largest) and a ``warning``.
+        By model: ``log_evidence``; and where LOO ran, ``elpd_loo``, ``pareto_k`` (the largest), a ``warning``,
+        and ``dse``, the standard error of its difference from the best. ``elpd_se`` is the same as ``dse``,
+        and not the standard error of ``elpd_loo``.
     """
     extensions = [as_extension(model) for model in ([models] if isinstance(models, str) else models)]
     names = [extension.name for extension in extensions]
@@ -68,16 +69,22 @@ def compare_models(
     table["elpd_se"] = [np.sqrt(b.size * (elpd - best).var()) for elpd in pointwise]
     table["pareto_k"] = largest
     table["warning"] = [f"Pareto k is too high for {count} of {b.size} values" if count else "" for count in doubtful]
+    table["dse"] = table["elpd_se"]
     for name, warning in table["warning"][table["warning"] != ""].items():
         logger.warning(f"{name}: {warning}, so its LOO may be too hopeful.")
     return table.sort_values("elpd_loo", ascending=False)
 
 
 def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Extension]) -> tuple[Array, Prior]:
+    def on_points(values: Array) -> bool:
+        return any(takes_points(extension, values) for extension in extensions)
+
     if prior is not None:
-        b, prior = series_and_prior(data, prior)
+        b, prior = series_and_prior(data, prior, on_points)
         return b.values.reshape(len(b), -1), prior
     values = as_curves(data).values
+    if on_points(values):
+        return standard_problem(values, centred=False)
     if len(values) < FEWEST_CURVES or any(extension.uses_units for extension in extensions):
         raise InputError(
             f"Standardising needs {FEWEST_CURVES} curves and models free of the data's units; pass a prior."
@@ -87,16 +94,22 @@ def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Exten
 
 def _leave_one_out(extension: Extension, b: Array, prior: Prior, settings: Sampling) -> tuple[Array, float, int]:
     from fcp_pymc.sampling.chains import sample_each
+    from fcp_pymc.sampling.contract import observers_of
     from fcp_pymc.sampling.fits import fit_from_draws, with_extra_groups
     from fcp_pymc.sampling.generations import leave_one_out
 
     makers, pointwise, largest, doubtful = extension.makers(b, prior), [], -np.inf, 0
-    for make, drawn in zip(makers, list(sample_each(makers, settings)), strict=True):
+    for series, make, drawn in zip(b.T, makers, list(sample_each(makers, settings)), strict=True):
         model = make()
+        names = observers_of(model, series) or [rv.name for rv in model.observed_RVs]
+        if len(names) != 1:
+            raise InputError(
+                f"LOO needs the model {extension.name!r} to observe b in one variable, but it has {names}."
+            )
         fit = with_extra_groups(fit_from_draws(model, *drawn), model, settings.stream(), True, False, False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # ArviZ's Pareto warnings are gathered into the table
-            elpd, pareto_k, limit = leave_one_out(fit)
+            elpd, pareto_k, limit = leave_one_out(fit, names[0])
         if elpd.shape != b.shape[:1]:
             raise InputError(
                 f"LOO needs the model {extension.name!r} to observe each of the {len(b)} values of b apart."

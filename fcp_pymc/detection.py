@@ -1,20 +1,21 @@
 """`detect`: from curves to a result."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from fcp_pymc._checks import InputError, check_choice
 from fcp_pymc.calibrated.method import CalibratedMethod
+from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.engines import Engine
-from fcp_pymc.extensions import as_extension
+from fcp_pymc.extensions import as_extension, takes_points
 from fcp_pymc.reading.notes import warnings_of
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.reading.weekly import without_weekly_pattern
 from fcp_pymc.results.effects import with_effects
 from fcp_pymc.results.result import Result
-from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.segmentation.paper import PaperMethod
 
 METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
@@ -31,7 +32,7 @@ def detect(
     remove_weekly: bool = True,
     draws: int = 2000,
     chains: int = 4,
-    seed: int | None = None,
+    seed: Seed = None,
     progressbar: bool = False,
     client: Any = None,
     **options: Any,
@@ -49,7 +50,7 @@ def detect(
     model
         A built-in model's name, a function ``(b, prior) -> pm.Model``, or an `Extension`.
     verify
-        Cross-check the closed form on these data first, and raise `VerificationError` unless it passes.
+        Hold the answer and its closed forms against MCMC, and raise `VerificationError` unless they agree.
     period
         How to fold a Series into curves, as in `read_curves`.
     remove_weekly
@@ -91,10 +92,18 @@ def detect(
     engine = engine or ("analytic" if extension.closed_form else "mcmc")
     check_choice("engine", engine, ("analytic", "mcmc"))
     sampling = Sampling(draws, chains, seed, progressbar, client)
-    source = Engine(extension, sampling if engine == "mcmc" else None, explicit=model is not None)
+    if verify and extension.closed_form is None:
+        raise InputError(f"The model {extension.name!r} has no closed form to check; leave out verify.")
 
     curves = as_curves(curves, period)
-    if remove_weekly:
+    on_points = takes_points(extension, curves.values)
+    source = Engine(extension, sampling if engine == "mcmc" else None, model is not None, on_points)
+    if on_points:
+        source.warnings.append(
+            "The model's likelihood is for counts or bounded values, so it got each point's own values, "
+            "with no wavelet transform and no weekly pattern taken out."
+        )
+    elif remove_weekly:
         curves = without_weekly_pattern(curves)
     found = procedure.run(curves, source, sampling if verify else None)
 
@@ -111,7 +120,7 @@ def detect(
     settings |= found.settings | {"remove_weekly": remove_weekly}
     if verify or engine == "mcmc":
         settings |= {"draws": draws, "chains": chains, "seed": sampling.seed}
-    return Result(
+    result = Result(
         curves,
         changes,
         found.tree,
@@ -121,8 +130,12 @@ def detect(
         found.noise,
         curves.attrs["reading"],
         [*warnings_of(curves), *found.warnings, *source.warnings],
-        found.crosscheck,
     )
+    if found.check is None:
+        return result
+    if not (check := found.check(result)).passed:
+        raise VerificationError(check)
+    return replace(result, crosscheck=check)
 
 
 def method_with(method: str, options: dict[str, Any]) -> Any:

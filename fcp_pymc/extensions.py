@@ -24,7 +24,7 @@ class Extension:
     ----------
     model
         ``model(b, prior)`` returns a `pm.Model` that observes the series ``b``, of shape (n,), and
-        has a free variable ``tau`` in 0, ..., n - 1 with the prior ``prior.tau_probabilities(n)``.
+        has a free variable ``tau`` in 0, ..., n - 1, as a rule with the prior ``prior.tau_probabilities(n)``.
         ``tau`` is the index of the new segment's first curve, and 0 is no change.
     closed_form
         ``closed_form(b, prior)`` returns P(τ | b) as an array or in an `analytic.TauPosterior`.
@@ -134,6 +134,46 @@ def as_extension(model: Any) -> Extension:
     if isinstance(model, tuple) and len(model) == 2:
         return Extension(*model)
     return model if isinstance(model, Extension) else Extension(model)
+
+
+def takes_points(extension: Extension, values: Array) -> bool:
+    """Whether a user's likelihood is for counts or bounded values, which wavelet coefficients would not be."""
+    probe = np.arange(1.0, len(values) + 1)
+    if (model := _users_model(extension, probe, Prior())) is None:
+        return False
+    from fcp_pymc.sampling.contract import is_restricted, observers_of
+
+    restricted = [name for name in observers_of(model, probe) if is_restricted(model, name)]
+    if any("int" in model[name].dtype for name in restricted) and (values != np.round(values)).any():
+        raise InputError(
+            f"The model {extension.name!r} observes whole numbers, but the data hold fractions, as filled gaps do; "
+            "round them, or use a continuous likelihood."
+        )
+    return bool(restricted)
+
+
+def own_tau_priors(extension: Extension, b: Array, prior: Prior) -> Array | None:
+    """The prior that a user's model gives τ, for each column of b. If the first and last have the same, all do."""
+    ends = [_users_model(extension, b[:, j].copy(), prior.select(j)) for j in {0, b.shape[1] - 1}]
+    if any(model is None for model in ends):
+        return None
+    from fcp_pymc.sampling.contract import tau_prior
+
+    priors = [tau_prior(model, len(b)) for model in ends]
+    if np.array_equal(priors[0], priors[-1]):
+        return np.repeat(priors[0][:, None], b.shape[1], axis=1)
+    return np.column_stack([tau_prior(make(), len(b)) for make in extension.makers(b, prior)])
+
+
+def _users_model(extension: Extension, b: Array, prior: Prior) -> Any:
+    """None for a built-in model, and for one that cannot be built here: whatever needs it will say why."""
+    if getattr(extension.model, "func", None) is _pymc_model:
+        return None
+    try:
+        model = extension.model(b, prior)
+    except Exception:
+        return None
+    return model if hasattr(model, "observed_RVs") else None
 
 
 def _twins(module: str, name: str, uses_units: bool = False, **options: Any) -> Extension:

@@ -1,17 +1,57 @@
-"""ArviZ fits of every coefficient of a data set, by MCMC or by exact draws."""
+"""ArviZ fits of one model, or of every coefficient of a data set, by MCMC or by exact draws."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import pymc as pm
 import xarray as xr
 
 import analytic
 from analytic import LevelPrior, Prior
-from fcp_pymc.extensions import as_extension, paper
-from fcp_pymc.sampling.chains import Draws, ModelMaker, sample_each
+from fcp_pymc.checking.diagnostics import warn_unless_mixed
+from fcp_pymc.extensions import as_extension, paper, takes_points
+from fcp_pymc.sampling.batched import check_model
+from fcp_pymc.sampling.chains import ModelMaker, draws_of, sample_each, sample_in_pymc
 from fcp_pymc.sampling.fits import fit_from_draws, relabel, stack_fits, with_extra_groups
-from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.settings import Sampling, Seed
+from fcp_pymc.sampling.step import JumpStep
 from fcp_pymc.wavelets.series import series_and_prior
+
+
+def sample(
+    model: pm.Model,
+    draws: int = 2000,
+    chains: int = 4,
+    seed: Seed = None,
+    *,
+    log_likelihood: bool = False,
+    prior_predictive: bool = False,
+    posterior_predictive: bool = False,
+    **options: Any,
+) -> Any:
+    """Sample a model that has a whole-number ``tau``, and return what `pm.sample` returns.
+
+    `JumpStep` moves τ and the other variables together. If they are too many, PyMC assigns its own steps to the
+    rest. A warning is logged unless the chains converged.
+
+    Parameters
+    ----------
+    seed
+        A whole number or a NumPy Generator.
+    log_likelihood, prior_predictive, posterior_predictive
+        Add these groups, as `az.loo` and predictive checks need.
+    **options
+        Passed on to `pm.sample`.
+    """
+    settings = Sampling(draws, chains, options.pop("random_seed", seed))
+    check_model(model)
+    fit = sample_in_pymc(model, JumpStep(model=model), settings, **options)
+    if hasattr(fit, "posterior"):
+        warn_unless_mixed(*draws_of(fit))
+    wanted = (log_likelihood, prior_predictive, posterior_predictive)
+    return with_extra_groups(fit, model, settings.stream(), *wanted) if any(wanted) else fit
 
 
 def sample_curves(
@@ -21,7 +61,7 @@ def sample_curves(
     model: Any = None,
     draws: int = 2000,
     chains: int = 4,
-    seed: int | None = None,
+    seed: Seed = None,
     log_likelihood: bool = False,
     prior_predictive: bool = False,
     posterior_predictive: bool = False,
@@ -42,12 +82,12 @@ def sample_curves(
         A `dask.distributed.Client`. Without one, every core of this machine is used. The draws
         are the same either way.
     """
-    b, prior = series_and_prior(data, prior)
-    settings = Sampling(draws, chains, seed, progressbar, client)
-    makers = as_extension(model).makers(b.values, prior)
-    return _fit(
-        b, makers, sample_each(makers, settings), settings, log_likelihood, prior_predictive, posterior_predictive
-    )
+    extension, settings = as_extension(model), Sampling(draws, chains, seed, progressbar, client)
+    b, prior = series_and_prior(data, prior, partial(takes_points, extension))
+    each = list(sample_each(makers := extension.makers(b.values, prior), settings))
+    for j, drawn in enumerate(each):
+        warn_unless_mixed(*drawn, f"The chains of coefficient {j}")
+    return _fit(b, makers, each, settings, log_likelihood, prior_predictive, posterior_predictive)
 
 
 def sample_exact(
@@ -56,7 +96,7 @@ def sample_exact(
     *,
     draws: int = 2000,
     chains: int = 4,
-    seed: int | None = None,
+    seed: Seed = None,
     log_likelihood: bool = False,
     prior_predictive: bool = False,
     posterior_predictive: bool = False,

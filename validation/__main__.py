@@ -15,6 +15,8 @@ STUDIES = (
     "stability",
     "slow_variation",
     "sampler",
+    "user_models",
+    "joint",
     "calibration",
     "accuracy",
     "extensions",

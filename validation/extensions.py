@@ -61,4 +61,4 @@ def run(study: Study) -> None:
         table = fcp.compare_models(curves, models, seed=study.seed, draws=study.size(1000, 100)).reset_index()
         found = [fcp.detect(curves, model=m, seed=study.seed, draws=study.size(1000, 100)) for m in table["model"]]
         table["changes"] = [joined(result.table["label"]) for result in found]
-        study.table("Berkeley models", table, digits=1)
+        study.table("Berkeley models", table.drop(columns="elpd_se"), digits=1)

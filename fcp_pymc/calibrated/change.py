@@ -1,6 +1,6 @@
 """One accepted change, and the summaries made of all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +40,7 @@ class Change:
 
         It is the median of a narrow posterior, and never falls between two distant modes.
         """
-        return self.pinned or self.first + int(np.convolve(self.posterior, _NEARBY)[3:-3].argmax())
+        return self.pinned or self.first + int(nearness(self.posterior).argmax())
 
     def interval(self) -> tuple[int, int]:
         """The shortest interval that holds 95% of the posterior, and the estimate."""
@@ -50,6 +50,24 @@ class Change:
         best = np.argmin(stops - starts - (below[stops] - below[starts]))  # among equals, the most probable
         lower, upper = self.first + starts[best], self.first + stops[best] - 1
         return min(int(lower), self.index), max(int(upper), self.index)
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """Why the changes returned may differ from those that the evidence alone would give.
+
+    Their number was given, or capped; their positions are the search's own; or some were ``left_out``, with a reason.
+    """
+
+    is_forced: bool
+    is_capped: bool
+    is_pinned: bool
+    left_out: Collection[int]
+
+
+def nearness(posterior: Array) -> Array:
+    """The mass around each position, counted less the further off it lies."""
+    return np.convolve(posterior, _NEARBY / _NEARBY.max())[3:-3]
 
 
 def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shifts: Array) -> xr.Dataset:

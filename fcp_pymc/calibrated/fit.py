@@ -31,20 +31,24 @@ _MUTED = 100.0  # a curve that is given this many times its noise has no say
 class Fit:
     """The evidence about the mean and about every kind sought, the search that ran on it, and what the mean leaves.
 
-    ``rival`` is the account with drift, if there was one and it lost.
+    That mean has so many ``terms``. ``rival`` is the account with drift, if there was one and it lost.
     """
 
     mean: ScoreEvidence
     evidence: KindsEvidence
     search: Search
     residuals: Array
+    terms: int
     rival: Account | None
 
     def against_drift(self, change: Change) -> Change:
+        return replace(change, log_odds=self.log_odds_against_drift(change.kind, change.index, change.log_odds))
+
+    def log_odds_against_drift(self, kind: str, at: int, log_odds: float) -> float:
         """A step is no surer than the level account, if the drift that lost did without it."""
-        if self.rival is None or change.kind != "step" or self.rival.has(change.index):
-            return change
-        return replace(change, log_odds=min(change.log_odds, -self.rival.lead))
+        if self.rival is None or kind != "step" or self.rival.has(at):
+            return log_odds
+        return min(log_odds, -self.rival.lead)
 
     def any_change_log_odds(self) -> float:
         """Against none, which may be the drift that lost."""
@@ -84,6 +88,7 @@ def fit(
     # Slow variation that the mean left would pass for spread, and in uneven noise so would a drift's error.
     by_neighbour = mean.excess > MARKED or (mean.noise.degree > 0 and sequence.is_uneven(mean.noise.scale))
     residuals = innovations(sequence, mean.noise, search.changes, by_neighbour)
+    terms = (len(search.changes) + 1) * (mean.noise.degree_on(mean.n // (len(search.changes) + 1)) + 1)
     if shortest > SHORTEST:
         mean = ScoreEvidence(sequence, _with_blips_muted(mean.noise, search.changes, shortest), shortest, mean.favoured)
     spread = _spread(sequence, residuals, by_neighbour, shortest, seasons) if "spread" in kinds else None
@@ -91,7 +96,7 @@ def fit(
         spread = None
     if spread is not None or shortest > SHORTEST:
         evidence, search = _searched(mean, spread, kinds, sensitivity, search.changes)
-    return Fit(mean, evidence, search, residuals, rival)
+    return Fit(mean, evidence, search, residuals, terms, rival)
 
 
 def _searched(

@@ -1,7 +1,8 @@
 """``method="calibrated"``."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -10,22 +11,23 @@ import xarray as xr
 
 from fcp_pymc._checks import Array, InputError, check_choice, check_count
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
-from fcp_pymc.calibrated.change import Change, order_by_contrast, probability_from, summarise
+from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, probability_from, summarise
 from fcp_pymc.calibrated.clock_steps import without_clock_steps
 from fcp_pymc.calibrated.fit import Fit, fit
 from fcp_pymc.calibrated.kinds import KindsEvidence
-from fcp_pymc.calibrated.model_evidence import ModelEvidence, standard_problem, standardised
+from fcp_pymc.calibrated.model_evidence import ModelEvidence, standardised
 from fcp_pymc.calibrated.own_times import OwnTimes, own_times_if_better
 from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, KINDS, SHORTEST, SHORTEST_OF
 from fcp_pymc.calibrated.residuals import describe_residuals
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons, find_seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
-from fcp_pymc.checking.verdict import CrossCheck, VerificationError
+from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.engines import Engine
 from fcp_pymc.reading.weekly import has_weekly_taken_out
 from fcp_pymc.results.course import NoiseOn, level_and_white
 from fcp_pymc.results.findings import Findings
+from fcp_pymc.results.result import Result
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -42,7 +44,7 @@ class _Decision:
     kept: Array
     noise: dict[str, Any]
     warnings: list[str]
-    check: CrossCheck | None
+    check: Callable[[Result], CrossCheck] | None
     noise_on: NoiseOn = level_and_white
     values: Array | None = None
     excess: float = 1.0
@@ -107,7 +109,7 @@ class CalibratedMethod:
             no_change_probability=probability_from(-decision.log_odds),
             noise=decision.noise,
             warnings=decision.warnings,
-            crosscheck=decision.check,
+            check=decision.check,
         )
 
     def _under_fitted_noise(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> _Decision:
@@ -115,17 +117,17 @@ class CalibratedMethod:
         seasons = find_seasons(curves.values, labels, has_weekly_taken_out(curves)) if self.remove_annual else None
         rest, fitted = self._fit(curves.values, seasons)
         mean, log_odds, own = fitted.mean, fitted.any_change_log_odds(), self._own_times(fitted)
-        changes, check = self._changes(fitted.evidence, fitted.search), None
-        if verify is not None or engine.sampling is not None:
+        changes = self._changes(fitted.evidence, fitted.search)
+        if engine.sampling is not None:
             from fcp_pymc.calibrated import sampled
 
-            if verify is not None:
-                check = _passing(sampled.check(fitted, own, labels, verify))
-            if engine.sampling is not None and own is not None:
+            if own is not None:
                 own = sampled.resample_own_times(fitted, own, engine)
-            elif engine.sampling is not None:
+            else:
                 changes = sampled.resample_shared(fitted, changes, engine)
-                changes = [change for change in changes if change.probability > 0.5 or self.n_changes]
+        searched = {change.first: at for change, at in zip(changes, fitted.search.changes, strict=True)}
+        if engine.sampling is not None:
+            changes = [change for change in changes if change.probability > 0.5 or self.n_changes]
         changes, noise, kept = list(map(fitted.against_drift, changes)), mean.noise, np.arange(len(mean.noise.phi))
         if own is not None:
             changes, log_odds, noise = own.changes(len(kept)), float(np.logaddexp(log_odds, own.log_odds)), own.noise
@@ -144,6 +146,13 @@ class CalibratedMethod:
             "self_check": mean.whole.fullest_check.summary() | {"excess": mean.excess},
             "seasons": seasons.names if seasons else [],
         }
+        check = None
+        if verify is not None:
+            from fcp_pymc.calibrated.verification import check_default
+
+            stated = {change.first for change in changes}
+            passed_over = [at for first, at in searched.items() if first not in stated]
+            check = partial(check_default, fitted, own, self._allowances(changes, passed_over), verify)
         return _Decision(
             changes, log_odds, mean.sequence, kept, summary, warnings, check, residuals.noise_on, rest, mean.excess
         )
@@ -187,18 +196,27 @@ class CalibratedMethod:
                 "calibrated method removes; leave it out, or use method='paper'."
             )
         sequence = CurveSequence.of(curves.values, self.wavelet)
-        (b, kept, regressed), check = standardised(sequence), None
-        if verify is not None:
-            from fcp_pymc.checking.compare import crosscheck
-
-            check = _passing(crosscheck(*standard_problem(b), model=engine.extension, **vars(verify)))
+        if engine.on_points:
+            b, kept, regressed = curves.values, np.arange(curves.shape[1]), 0
+            sequence = replace(sequence, levels=0 * kept, shifts=kept)
+        else:
+            b, kept, regressed = standardised(sequence)
         evidence = ModelEvidence(b, engine, self.min_size)
         search = Search(evidence, len(curves), self.sensitivity)
         search.run()
         log_odds = search.any_change_log_odds()
         changes = self._changes(evidence, search)
         noise = {"coefficients_used": len(kept), "coefficients_decorrelated": regressed}
+        check = None
+        if verify is not None:
+            from fcp_pymc.calibrated.verification import check_under_model
+
+            check = partial(check_under_model, evidence, search, self._allowances(changes), verify)
         return _Decision(changes, log_odds, sequence, kept, noise, [], check)
+
+    def _allowances(self, changes: list[Change], left_out: Collection[int] = ()) -> Allowances:
+        is_forced, is_pinned = self.n_changes is not None, any(change.pinned for change in changes)
+        return Allowances(is_forced, is_forced or len(changes) + len(left_out) == self.max_changes, is_pinned, left_out)
 
     def _changes(self, evidence: KindsEvidence | ModelEvidence, search: Search) -> list[Change]:
         """The search's changes, in the number asked for."""
@@ -237,9 +255,3 @@ def _checked_kinds(kinds: Any) -> tuple[str, ...]:
     for kind in given:
         check_choice("Each of kinds", kind, KINDS)
     return tuple(kind for kind in KINDS if kind in given)
-
-
-def _passing(check: CrossCheck) -> CrossCheck:
-    if not check.passed:
-        raise VerificationError(check)
-    return check

@@ -46,17 +46,17 @@ def standardised(sequence: CurveSequence) -> tuple[Array, Array, int]:
     return b[:, kept] / deviation[kept], np.flatnonzero(kept), regressed
 
 
-def standard_problem(b: Array) -> tuple[Array, Prior]:
-    """A stretch, centred, and its prior. Half of ρ is on no change, so that MCMC visits it."""
+def standard_problem(b: Array, centred: bool = True) -> tuple[Array, Prior]:
+    """A stretch and its prior. Half of ρ is on no change, so that MCMC visits it."""
     rho = np.r_[len(b) - 1, np.ones(len(b) - 1)]
-    return b - np.median(b, axis=0), Prior(**vars(STANDARD_PRIOR) | {"rho": rho})
+    return b - centred * np.median(b, axis=0), Prior(**vars(STANDARD_PRIOR) | {"rho": rho})
 
 
 class ModelEvidence:
-    """The model speaks for the noise here, so ``b`` is only decorrelated and scaled."""
+    """The model speaks for the noise here, so ``b`` is at most decorrelated and scaled."""
 
     def __init__(self, b: Array, engine: Engine, shortest: int) -> None:
-        self._b, self._engine, self.shortest = b, engine, shortest
+        self._b, self.engine, self.shortest = b, engine, shortest
         self._shares = np.unique([min(1 / b.shape[1], 0.5), 0.5, 0.9]) if b.shape[1] > 1 else np.array([1 - 1e-9])
         self._by_coefficient = cache(self._log_factors)
 
@@ -73,14 +73,20 @@ class ModelEvidence:
         inclusion = np.einsum("kt,ktj->j", weights, np.exp(changed - either))
         return inclusion, 1 + 2 * np.maximum(profile.posterior @ self._by_coefficient(left, right), 1e-9)
 
+    def problem(self, left: int, right: int) -> tuple[Array, Prior]:
+        return standard_problem(self._b[left:right], centred=not self.engine.on_points)
+
+    def afresh(self) -> "ModelEvidence":
+        return ModelEvidence(self._b, self.engine, self.shortest)
+
     def _terms(self, left: int, right: int) -> tuple[Array, Array]:
         shares = self._shares[:, None, None]
         changed = np.log(shares) + self._by_coefficient(left, right)
         return changed, np.logaddexp(np.log1p(-shares), changed)
 
     def _log_factors(self, left: int, right: int) -> Array:
-        b, prior = standard_problem(self._b[left:right])
-        tau, sampling = self._engine.tau(b, prior, left)[0], self._engine.sampling
+        b, prior = self.problem(left, right)
+        tau, sampling = self.engine.tau_under(b, prior, left), self.engine.sampling
         # "No change" that was never drawn counts as half a draw, which understates the evidence.
         unchanged = np.maximum(tau[0], 0.5 / (sampling.draws * sampling.chains) if sampling else 1e-300)
         positions = slice(self.shortest, len(b) - self.shortest + 1)

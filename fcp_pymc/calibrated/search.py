@@ -20,7 +20,7 @@ from fcp_pymc.calibrated.positions import Episode, Profile, position_weights
 
 _OBVIOUS = 40.0  # a log Bayes factor
 _CERTAIN = 12.0  # log odds that no further term could change to any purpose
-_WORTH_MOVING = 1.0  # a gain in log Bayes factor; for less, the neighbours' stretches are not scored again
+WORTH_MOVING = 1.0  # a gain in log Bayes factor; for less, the neighbours' stretches are not scored again
 _SWEEPS = 3  # moves settle in one or two
 
 
@@ -52,16 +52,18 @@ class Search:
         self._pairs: dict[tuple[int, int], tuple[float, list[int]]] = {}
         self._episode_near = cache(self._episodes.episode_near) if self._episodes else None
         self.changes: list[int] = []
+        self.went_in_circles = False
         self._faint = 0
 
     def run(self, start: Sequence[int] = ()) -> list[int]:
-        """Search from ``start`` until nothing moves."""
+        """Search from ``start`` until nothing moves, or until all that is added falls again."""
         self.changes = sorted(start)
         seen: set[tuple[int, ...]] = set()
         while True:
             self._refit()
             self._prune()
             if tuple(self.changes) in seen:
+                self.went_in_circles = True
                 return self.changes
             seen.add(tuple(self.changes))
             if not (self._add_steps() or self._add_pairs()):
@@ -135,6 +137,13 @@ class Search:
             return max(step, *map(self.log_odds, range(len(self.changes))))
         pair = self._best_pair(0, self.n)[0] + self.log_prior_odds(0)
         return max(step, pair) if pair < 0 else step  # a pair above 0 was tried, and did not stand
+
+    def is_end_of_episode(self, k: int) -> bool:
+        """Whether the k-th change stands only as that, and not as a step between its neighbours."""
+        return self._step_log_odds(k) < 0 < self._single_log_odds(k)
+
+    def pair_to_add_log_odds(self, left: int, right: int) -> float:
+        return self._best_pair(left, right)[0] + self.log_prior_odds(len(self.changes))
 
     def _segments(self) -> list[tuple[int, int]]:
         return list(pairwise([0, *self.changes, self.n]))
@@ -214,7 +223,7 @@ class Search:
             before = list(self.changes)
             for k, change in enumerate(before):
                 profile = self.step(*self.stretch(k))
-                if profile.log_factors.max() - profile.log_factors[change - profile.first] > _WORTH_MOVING:
+                if profile.log_factors.max() - profile.log_factors[change - profile.first] > WORTH_MOVING:
                     self.changes[k] = profile.mode
             if self.changes == before:
                 break

@@ -60,7 +60,7 @@ def similarity_quantities(taus: Sequence[Array], exact: Sequence[Array]) -> Iter
     for first, second in combinations(curves, 2):
         alike = 1 - sum((tau > first) & (tau <= second) for tau in taus) / len(taus)
         between = np.array([probabilities[first + 1 : second + 1].sum() for probabilities in exact])
-        variance = max((between * (1 - between)).sum(), 0) / len(taus) ** 2
+        variance = max((between * (1 - between)).sum(), np.finfo(float).eps) / len(taus) ** 2
         yield Quantity(f"S({first}, {second})", np.asarray(alike), 1 - between.mean(), variance)
 
 

@@ -26,17 +26,21 @@ class CrossCheck:
     ----------
     table
         A row a comparison: ``part`` (a coefficient or a stretch), ``quantity``, ``exact``,
-        ``sampled``, ``mcse`` and ``error``, which is (sampled - exact) / mcse.
+        ``sampled``, ``mcse`` and ``error``, which is (sampled - exact) / mcse. Where ``exact`` is what a result
+        claims and only one direction would belie it, an error in the other counts as 0.
     diagnostics
         A row a part: the smallest ``ess`` and largest ``r_hat`` of its variables, and ``cdf_gap``,
         the largest gap between the sampled and the exact distribution function of τ.
     tau
         The ``exact`` and ``sampled`` P(τ), by part and curve.
+    unchecked
+        From ``verify=True``: what the result rests on or states, and the check did not cover.
     """
 
     table: pd.DataFrame
     diagnostics: pd.DataFrame
     tau: xr.Dataset
+    unchecked: tuple[str, ...] = ()
 
     @property
     def threshold(self) -> float:
@@ -68,6 +72,8 @@ class CrossCheck:
             f"{opening}. The largest of {len(self.table)} errors is {abs(worst['error']):.1f} MCSE "
             f"({worst['quantity']}, {worst['part']}), and chance allows {self.threshold:.1f}. "
             f"The smallest effective sample size is {self.diagnostics['ess'].min():.0f}."
+            + f" Not checked: {'; '.join(self.unchecked)}."
+            * bool(self.unchecked)
         )
 
 

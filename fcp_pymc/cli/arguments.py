@@ -67,9 +67,10 @@ def _add_detection(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--method", choices=METHODS, default="calibrated", help="default: calibrated")
     add("--engine", choices=("analytic", "mcmc"), help="default: analytic, if the model has a closed form")
-    add("--verify", action="store_true", help="cross-check the closed form on this file first")
+    add("--verify", action="store_true", help="hold the answer against MCMC")
     add("--report", metavar="HTML", help="write a self-contained page")
     add("--save", metavar="NETCDF", help="save the result, for fcp.load_result")
+    add("--save-fit", metavar="NETCDF", help="sample all changes in one model, and save the fit for ArviZ")
     add("--keep-weekly", action="store_true", help="leave a day-of-week pattern in")
     add("--wavelet", help="an orthogonal wavelet (default: db4)")
     add("--max-changes", type=int, metavar="N", help="find no more than this many")

@@ -15,13 +15,16 @@ import fcp_pymc as fcp
 from fcp_pymc.cli.terminal import print_result, print_table, say
 from fcp_pymc.detection import METHODS
 from fcp_pymc.reading.notes import Options, warnings_of
-from fcp_pymc.results.writing import check_target
+from fcp_pymc.results.result import Result
+from fcp_pymc.results.writing import check_target, replacing
 
 
 def detect(arguments: Namespace) -> int:
-    targets = [check_target(path, arguments.file) for path in (arguments.report, arguments.save) if path]
+    targets = [
+        check_target(path, arguments.file) for path in (arguments.report, arguments.save, arguments.save_fit) if path
+    ]
     if len(set(targets)) < len(targets):
-        raise fcp.InputError("--report and --save name the same file; give each its own.")
+        raise fcp.InputError("Two of --report, --save and --save-fit name the same file; give each its own.")
     names = [field.name for method in METHODS.values() for field in fields(method)]
     options = _given(arguments, "method", "engine", "model", "verify", *names) | _sampling(arguments)
     result = fcp.detect(_read(arguments), remove_weekly=not arguments.keep_weekly, **options)
@@ -30,10 +33,13 @@ def detect(arguments: Namespace) -> int:
         _print_json(result.to_dict())
     else:
         print_result(result)
-    for path, write in ((arguments.report, result.report), (arguments.save, result.save)):
-        if path:
-            write(path)
-            say(f"Wrote {path}")
+    if arguments.save:
+        result.save(arguments.save)
+        say(f"Wrote {arguments.save}")
+    fit = _saved_fit(result, arguments) if arguments.save_fit else None
+    if arguments.report:
+        result.report(arguments.report, fit)
+        say(f"Wrote {arguments.report}")
     return 0
 
 
@@ -83,6 +89,19 @@ def demo(arguments: Namespace) -> int:
     replace(paper, crosscheck=check).report(report)
     say(f"Wrote {report}")
     return 0
+
+
+def _saved_fit(result: Result, arguments: Namespace) -> Any:
+    from fcp_pymc.checking.diagnostics import doubt_about
+    from fcp_pymc.sampling.chains import draws_of
+
+    fit = fcp.sample_result(result, **_sampling(arguments))
+    if doubt := doubt_about(*draws_of(fit)):
+        say(f"Warning: {doubt}")
+    with replacing(arguments.save_fit, arguments.file) as temporary:
+        fit.to_netcdf(str(temporary), engine="h5netcdf")
+    say(f"Wrote {arguments.save_fit}")
+    return fit
 
 
 def _read(arguments: Namespace) -> xr.DataArray:

@@ -5,8 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from fcp_pymc._checks import InputError
-from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, label_axis, literal
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.result import Result
@@ -76,20 +74,4 @@ def posteriors(result: Result, ax: Axes | None = None) -> Axes:
     ax.figure.colorbar(mesh, ax=ax, label=f"expected changes in {step} curves" if step > 1 else "probability")
     ax.set_yticks(np.arange(len(levels)) + 0.5, ["mean" if level < 0 else f"level {level}" for level in levels])
     ax.set(title="Posterior of each coefficient's change point", xlabel="curve", ylabel="coefficient")
-    return ax
-
-
-def crosscheck(check: CrossCheck, part: int | None = None, ax: Axes | None = None) -> Axes:
-    """The sampled and the exact distribution of τ in one part, by default where they differ most."""
-    ax, gaps = axes_or_new(ax), check.diagnostics["cdf_gap"].to_numpy()
-    part = int(gaps.argmax()) if part is None else part
-    if not 0 <= part < len(gaps):
-        raise InputError(f"part must be from 0 to {len(gaps) - 1}, but is {part}.")
-    tau = check.tau.isel(part=part)
-    x = label_axis(ax.xaxis, tau["curve"].values)
-    ax.step(x, tau["exact"].cumsum(), where="post", color=BLUE, linewidth=3, label="closed form")
-    ax.step(x, tau["sampled"].cumsum(), where="post", color="#E69F00", linestyle="--", label="MCMC")
-    ax.legend(fontsize="small")
-    title = f"MCMC against the closed form, {tau['part'].item()} (largest gap {gaps[part]:.3f})"
-    ax.set(title=title, xlabel="curve (the first stands for no change)", ylabel="P(τ ≤ curve)")
     return ax

@@ -1,5 +1,6 @@
 """What each method hands to `Result`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 from fcp_pymc._checks import Array
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.results.course import NoiseOn, level_and_white
+from fcp_pymc.results.result import Result
 from fcp_pymc.segmentation.tree import Node
 
 
@@ -16,7 +18,7 @@ from fcp_pymc.segmentation.tree import Node
 class Findings:
     """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients.
 
-    ``values`` are the curves that were analysed, if seasons were taken out of them.
+    ``values`` are the curves that were analysed, if seasons were taken out of them. ``check`` verifies the result.
     """
 
     tree: Node
@@ -30,4 +32,4 @@ class Findings:
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    crosscheck: CrossCheck | None = None
+    check: Callable[[Result], CrossCheck] | None = None

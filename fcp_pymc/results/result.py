@@ -138,11 +138,15 @@ class Result:
 
         save_result(self, path)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+    def report(self, path: str | PathLike[str], fit: Any = None) -> None:
+        """Write one self-contained HTML page.
+
+        It shows the diagnostics and predictive checks of a ``fit`` from `sample_result`. If none is given and
+        ``verify=True`` ran, one is sampled.
+        """
         from fcp_pymc.results.report import write_report
 
-        write_report(self, path)
+        write_report(self, path, fit)
 
     def __repr__(self) -> str:
         from fcp_pymc.results.words import plain_text

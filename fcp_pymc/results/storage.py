@@ -43,7 +43,7 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
     data = xr.Dataset({"curves": result.curves.drop_attrs(), "change_mass": ("curve", result.change_mass)})
     groups = {"/": xr.Dataset(attrs=attrs), "data": data, "changes": result.changes, "tree": _flat(result.tree)}
     if check := result.crosscheck:
-        groups["crosscheck_table"] = check.table.to_xarray()
+        groups["crosscheck_table"] = check.table.to_xarray().assign_attrs(unchecked=json.dumps(check.unchecked))
         groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
         groups["crosscheck_tau"] = check.tau
     with replacing(path, result.curves.attrs.get("source")) as temporary:
@@ -69,7 +69,8 @@ def load_result(path: str | PathLike[str]) -> Result:
         tables = (
             groups[f"crosscheck_{name}"].to_dataframe().reset_index(drop=True) for name in ("table", "diagnostics")
         )
-        check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"])
+        unchecked = json.loads(groups["crosscheck_table"].attrs.get("unchecked", "[]"))
+        check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"], tuple(unchecked))
     decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
     curves, changes = groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]), groups["changes"]
     return Result(

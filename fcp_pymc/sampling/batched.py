@@ -1,151 +1,99 @@
-"""A PyMC model's graphs, evaluated at many points in one call."""
+"""One model's log density and variables at a batch of points."""
 
-import threading
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-from pytensor.compile import SharedVariable
-from pytensor.graph.basic import equal_computations
-from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.replace import clone_replace, vectorize_graph
-from pytensor.graph.rewriting.basic import in2out
-from pytensor.graph.traversal import graph_inputs
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
-
-Points = Mapping[str, Array]
+from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points
 
 _VALUES_PER_CALL = 250_000
+_PRIORS_PER_CALL = 20_000  # points; a prior's term does not touch the observations
+_UNSEEN_VALUES = 250  # a guess at the size of data that only a potential holds, which sets only the batch size
 _GRAPHS_KEPT = 8
-
-# Building and compiling graphs touches PyTensor's global state.
-PYTENSOR_LOCK = threading.RLock()
+_OUT_OF_RANGE = (IndexError, ValueError, AssertionError)  # what NumPy and PyTensor raise for a bad index or shape
 
 
-class Graphs:
-    """The compiled graphs of one model, which serve every model of the same form."""
-
-    def __init__(self, model: pm.Model) -> None:
-        self.model = model
-        self.data = _data_variables(model)
-        # Noted now, because a user may go on to edit the model.
-        self._form, self._roots, self._shared = _form(model), _named_outputs(model), _shared_variables(model)
-        self._compiled: dict[str, Any] = {}
-        self._idle: dict[str, list[Any]] = {}
-        self._names: dict[str, list[str]] = {}
-
-    def fits(self, other: pm.Model) -> bool:
-        """Whether ``other`` differs from this model in its `pm.Data` values alone."""
-        if not self._form == _form(self.model) == _form(other):
-            return False
-        return equal_computations(self._roots, _named_outputs(other), self._shared, _shared_variables(other))
-
-    @cached_property
-    def _initial_point_function(self) -> Any:
-        start = pm.initial_point.make_initial_point_expression(
-            free_rvs=self.model.free_RVs,
-            rvs_to_transforms=self.model.rvs_to_transforms,
-            initval_strategies=self.model.rvs_to_initial_values,
-            return_transformed=True,
+def check_model(model: Any) -> None:
+    """Raise unless the model has a change point and data."""
+    if not isinstance(model, pm.Model):
+        raise InputError(f"A model must be a pm.Model, but is {type(model).__name__}; return the model.")
+    if "tau" not in [rv.name for rv in model.free_RVs]:
+        raise InputError("The model has no free variable named 'tau'; add one for the change point.")
+    if "int" not in model["tau"].dtype:
+        raise InputError(
+            "The model's 'tau' is continuous, but must be one whole number for each change; "
+            "use pm.Categorical or pm.DiscreteUniform, or sample with pm.sample."
         )
-        # PyMC hands back copies of the shared variables, which only their storage identifies.
-        data = {id(variable.container): variable.type() for variable in self.data}
-        copies = [v for v in graph_inputs(start) if isinstance(v, SharedVariable) and id(v.container) in data]
-        outputs = clone_replace(start, {variable: data[id(variable.container)] for variable in copies})
-        return pm.compile(list(data.values()), outputs, mode=NUMPY_MODE, random_seed=0, on_unused_input="ignore")
+    if not (model.observed_RVs or model.potentials):
+        raise InputError("The model observes nothing; pass observed=b to its likelihood.")
 
-    def initial_point(self, data: Sequence[Array]) -> dict[str, Array]:
-        with PYTENSOR_LOCK, np.errstate(all="ignore"):
-            values = self._initial_point_function(*data)
-        return {variable.name: value for variable, value in zip(self.model.value_vars, values, strict=True)}
 
-    def evaluate(self, kind: str, points: Points, data: Sequence[Array]) -> dict[str, Array]:
-        """Call the graph ``kind``. A PyTensor function has state, so each caller borrows its own."""
-        idle = self._idle.setdefault(kind, [])
-        try:
-            function = idle.pop()
-        except IndexError:
-            with PYTENSOR_LOCK:
-                if kind not in self._compiled:
-                    self._compiled[kind] = self._compile(kind)
-                function = self._compiled[kind].copy()
-        inputs = [np.asarray(points[key.name], dtype=key.dtype) for key in self._inputs(kind)]
-        with np.errstate(all="ignore"):
-            outputs = function(*inputs, *data)
-        idle.append(function)
-        return dict(zip(self._names[kind], outputs, strict=True))
-
-    def _inputs(self, kind: str) -> list[Any]:
-        return self.model.free_RVs if kind == "log_likelihood" else self.model.value_vars
-
-    def _outputs(self, kind: str) -> dict[str, Any]:
-        model = self.model
-        if kind == "logp":
-            return {"logp": model.logp()}
-        if kind == "log_likelihood":
-            return {rv.name: pm.logp(rv, model.rvs_to_values[rv]) for rv in model.observed_RVs}
-        variables = model.free_RVs + model.deterministics
-        return {v.name: out for v, out in zip(variables, model.replace_rvs_by_values(variables), strict=True)}
-
-    def _compile(self, kind: str) -> Any:
-        named = self._outputs(kind)
-        self._names[kind] = list(named)
-        point, data = ({v: v.type() for v in variables} for variables in (self._inputs(kind), self.data))
-        graph = FunctionGraph(outputs=clone_replace(list(named.values()), point | data), clone=False)
-        in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
-        batch = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in point.values()}
-        outputs = vectorize_graph(graph.outputs, batch)
-        inputs = [*batch.values(), *data.values()]
-        return pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
+def observed_values(model: pm.Model) -> dict[str, Array]:
+    return {rv.name: pm.pytensorf.extract_obs_data(model.rvs_to_values[rv]) for rv in model.observed_RVs}
 
 
 class BatchedModel:
-    """One model's log density and variables at a batch of points.
+    """A point maps each value variable's name, such as ``sigma2_log__``, to an array whose first axis is the batch.
 
-    A point maps each value variable's name (such as ``sigma2_log__``) to an array whose first
-    axis is the batch.
+    ``tilt[τ]`` is added to the log density, which gives τ another prior and leaves the model as it is.
     """
 
     _recent: ClassVar[deque[Graphs]] = deque(maxlen=_GRAPHS_KEPT)
 
-    @staticmethod
-    def check(model: Any) -> None:
-        """Raise unless the model keeps the contract of `Extension`."""
-        if not isinstance(model, pm.Model):
-            raise InputError(f"A model must be a pm.Model, but is {type(model).__name__}; return the model.")
-        if "tau" not in [rv.name for rv in model.free_RVs]:
-            raise InputError("The model has no free variable named 'tau'; add one for the change point.")
-        if model["tau"].ndim or not model["tau"].dtype.startswith("int"):
-            raise InputError("The model's 'tau' must be one whole number; use pm.Categorical('tau', rho).")
-        if not model.observed_RVs:
-            raise InputError("The model observes nothing; pass observed=b to its likelihood.")
-
-    def __init__(self, model: pm.Model) -> None:
-        self.check(model)
-        self.model = model
+    def __init__(self, model: pm.Model, tilt: Array | None = None) -> None:
+        self.model, self.tilt = model, tilt
         with PYTENSOR_LOCK:
-            self.graphs = next((graphs for graphs in self._recent if graphs.fits(model)), None) or Graphs(model)
+            form = Form(model)
+            self.graphs = next((graphs for graphs in self._recent if graphs.fits(form)), None) or Graphs(model, form)
             if self.graphs not in self._recent:
                 self._recent.appendleft(self.graphs)
-        self._data = [variable.get_value() for variable in _data_variables(model)]
+        self._shared, self._size = form.data, len(model.named_vars)
+        self._seen = [variable.get_value(borrow=True) for variable in form.data]
+        self._data = [value.copy() for value in self._seen]
         self.start = self.graphs.initial_point(self._data)
-        self.observed = {rv.name: pm.pytensorf.extract_obs_data(model.rvs_to_values[rv]) for rv in model.observed_RVs}
-        main = np.atleast_1d(self.observed.get("b", next(iter(self.observed.values()))))
-        self._batch = max(1, _VALUES_PER_CALL // main.size)
-        self.curves = self._tau_values(len(main) if main.size > 1 else len(model.coords.get("curve", main)))
+        self.discrete = [name for name, value in self.start.items() if value.dtype.kind != "f"]
+        self.observed = observed_values(model)
+        sizes = [sum(value.size for value in each.values()) for each in (self.observed, self.start)]
+        self.values = max(sizes) if self.observed else max(*sizes, _UNSEEN_VALUES)
+        self._needs_support = self._is_ragged = False
+
+    def is_current(self, by_value: bool) -> bool:
+        """Whether the model and its data are as they were. Only ``by_value`` sees an array that is edited in place."""
+        now = [variable.get_value(borrow=True) for variable in self._shared]
+        if by_value and any(a.tobytes() != b.tobytes() for a, b in zip(now, self._data, strict=True)):
+            return False
+        return len(self.model.named_vars) == self._size and all(a is b for a, b in zip(now, self._seen, strict=True))
 
     def logp(self, points: Points) -> Array:
         """The joint log density, with -inf wherever it is undefined."""
-        logp = self._evaluate("logp", points)["logp"]
+        logp = np.full(batch_size(points), -np.inf)
+        rows = self._in_support(points) if self._needs_support else slice(None)
+        try:
+            if logp[rows].size:
+                logp[rows] = self._evaluate("logp", select(points, rows))["logp"]
+        except _OUT_OF_RANGE as error:
+            if isinstance(error, InputError):
+                raise
+            if self._needs_support:
+                raise InputError(
+                    "The model's density cannot be computed at some values that its priors allow "
+                    f"({str(error).splitlines()[0]}); narrow the priors of its whole numbers."
+                ) from None
+            self._needs_support, self._is_ragged = True, False  # the model indexes by a whole number
+            return self.logp(points)
+        if self.tilt is not None:
+            logp += np.r_[self.tilt, -np.inf][np.clip(points["tau"], -1, len(self.tilt))]
         return np.where(np.isfinite(logp), logp, -np.inf)
+
+    def own_prior(self, name: str, points: Points) -> Array:
+        """The log prior of each element of one variable, given the others. A row a point."""
+        parts = self._batches(PRIOR_OF + name, points, _PRIORS_PER_CALL)
+        logp = np.concatenate([part["logp"].reshape(len(part["logp"]), -1) for part in parts])
+        return np.where(np.isnan(logp), -np.inf, logp)
 
     def log_likelihood(self, points: Points) -> dict[str, Array]:
         """Each observation's log density. These points hold the free variables on their own scale."""
@@ -159,42 +107,41 @@ class BatchedModel:
         """The free variables on their own scale, and the deterministics."""
         return self._evaluate("variables", points)
 
-    def _tau_values(self, observed: int) -> int:
-        """How many values τ can take: more than are observed, if the model conditions on early curves."""
+    def _in_support(self, points: Points) -> Array:
+        """The rows whose whole numbers their priors allow. Each is tried only if those that it may depend on pass."""
+        rows = np.arange(batch_size(points))
+        for name in self.discrete:
+            if rows.size:
+                rows = rows[np.isfinite(self.own_prior(name, select(points, rows))).all(axis=1)]
+        return rows
 
-        def allows(tau: int) -> bool:
-            try:
-                return bool(np.isfinite(self.logp(repeat(self.start, 1) | {"tau": np.array([tau])})[0]))
-            except (IndexError, ValueError):
-                return False
-
-        count = next((tau for tau in range(observed, observed + 10) if not allows(tau)), None)
-        if count is None or allows(-1):
-            raise InputError(outside_range(observed))
-        return count
-
-    def _batches(self, kind: str, points: Points) -> Iterator[dict[str, Array]]:
-        for first in range(0, len(points["tau"]), self._batch):
-            batch = {name: value[first : first + self._batch] for name, value in points.items()}
-            yield self.graphs.evaluate(kind, batch, self._data)
+    def _batches(self, kind: str, points: Points, size: int | None = None) -> Iterator[dict[str, Array]]:
+        size = size or max(1, _VALUES_PER_CALL // self.values)
+        for first in range(0, batch_size(points), size):
+            yield self.graphs.evaluate(kind, select(points, slice(first, first + size)), self._data)
 
     def _evaluate(self, kind: str, points: Points) -> dict[str, Array]:
-        order: slice | Array
-        try:
-            parts, order = list(self._batches(kind, points)), slice(None)
-        except ValueError:  # the model has shapes that depend on τ, so a batch may hold only one τ
-            groups = [np.flatnonzero(points["tau"] == tau) for tau in np.unique(points["tau"])]
-            alike = ({name: value[rows] for name, value in points.items()} for rows in groups)
-            parts = [part for batch in alike for part in self._batches(kind, batch)]
-            order = np.argsort(np.concatenate(groups))
-        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        if not self._is_ragged:
+            try:
+                return _joined(list(self._batches(kind, points)))
+            except ValueError as error:
+                if isinstance(error, InputError):
+                    raise
+                self._is_ragged = True  # shapes depend on the whole numbers, so a batch may hold only one set of them
+        count = batch_size(points)
+        whole = np.hstack([np.zeros((count, 1)), *(points[name].reshape(count, -1) for name in self.discrete)])
+        _, group, sizes = np.unique(whole, axis=0, return_inverse=True, return_counts=True)
+        order = np.argsort(group.ravel(), kind="stable")
+        alike = (select(points, rows) for rows in np.split(order, np.cumsum(sizes)[:-1]))
+        return select(_joined([part for batch in alike for part in self._batches(kind, batch)]), np.argsort(order))
 
 
-def outside_range(n: int) -> str:
-    return (
-        f"The model lets tau leave 0 to {n - 1}. It must be the index of the new segment's first curve, "
-        "with 0 for no change; use pm.Categorical('tau', prior.tau_probabilities(len(b)))."
-    )
+def batch_size(points: Points) -> int:
+    return len(next(iter(points.values())))
+
+
+def select(points: Points, rows: Any) -> dict[str, Array]:
+    return {name: value[rows] for name, value in points.items()}
 
 
 def repeat(point: Points, times: int) -> dict[str, Array]:
@@ -202,20 +149,5 @@ def repeat(point: Points, times: int) -> dict[str, Array]:
     return {name: np.broadcast_to(value, (times, *np.shape(value))) for name, value in point.items()}
 
 
-def _form(model: pm.Model) -> list[Any]:
-    starts = [repr(start) for start in model.rvs_to_initial_values.values()]
-    types = [variable.type for variable in _shared_variables(model)]
-    return [list(model.named_vars), [value.name for value in model.value_vars], starts, types]
-
-
-def _named_outputs(model: pm.Model) -> list[Any]:
-    observed = [model.rvs_to_values[rv] for rv in model.observed_RVs]
-    return [*model.basic_RVs, *model.potentials, *model.deterministics, *observed]
-
-
-def _shared_variables(model: pm.Model) -> list[Any]:
-    return [v for v in graph_inputs(_named_outputs(model)) if isinstance(v, SharedVariable)]
-
-
-def _data_variables(model: pm.Model) -> list[Any]:
-    return [v for v in _shared_variables(model) if isinstance(v.type, pt.TensorType)]
+def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -7,50 +7,94 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 from rich.console import Console
 from rich.progress import track
 
-from fcp_pymc._checks import Array, InputError
-from fcp_pymc.sampling.batched import PYTENSOR_LOCK, BatchedModel, outside_range
-from fcp_pymc.sampling.independence import advance, proposal_for
+from fcp_pymc._checks import Array
+from fcp_pymc.sampling.batched import BatchedModel, check_model, select
+from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
+from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.kernels import Kernel, plan
 from fcp_pymc.sampling.settings import Sampling
-from fcp_pymc.sampling.single import sample
-
-_WARM_UP = 50
+from fcp_pymc.sampling.step import JumpStep
 
 ModelMaker = Callable[[], Any]
 
-
-class Draws(NamedTuple):
-    """Arrays of shape (chain, draw, ...), by name."""
-
-    variables: dict[str, Array]
-    stats: dict[str, Array]
-
-    def tau_frequencies(self, n: int, where: Array | None = None) -> Array:
-        """The share of draws with τ = i, counting only those ``where`` something holds."""
-        tau = self.variables["tau"]
-        if tau.max() >= n:
-            raise InputError(outside_range(n))
-        return np.bincount((tau if where is None else tau[where]).ravel(), minlength=n) / tau.size
+_DRAWS_A_STEP = 25  # of the progress bar
 
 
-def sample_each(makers: Sequence[ModelMaker], settings: Sampling, key: tuple[int, ...] = ()) -> Iterator[Draws]:
-    """The draws of each model in turn. They depend on the seed, ``key`` and the model's place alone."""
-    jobs = [(make, settings.draws, settings.chains, settings.stream(*key, j)) for j, make in enumerate(makers)]
+class _Job(NamedTuple):
+    make: ModelMaker
+    tilt: Array | None
+    draws: int
+    chains: int
+    rng: np.random.Generator
+
+
+def sample_each(
+    makers: Sequence[ModelMaker], settings: Sampling, key: tuple[int, ...] = (), tilts: Array | None = None
+) -> Iterator[Draws]:
+    """The draws of each model in turn. They depend on the seed, ``key`` and the model's place alone.
+
+    ``tilts`` has a column for each model, as `BatchedModel` takes it.
+    """
+    jobs = [
+        _Job(make, None if tilts is None else tilts[:, j], settings.draws, settings.chains, settings.stream(*key, j))
+        for j, make in enumerate(makers)
+    ]
     if settings.client is not None:
-        futures = [settings.client.submit(_sample_one, job, pure=False) for job in jobs]
+        futures = [settings.client.submit(_sample_one, tuple(job), pure=False) for job in jobs]
         results = (future.result() for future in futures)
     else:
         results = _in_threads(jobs)
-    if settings.progressbar:
-        yield from track(results, "Sampling", len(jobs), console=Console(stderr=True), transient=True)
-    else:
-        yield from results
+    yield from _with_progress(results, len(jobs), settings)
 
 
-def _in_threads(jobs: Sequence[Any]) -> Any:
-    """NumPy releases the interpreter lock, and threads share the compiled graphs and a notebook's models."""
+def sample_stepwise(model: pm.Model, settings: Sampling) -> Draws:
+    """One model that a kernel moves whole, with progress shown as it goes."""
+    batched, rng = BatchedModel(model), settings.stream()
+    kernel = plan(batched)[1](batched.start)
+    points, parts = kernel.starts(settings.chains, rng), []
+    firsts = range(0, total := kernel.warm_up + settings.draws, _DRAWS_A_STEP)
+    for first in _with_progress(firsts, len(firsts), settings):
+        parts.append(kernel.advance(points, min(_DRAWS_A_STEP, total - first), rng))
+        points = select(parts[-1].variables, np.s_[:, -1])
+    joined = ({name: np.hstack([part[name] for part in each]) for name in each[0]} for each in zip(*parts, strict=True))
+    return _kept(batched, kernel, Draws(*joined))
+
+
+def _with_progress(steps: Any, count: int, settings: Sampling) -> Any:
+    if not settings.progressbar:
+        return steps
+    return track(steps, "Sampling", count, console=Console(stderr=True), transient=True)
+
+
+def _kept(batched: BatchedModel, kernel: Kernel, drawn: Draws) -> Draws:
+    """The states after the warm-up, as the model's variables on their own scale."""
+    drawn = Draws(*(select(part, np.s_[:, kernel.warm_up :]) for part in drawn))
+    shape = drawn.stats["lp"].shape
+    flat = {name: values.reshape(shape[0] * shape[1], *values.shape[2:]) for name, values in drawn.variables.items()}
+    variables = {name: values.reshape(*shape, *values.shape[1:]) for name, values in batched.variables(flat).items()}
+    return Draws(variables, drawn.stats)
+
+
+def sample_in_pymc(model: pm.Model, step: JumpStep, settings: Sampling, **options: Any) -> Any:
+    # PyMC's own check calls a sharply located τ a failure; see `tau_diagnostics`.
+    defaults: dict[str, Any] = {"compute_convergence_checks": False, "progressbar": False}
+    if step.alone:
+        # There is nothing to tune, and a chain is over before a process would have started.
+        defaults |= {"tune": 100, "cores": 1}
+    return pm.sample(
+        settings.draws, chains=settings.chains, random_seed=settings.seed, step=step, model=model, **defaults | options
+    )
+
+
+def _in_threads(jobs: Sequence[_Job]) -> Any:
+    """NumPy releases the interpreter lock, and threads share the compiled graphs and a notebook's models.
+
+    A graph that is not safe in threads runs in one at a time.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with ThreadPoolExecutor(cores) as pool:
         running: deque[Any] = deque()
@@ -61,26 +105,29 @@ def _in_threads(jobs: Sequence[Any]) -> Any:
         yield from (future.result() for future in running)
 
 
-def _sample_one(job: tuple[ModelMaker, int, int, np.random.Generator]) -> Draws:
-    make, draws, chains, rng = job
+def _sample_one(job: tuple[Any, ...]) -> Draws:
+    make, tilt, draws, chains, rng = job
     with PYTENSOR_LOCK:
-        batched = BatchedModel(make())
-    proposal = proposal_for(batched, batched.start)
-    if len(proposal.names) < len(batched.start):
-        return _with_pymc_steps(batched.model, draws, chains, rng)
-    variables, stats = [], []
-    for chain_rng in rng.spawn(chains):
-        start = {name: values[0] for name, values in proposal.draw(1, chain_rng)[0].items()}
-        states, chain_stats = advance(batched, proposal, start, _WARM_UP + draws, chain_rng)
-        variables.append(batched.variables(states))
-        stats.append(chain_stats)
-    return Draws(
-        *({name: np.stack([c[name][_WARM_UP:] for c in run]) for name in run[0]} for run in (variables, stats))
-    )
+        check_model(model := make())
+        batched = BatchedModel(model, tilt)
+    names, fit = plan(batched)
+    if len(names) < len(batched.start):
+        return _with_pymc_steps(batched, Sampling(draws, chains, rng))
+    kernel = fit(batched.start)
+    return _kept(batched, kernel, kernel.advance(kernel.starts(chains, rng), kernel.warm_up + draws, rng))
 
 
-def _with_pymc_steps(model: Any, draws: int, chains: int, rng: np.random.Generator) -> Draws:
+def _with_pymc_steps(batched: BatchedModel, settings: Sampling) -> Draws:
     with PYTENSOR_LOCK:
-        fit = sample(model, draws, chains, int(rng.integers(2**31)), cores=1)
+        step = JumpStep(model=batched.model)
+        if batched.tilt is not None:
+            step.follow(batched)
+        return draws_of(sample_in_pymc(batched.model, step, settings, cores=1))
+
+
+def draws_of(fit: Any) -> Draws:
     variables = {name: values.values for name, values in fit.posterior.data_vars.items()}
-    return Draws(variables, {"jump_acceptance": fit.sample_stats["jump_acceptance"].values})
+    stats = {
+        name: fit.sample_stats[name].values for name in ("jump_acceptance", "diverging") if name in fit.sample_stats
+    }
+    return Draws(variables, stats)

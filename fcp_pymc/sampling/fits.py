@@ -7,10 +7,12 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_constants
+from pymc.sampling.forward import observed_dependent_deterministics
 
-from fcp_pymc._checks import Array
-from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.sampling.batched import BatchedModel, observed_values
 from fcp_pymc.sampling.generations import fit_from_groups, groups_of
+from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 
 
 def fit_from_draws(model: pm.Model, variables: Mapping[str, Array], stats: Mapping[str, Array]) -> Any:
@@ -18,7 +20,7 @@ def fit_from_draws(model: pm.Model, variables: Mapping[str, Array], stats: Mappi
     groups = {
         "posterior": _dataset(model, variables, ("chain", "draw")),
         "sample_stats": _dataset(model, stats, ("chain", "draw")),
-        "observed_data": _dataset(model, BatchedModel(model).observed, ()),
+        "observed_data": _dataset(model, observed_values(model), ()),
         # Without it PyMC takes the data for changed, and draws predictions from the prior.
         "constant_data": _dataset(model, find_constants(model), ()),
     }
@@ -33,9 +35,11 @@ def with_extra_groups(
     prior_predictive: bool,
     posterior_predictive: bool,
 ) -> Any:
+    if not model.observed_RVs:
+        raise InputError("Those groups need an observed variable, and the model has only potentials; leave them out.")
     groups = groups_of(fit)
     posterior = groups["posterior"]
-    shape = posterior["tau"].shape
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
     if log_likelihood:
         values = {rv.name: posterior[rv.name].values for rv in model.free_RVs}
         flat = {name: value.reshape(-1, *value.shape[2:]) for name, value in values.items()}
@@ -43,12 +47,18 @@ def with_extra_groups(
         terms = {name: term.reshape(*shape, *term.shape[1:]) for name, term in terms.items()}
         groups["log_likelihood"] = _dataset(model, terms, ("chain", "draw"))
     if prior_predictive:
-        drawn = groups_of(pm.sample_prior_predictive(shape[1], model=model, random_seed=rng))
+        drawn = groups_of(pm.sample_prior_predictive(shape[1], **_forward(model, rng)))
         groups |= {name: drawn[name] for name in ("prior", "prior_predictive")}
     if posterior_predictive:
-        drawn = groups_of(pm.sample_posterior_predictive(fit, model=model, random_seed=rng, progressbar=False))
-        groups["posterior_predictive"] = drawn["posterior_predictive"]
+        # Without the names, PyMC 5 adds to the model's own list of observed variables.
+        names = [v.name for v in (*model.observed_RVs, *observed_dependent_deterministics(model))]
+        drawn = pm.sample_posterior_predictive(fit, var_names=names, progressbar=False, **_forward(model, rng))
+        groups["posterior_predictive"] = groups_of(drawn)["posterior_predictive"]
     return fit_from_groups(groups)
+
+
+def _forward(model: pm.Model, rng: np.random.Generator) -> dict[str, Any]:
+    return {"model": model, "random_seed": rng, "compile_kwargs": {"mode": NUMPY_MODE}}
 
 
 def relabel(fit: Any, labels: Array) -> Any:

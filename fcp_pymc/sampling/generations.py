@@ -23,8 +23,8 @@ def groups_of(fit: Any) -> dict[str, xr.Dataset]:
     return {name: fit[name] for name in fit.groups()}
 
 
-def leave_one_out(fit: Any) -> tuple[Array, Array, float]:
-    """Each observation's elpd and Pareto k, and the k above which ArviZ distrusts it."""
-    loo = az.loo(fit, pointwise=True)
+def leave_one_out(fit: Any, name: str) -> tuple[Array, Array, float]:
+    """For one observed variable, each value's elpd and Pareto k, and the k above which ArviZ distrusts it."""
+    loo = az.loo(fit, pointwise=True, var_name=name)
     elpd = loo.elpd_i if _USES_DATATREE else loo.loo_i
     return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)

@@ -1,164 +1,139 @@
 """A proposal that jumps between modes, fitted to whatever density the model has."""
 
-from itertools import product
 from math import lgamma, log, pi
-from typing import Any
 
 import numpy as np
-import pymc as pm
-from pytensor.graph.traversal import ancestors
 
-from fcp_pymc._checks import Array, InputError
-from fcp_pymc.sampling.batched import BatchedModel, Points, repeat
-from fcp_pymc.sampling.newton import Peaks, climb
+from fcp_pymc._checks import Array
+from fcp_pymc.sampling.cells import possible_cells
+from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.modes import MATTERS, Modes
+from fcp_pymc.sampling.space import Space
 
-_MOST_INDICATORS = 4
-_MOST_CONTINUOUS = 12
-_TAILS = ((10.0, 1.0), (6.0, 1.05), (4.0, 1.15), (3.0, 1.4))  # degrees of freedom and scale
+_TAILS = ((40.0, 1.0), (10.0, 1.0), (6.0, 1.05), (4.0, 1.15), (3.0, 1.4))  # degrees of freedom and scale
+_PILOT_TAILS = _TAILS[-2]
 _PILOT_DRAWS = 1500
 _WIDE_SHARE, _WIDE_SCALE = 0.03, 3.0
 _EVEN_SHARE = 0.02
-
-
-def _jointly_moved(batched: BatchedModel) -> list[Any]:
-    """The value variables that move together: τ, the indicators z and the likelihood's small ones."""
-    model = batched.model
-    upstream = set(ancestors(model.observed_RVs))
-    chosen, room = [], _MOST_CONTINUOUS
-    for rv in sorted(model.free_RVs, key=lambda rv: batched.start[model.rvs_to_values[rv].name].size):
-        value = model.rvs_to_values[rv]
-        size = batched.start[value.name].size
-        indicator = rv.name == "z" and isinstance(rv.owner.op, pm.Bernoulli) and size <= _MOST_INDICATORS
-        if rv.name == "tau" or indicator:
-            chosen.append(value)
-        elif rv in upstream and value.dtype.startswith("float") and size <= room:
-            chosen.append(value)
-            room -= size
-    return chosen
+_BROAD_SHARE = 0.3
+_IMPOSSIBLE_SHARE = 0.02  # of the proposals; more show an edge, near which a Laplace fit is poor
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 2, 16
+# As many cells are fitted as take this many terms of the density for one Newton step each, but four for each value.
+_WORK, _CELLS_A_VALUE, _MOST_CELLS = 3e7, 4, 20_000
+_AT_ONCE = 4096  # draws; each takes a matrix
 
 
 class LaplaceProposal:
-    """q = Σ P(cell) t(mode, curvature⁻¹) over the cells (τ, z), by Laplace's method in each.
+    """q = Σ P(peak) t(mode, curvature⁻¹) over the peaks in each cell of whole numbers, by Laplace's method.
 
-    A poor fit lowers the acceptance rate and leaves the target as it is. Heavy tails and a
-    floor under every cell keep all of the posterior in reach.
-
-    Parameters
-    ----------
-    batched
-        The model.
-    point
-        Where the fit starts. Variables that are not moved jointly are held at these values.
+    A poor fit lowers the acceptance rate and leaves the target as it is. ``is_complete`` says whether every cell
+    that the priors allow was fitted, by one peak that fits well. ``efficiency`` is what a proposal is worth in
+    independent draws.
     """
 
-    def __init__(self, batched: BatchedModel, point: Points) -> None:
-        self._batched, self._held = batched, dict(point)
-        self.names = [value.name for value in _jointly_moved(batched)]
-        self._continuous = [name for name in self.names if name not in ("tau", "z")]
-        self._indicators = point["z"].size if "z" in self.names else 0
-        self._patterns = np.array(list(product((0, 1), repeat=self._indicators)), dtype=int)
-        start = self._flatten(repeat(point, 1))[0]
-        self._peaks = self._fit(start)
-        self._log_volume = np.linalg.slogdet(self._peaks.root)[1]
-        mass = self._peaks.height + self._log_volume
-        possible = np.isfinite(mass)
-        if not possible.any():
-            raise InputError(
-                "The model's density is zero or undefined at its initial point for every tau; "
-                "check its parameters with model.debug(), or set initval."
-            )
-        weights = np.exp(mass - mass.max())
+    def __init__(self, space: Space) -> None:
+        self._space, rng = space, np.random.default_rng(0)
+        size, values = (
+            sum(space.point[name].size for name in space.names if name not in space.discrete),
+            space.batched.values,
+        )
+        affordable = int(min(_WORK / values / ((size + 1) * (size + 2) / 2), _MOST_CELLS))
+        most = max(affordable, _CELLS_A_VALUE * (values + 1))
+        cells, self.is_complete = possible_cells(space, most, rng)
+        modes = Modes(space, cells, most, rng)
+        self._cells, self._mode, self._root = modes.cells, modes.peaks.mode, modes.peaks.root
+        self._rows_of, mass = modes.rows_of, modes.mass
+        weights, possible = np.exp(mass - mass.max()), np.isfinite(mass)
         self._weights = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE * possible / possible.sum()
-        self._tails, self.attempts = _TAILS[-1], 2
-        self._tune()
+        has_edges = self._tune(rng) > _IMPOSSIBLE_SHARE
+        if size and (has_edges or self._rivals.shape[1] > 1 or self.attempts == _MOST_ATTEMPTS):
+            self._add_broad_peaks(mass > mass.max() - MATTERS)
+            self._tune(rng)
+            self.is_complete = False
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[dict[str, Array], Array]:
         """``count`` independent points, and log q at each."""
-        cells, standard = self._draw_standard(count, rng)
-        return self._points(cells, self._unstandardise(cells, standard)), self._log_density(cells, standard)
+        rows, values = self._draw(count, rng)
+        return self._space.points(self._cells[rows], values), self._mixture(rows, self._distances(rows, values))
 
     def log_density(self, points: Points) -> Array:
         """log q at any points."""
-        cells = np.asarray(points["tau"]).copy()
-        if self._indicators:
-            place_values = 2 ** np.arange(self._indicators)[::-1]
-            cells += points["z"].reshape(len(cells), -1) @ place_values * self._batched.curves
-        offsets = self._flatten(points) - self._peaks.mode[cells]
-        return self._log_density(cells, np.linalg.solve(self._peaks.root[cells], offsets[..., None])[..., 0])
+        cells, values = self._space.flatten(points)
+        rows = np.array([(self._rows_of.get(cell.tobytes()) or [-1])[0] for cell in cells])
+        return np.where(rows < 0, -np.inf, self._mixture(rows, self._distances(rows, values)))
 
-    def _draw_standard(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         nu, width = self._tails
-        cells = rng.choice(len(self._weights), count, p=self._weights)
+        rows = rng.choice(len(self._weights), count, p=self._weights)
         scale = width * np.sqrt(nu / rng.chisquare(nu, count))
         scale[rng.random(count) < _WIDE_SHARE] *= _WIDE_SCALE
-        return cells, scale[:, None] * rng.standard_normal((count, self._peaks.mode.shape[1]))
+        standard = scale[:, None] * rng.standard_normal((count, self._mode.shape[1]))
+        return rows, self._mode[rows] + _products(self._root, rows, standard)
 
-    def _unstandardise(self, cells: Array, standard: Array) -> Array:
-        return self._peaks.mode[cells] + np.einsum("cij,cj->ci", self._peaks.root[cells], standard)
+    def _add_broad_peaks(self, matters: Array) -> None:
+        """Where there are several peaks, or the fit is poor, each cell also gets one that spans all that were found."""
+        rows = np.array([own[0] for own in self._rows_of.values() if own])
+        weights = np.where(self._rivals[rows] < 0, 0, self._weights[self._rivals[rows]]).sum(axis=1)
+        weights = _BROAD_SHARE * (weights + 1 / len(rows)) / 2
+        modes, within = self._mode[matters], np.median(np.square(self._root[matters]).sum(axis=2), axis=0)
+        root = np.diag(np.sqrt(modes.var(axis=0) + within))
+        for k, cell in enumerate(self._cells[rows]):
+            self._rows_of[cell.tobytes()].append(len(self._cells) + k)
+        self._cells, self._weights = (
+            np.vstack([self._cells, self._cells[rows]]),
+            np.r_[(1 - _BROAD_SHARE) * self._weights, weights],
+        )
+        self._mode = np.vstack([self._mode, np.tile(modes.mean(axis=0), (len(rows), 1))])
+        self._root = np.vstack([self._root, np.tile(root, (len(rows), 1, 1))])
 
-    def _tune(self) -> None:
-        """Choose the tails, and the attempts to a draw, from how uneven the weights p / q would be."""
-        cells, standard = self._draw_standard(_PILOT_DRAWS, np.random.default_rng(0))
-        log_q = self._log_density(cells, standard)
-        log_weights = self._logp(cells, self._unstandardise(cells, standard)) - log_q
+    def _tune(self, rng: np.random.Generator) -> float:
+        """Choose the tails, and the attempts to a draw, from how uneven the weights p / q would be.
+
+        Returns the share of proposals that the model rules out.
+        """
+        self._whitening, self._log_volume = np.linalg.inv(self._root), np.linalg.slogdet(self._root)[1]
+        # The peaks in each one's cell, padded with -1.
+        self._rivals = np.full((len(self._cells), max(map(len, self._rows_of.values()))), -1)
+        for own in self._rows_of.values():
+            self._rivals[own, : len(own)] = own
+        self._tails, self.attempts, self.efficiency = _PILOT_TAILS, _MOST_ATTEMPTS, 0.0
+        rows, values = self._draw(_PILOT_DRAWS, rng)
+        distances = self._distances(rows, values)
+        log_q = self._mixture(rows, distances)
+        log_weights = self._space.logp(self._cells[rows], values) - log_q
         if not np.isfinite(log_weights.max()):
-            return
+            return 1.0
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.mean()
         unevenness = {}
         for tails in _TAILS:
             self._tails = tails
             # The third moment, since it is the rare large weight that holds a chain in place.
-            unevenness[tails] = np.mean(weights**3 * np.exp(2 * (log_q - self._log_density(cells, standard))))
+            with np.errstate(divide="ignore", over="ignore"):
+                unevenness[tails] = np.exp(3 * np.log(weights) + 2 * (log_q - self._mixture(rows, distances))).mean()
+        self.efficiency = float(1 / np.square(weights).mean())
         self._tails = min(unevenness, key=unevenness.__getitem__)
-        self.attempts = int(np.clip(round(unevenness[self._tails]), 2, 16))
+        self.attempts = round(np.clip(unevenness[self._tails], _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
+        return float(np.isneginf(log_weights).mean())
 
-    def _log_density(self, cells: Array, standard: Array) -> Array:
-        (nu, width), size = self._tails, standard.shape[1]
+    def _distances(self, rows: Array, values: Array) -> Array:
+        """Squared and standardised, from each peak in the cell of each row."""
+        mode = self._mode
+        each = (_products(self._whitening, rival, values - mode[rival]) for rival in self._rivals[rows].T)
+        return np.column_stack([np.square(standard).sum(axis=1) for standard in each])
+
+    def _mixture(self, rows: Array, distances: Array) -> Array:
+        (nu, width), size, rivals = self._tails, self._whitening.shape[1], self._rivals[rows]
         constant = lgamma((nu + size) / 2) - lgamma(nu / 2) - size / 2 * log(nu * pi)
-        distance = (standard**2).sum(axis=1)
         narrow, wide = (
-            log(share) - size * log(scale) - (nu + size) / 2 * np.log1p(distance / (nu * scale**2))
+            log(share) - size * log(scale) - (nu + size) / 2 * np.log1p(distances / (nu * scale**2))
             for share, scale in ((1 - _WIDE_SHARE, width), (_WIDE_SHARE, width * _WIDE_SCALE))
         )
         with np.errstate(divide="ignore"):
-            log_weight = np.log(self._weights[cells])
-        return log_weight - self._log_volume[cells] + constant + np.logaddexp(narrow, wide)
+            log_weights = np.log(self._weights[rivals] * (rivals >= 0))
+        return constant + np.logaddexp.reduce(log_weights - self._log_volume[rivals] + np.logaddexp(narrow, wide), 1)
 
-    def _flatten(self, points: Points) -> Array:
-        count = len(points["tau"])
-        return np.hstack([np.empty((count, 0)), *(points[name].reshape(count, -1) for name in self._continuous)])
 
-    def _points(self, cells: Array, values: Array) -> dict[str, Array]:
-        pattern, tau = np.divmod(cells, self._batched.curves)
-        points, used = {"tau": tau}, 0
-        if self._indicators:
-            points["z"] = self._patterns[pattern].reshape(-1, *self._held["z"].shape)
-        for name in self._continuous:
-            like = self._held[name]
-            points[name] = values[:, used : used + like.size].reshape(-1, *like.shape)
-            used += like.size
-        return points
-
-    def _logp(self, cells: Array, values: Array) -> Array:
-        return self._batched.logp(repeat(self._held, len(cells)) | self._points(cells, values))
-
-    def _fit(self, start: Array) -> Peaks:
-        """Fit a few values of τ from cold, then ever more, each from its nearest fitted neighbour."""
-        n, size = self._batched.curves, len(start)
-        cells = np.arange(len(self._patterns) * n).reshape(-1, n)
-        mode = np.tile(start, (cells.size, 1))
-        peaks = Peaks(mode, np.full_like(mode, 0.1), np.zeros((*mode.shape, size)), np.full(cells.size, -np.inf))
-        if not size:
-            return peaks._replace(height=self._logp(cells.ravel(), mode))
-        fitted = np.zeros(n, dtype=bool)
-        for stride in (n // 3 + 1, int(n**0.33) + 1, 1):
-            new = np.flatnonzero((np.arange(n) % stride == stride // 2) & ~fitted)
-            known = np.flatnonzero(fitted)
-            nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, new)] if known.size else new
-            targets, sources = cells[:, new].ravel(), cells[:, nearest].ravel()
-            found = climb(self._logp, targets, mode[sources], peaks.step[sources], peaks.height.max())
-            for whole, part in zip(peaks, found, strict=True):
-                whole[targets] = part
-            fitted[new] = True
-        return peaks
+def _products(matrices: Array, rows: Array, vectors: Array) -> Array:
+    parts = (slice(first, first + _AT_ONCE) for first in range(0, len(rows), _AT_ONCE))
+    return np.concatenate([np.einsum("cij,cj->ci", matrices[rows[part]], vectors[part]) for part in parts])

@@ -15,6 +15,7 @@ _CLOSE_ENOUGH = 0.3
 _HOPELESS = 40.0
 _MAX_ITERATIONS = 80
 _LONGEST_MOVE = 100.0  # in finite-difference steps
+_LADDER, _FALL = 2.0 ** np.arange(-24, 6), 2.0  # relative distances; and nats, as at two standard deviations
 _LENGTHS = (0.004, 0.03, 0.2, 1.0, 6.0)
 
 
@@ -27,19 +28,19 @@ class Peaks(NamedTuple):
     height: Array
 
 
-def climb(objective: Objective, problems: Array, start: Array, step: Array, best: float) -> Peaks:
+def climb(objective: Objective, start: Array, step: Array, best: float, iterations: int | None = None) -> Peaks:
     """Newton's method with finite differences that adapt to each problem's own scale.
 
-    A problem that cannot come near the height ``best`` is left rough.
+    Each row of ``start`` is a problem. One that cannot come near the height ``best`` is left rough.
     """
     count, size = start.shape
     mode, step = start.copy(), step.copy()
     root, height = step[:, :, None] * np.eye(size), np.full(count, -np.inf)
     active = np.arange(count)
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(iterations or _MAX_ITERATIONS):
         if not active.size:
             break
-        value, slope, curvature = _differences(objective, problems[active], mode[active], step[active])
+        value, slope, curvature = _differences(objective, active, mode[active], step[active])
         diagonal = np.abs(np.einsum("cii->ci", curvature))
         # Far from the mode the density is huge, and small differences of it would be rounding error.
         wanted = np.maximum(_CURVATURE, 1e-7 * np.abs(np.nan_to_num(value, neginf=0)))[:, None]
@@ -65,8 +66,21 @@ def climb(objective: Objective, problems: Array, start: Array, step: Array, best
         active, keep = active[~done], ~done
         if active.size:
             local = (array[keep] for array in (value, gain, move, along_axes))
-            mode[active] = _advance(objective, problems[active], mode[active], step[active], *local)
+            mode[active] = _advance(objective, active, mode[active], step[active], *local)
+    if (active := active[height[active] > best - _HOPELESS]).size:
+        mode[active], root[active] = _by_extent(objective, active, mode[active])
     return Peaks(mode, step, root, height)
+
+
+def _by_extent(objective: Objective, problems: Array, at: Array) -> tuple[Array, Array]:
+    """A centre and a root from how far the density holds up along each axis. At an edge, it has no curvature."""
+    unit = np.eye(at.shape[1])
+    offsets = (np.abs(at)[..., None, None] + 1) * _LADDER * np.array([[-1], [1]])
+    tries = at[:, None, None, None] + offsets[..., None] * unit[:, None, None]
+    values = _values(objective, problems, tries.reshape(len(at), -1, at.shape[1])).reshape(offsets.shape)
+    holds = np.logical_and.accumulate(values > objective(problems, at)[:, None, None, None] - _FALL, axis=3)
+    below, above = np.moveaxis(np.maximum(np.abs(offsets) * holds, np.abs(offsets[..., :1])).max(axis=3), 2, 0)
+    return at + (above - below) / 3, (above + below)[..., None] / 3 * unit
 
 
 def _values(objective: Objective, problems: Array, points: Array) -> Array:

@@ -9,6 +9,8 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 
 @node_rewriter([pt.add, pt.mul])
@@ -20,4 +22,19 @@ def _two_at_a_time(graph: Any, node: Any) -> list[Any] | None:
     return [reduce(node.op, smallest_first).astype(node.outputs[0].dtype)]
 
 
-NUMPY_MODE = Mode("py", "fast_compile").including("local_pow_specialize").register((in2out(_two_at_a_time), 99))
+@node_rewriter([Blockwise])
+def _index_all_at_once(graph: Any, node: Any) -> list[Any] | None:
+    """x[τ] for a batch of τ is one call of NumPy, where PyTensor would loop over the batch in Python."""
+    core, (x, *indices) = node.op.core_op, node.inputs
+    if not isinstance(core, Subtensor | AdvancedSubtensor) or node.op.batch_ndim(node) != 1:
+        return None
+    has_slices = any(isinstance(entry, slice) for entry in getattr(core, "idx_list", ()))
+    if has_slices or not indices or any("int" not in index.dtype for index in indices):
+        return None
+    ndim = max(index.ndim for index in indices)
+    aligned = (pt.expand_dims(i, tuple(range(1, 1 + ndim - i.ndim))) for i in (pt.arange(x.shape[0]), *indices))
+    return [x[tuple(aligned)]]
+
+
+_REWRITES = in2out(_two_at_a_time, _index_all_at_once)
+NUMPY_MODE = Mode("py", "fast_compile").including("local_pow_specialize").register((_REWRITES, 99))

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from fcp_pymc._checks import Array
-from fcp_pymc.sampling.batched import BatchedModel, Points
+from fcp_pymc.sampling.batched import BatchedModel, repeat
+from fcp_pymc.sampling.graphs import Points
 
 _EVEN_SHARE = 0.02  # of the proposals, so that every state is reached whatever the probes found
 _PROBES = np.array([-1.0, 0.0, 1.0])
@@ -16,14 +17,17 @@ class ScoreProposal:
     Three probes of the model give a, b and c, and so the state's mass and a gamma law for eᵗ.
     """
 
-    attempts = 1
+    names = ("tau", "group", "size", "log_precision")
+    data = ("rho", "group_weights", "size_weights", "explained_share")
+    attempts, is_complete = 1, True
 
     def __init__(self, batched: BatchedModel) -> None:
-        self.names = ["tau", "group", "size", "log_precision"]
         rho, sizes = (batched.model[name].get_value() for name in ("rho", "size_weights"))
         self._states = (len(rho), *sizes.shape)
         states = dict(zip(self.names, np.indices(self._states).reshape(3, -1), strict=False))
-        probed = np.array([batched.logp(states | {"log_precision": np.full(len(states["tau"]), t)}) for t in _PROBES])
+        count = len(states["tau"])
+        states = repeat(batched.start, count) | states
+        probed = np.array([batched.logp(states | {"log_precision": np.full(count, t)}) for t in _PROBES])
         possible = np.isfinite(probed).all(axis=0)
         design = np.column_stack([np.ones(3), _PROBES, -np.exp(_PROBES)])
         constant, shape, rate = np.linalg.solve(design, np.where(possible, probed, 0))

@@ -7,18 +7,24 @@ import numpy as np
 
 from fcp_pymc._checks import check_count
 
+Seed = int | np.random.Generator | None
+
 
 @dataclass(frozen=True)
 class Sampling:
+    """``seed`` is given as a `Seed`, and kept as a whole number."""
+
     draws: int = 2000
     chains: int = 4
-    seed: int | None = None
+    seed: Any = None
     progressbar: bool = False
     client: Any = None
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 4)
         check_count("chains", self.chains, 1)
+        if isinstance(self.seed, np.random.Generator):
+            object.__setattr__(self, "seed", int(self.seed.integers(2**31)))
         check_count("seed", self.seed, 0, optional=True)
         if self.seed is None:  # fixed here, so that a result can say which seed made it
             object.__setattr__(self, "seed", int(np.random.default_rng().integers(2**31)))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fcp_pymc._checks import Array
-from fcp_pymc.sampling.batched import BatchedModel, Points
+from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc.sampling.graphs import Points
 
 _EVEN_SHARE = 0.02
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
@@ -13,16 +14,15 @@ class SharedProposal:
     """Given τ, each coefficient's log likelihood is a parabola in (μ, ξ), which six probes of the
     model determine. The proposal combines those parabolas with the priors."""
 
-    attempts = 1
+    names = ("tau", "kind", "z", "xi", "mu")
+    data = ("rho", "kind_weights", "inclusion", "slab", "standard_error")
+    attempts, is_complete = 1, True
 
     def __init__(self, batched: BatchedModel) -> None:
-        self.names = ["tau", "kind", "z", "xi", "mu"]
-        rho, weights, self._inclusion, slab = (
-            batched.model[name].get_value() for name in ("rho", "kind_weights", "inclusion", "slab")
-        )
+        rho, weights, self._inclusion, slab, _ = (batched.model[name].get_value() for name in self.data)
         self._width = np.sqrt(slab / slab[0])  # the probes use kind 0
         self._probe(batched)
-        taus = np.arange(batched.curves)
+        taus = np.arange(len(rho))
         by_kind = [np.logaddexp(*self._given(taus, 0 * taus + k)[0]).sum(axis=1) for k in range(len(slab))]
         with np.errstate(divide="ignore"):
             mass = np.array(by_kind).T + np.log(weights) + np.log(rho)[:, None]

@@ -9,11 +9,15 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.sampling.batched import BatchedModel
-from fcp_pymc.sampling.independence import advance, proposal_for
+from fcp_pymc.sampling.batched import BatchedModel, check_model, repeat, select
+from fcp_pymc.sampling.cells import possible_cells
+from fcp_pymc.sampling.kernels import plan
+from fcp_pymc.sampling.space import Space
 
-_DRAWS_AHEAD = 500
-_REFIT_AT = 100
+_DRAWS_AHEAD = 512
+# Beside other steps, τ starts at random and waits for the other variables. Chains that then cannot leave disagree.
+_WAIT, _STARTS = 40, 64
+_REFIT_AT = 100  # by now the other variables have found their range
 
 
 @dataclass_state
@@ -25,12 +29,12 @@ class JumpState(StepMethodState):
 
 
 class JumpStep(BlockedStep):
-    """Moves τ, the indicators, the slabs and σ² together, so that it jumps between modes.
+    """Moves τ and the other variables together, so that it jumps between modes.
 
-    Proposals come from a Laplace fit to the model's density at every (τ, z), and that same
-    density accepts or rejects them, so the step stays right when the model is edited. It also
-    takes the likelihood's other continuous parameters, up to twelve numbers in all. `pm.sample`
-    gives the remaining variables to PyMC's own steps.
+    Proposals come from Laplace fits to the model's density at each value of its whole numbers, and that same density
+    accepts or rejects them. Gibbs draws along each coordinate reach what the fits missed. The step follows edits to
+    the model and `pm.set_data`. If the variables are too many for one proposal, it answers for the small discrete ones,
+    and `pm.sample` gives the rest to PyMC's own steps.
 
     Examples
     --------
@@ -44,44 +48,64 @@ class JumpStep(BlockedStep):
     def __init__(
         self, vars: Any = None, *, model: pm.Model | None = None, rng: Any = None, blocked: bool = True
     ) -> None:
-        self._batched = BatchedModel(pm.modelcontext(model))
-        self.fitted_at = self._proposal_point = self._batched.start
-        self._proposal = proposal_for(self._batched, self.fitted_at)
-        self.vars = [value for value in self._batched.model.value_vars if value.name in self._proposal.names]
-        self.var_names = [value.name for value in self.vars]
-        if vars is not None and {
-            value.name for value in get_value_vars_from_user_vars(vars, self._batched.model)
-        } != set(self.var_names):
-            raise InputError(f"JumpStep picks its own variables, here {self.var_names}; leave out vars.")
+        model = pm.modelcontext(model)
+        check_model(model)
+        self._wanted = None if vars is None else [value.name for value in get_value_vars_from_user_vars(vars, model)]
+        self.follow(BatchedModel(model))
+        self.vars = [value for value in model.value_vars if value.name in self.var_names]
+        if self._wanted is not None and set(self._wanted) != {"tau", *self.var_names}:
+            raise InputError("JumpStep needs tau, and can take only a few small variables beside it; leave out vars.")
         self.rng = get_random_generator(rng)
-        self.alone = len(self.vars) == len(self._batched.start)
+        self.alone = len(self.vars) == len(model.value_vars)
         self.tune, self.iteration = True, 0
-        self.ahead: dict[str, Array] = {}
         if not self.alone:
             # Another step's lp would collide with this one in the sample stats.
             self.stats_dtypes_shapes = {"jump_acceptance": (float, [])}  # type: ignore[misc]
             self.stats_dtypes = [{"jump_acceptance": float}]
 
+    def follow(self, batched: BatchedModel) -> None:
+        """Forget all that was fitted, and fit to this state of the model."""
+        self._batched = batched
+        self.var_names, self._fit = plan(batched, self._wanted)
+        self.fitted_at = self._kernel_point = batched.start
+        self._kernel = self._fit(batched.start)
+        self.ahead: dict[str, Array] = {}
+
     def step(self, point: dict[str, Array]) -> tuple[dict[str, Array], list[dict[str, Any]]]:
         self.iteration += 1
-        if self.tune and self.iteration == _REFIT_AT and not self.alone:
-            self.fitted_at = dict(point)  # by now the other variables have found their range
-        if not _same(self.fitted_at, self._proposal_point):
-            self._proposal, self._proposal_point = proposal_for(self._batched, self.fitted_at), self.fitted_at
+        if not self._batched.is_current(by_value=not self.ahead):
+            self.follow(BatchedModel(self._batched.model, self._batched.tilt))
+            self._wanted = [value.name for value in self.vars]
+        if self.tune and not self.alone:
+            if self.iteration <= _WAIT:
+                return self._scattered(point) if self.iteration == 1 else point, [{"jump_acceptance": 0.0}]
+            if self.iteration == _REFIT_AT:
+                self.fitted_at = dict(point)
+        if not _same(self.fitted_at, self._kernel_point):
+            self._kernel, self._kernel_point = self._fit(self.fitted_at), self.fitted_at
 
         # Row 0 of ``ahead`` is the state last returned; its sequel holds only if the chain is still there.
-        here = {name: values[0] for name, values in self.ahead.items()}
-        if self.alone and len(self.ahead.get("tau", ())) > 1 and _same(point, here):
-            self.ahead = {name: values[1:] for name, values in self.ahead.items()}
+        is_there = bool(self.ahead) and point.keys() <= self.ahead.keys() and _same(point, select(self.ahead, 0))
+        if is_there and len(self.ahead["lp"]) > 1:
+            self.ahead = select(self.ahead, slice(1, None))
         else:
-            states, stats = advance(self._batched, self._proposal, point, _DRAWS_AHEAD if self.alone else 1, self.rng)
-            self.ahead = states | stats
-        moved = {name: np.asarray(self.ahead[name][0], dtype=point[name].dtype) for name in self.var_names}
-        return point | moved, [{name: self.ahead[name][0] for name in self.stats_dtypes_shapes}]
+            is_undisturbed = is_there and len(self.vars) == len(point)
+            states, stats = self._kernel.advance(repeat(point, 1), _DRAWS_AHEAD if is_undisturbed else 1, self.rng)
+            self.ahead = select(states | stats, 0)
+        moved = {name: np.asarray(self.ahead[name][0], dtype=value.dtype) for name, value in point.items()}
+        return moved, [{name: self.ahead[name][0] for name in self.stats_dtypes_shapes}]
 
     def reset_tuning(self) -> None:
         """Start a chain afresh."""
         self.iteration, self.ahead, self.fitted_at = 0, {}, self._batched.start
+
+    def _scattered(self, point: dict[str, Array]) -> dict[str, Array]:
+        space = Space(self._batched, [name for name in self.var_names if name in self._batched.discrete], point)
+        cells = possible_cells(space, _STARTS, self.rng)[0]
+        points = space.whole_points(cells, np.empty((len(cells), 0)))
+        possible = np.flatnonzero(np.isfinite(self._batched.logp(points)))
+        chosen = select(points, self.rng.choice(possible)) if possible.size else point
+        return {name: np.array(chosen[name], dtype=value.dtype) for name, value in point.items()}
 
 
 def _same(point: dict[str, Array], other: dict[str, Array]) -> bool:

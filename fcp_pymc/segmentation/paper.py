@@ -1,6 +1,7 @@
 """``method="paper"``: Sections 2 to 5 as published."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,11 @@ import xarray as xr
 
 from analytic import LevelPrior, Prior
 from fcp_pymc._checks import Array, InputError, check_choice
-from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.engines import Engine
 from fcp_pymc.results.findings import Findings
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
-from fcp_pymc.wavelets.features import coefficients
+from fcp_pymc.wavelets.features import coefficients, points_as_coefficients
 from fcp_pymc.wavelets.series import prior_for
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -34,32 +34,40 @@ class PaperMethod(StopRules):
         n = len(curves)
         if n < FEWEST_CURVES:
             raise InputError(f"Too few curves: there are {n}, and a split needs at least {FEWEST_CURVES}.")
-        labelled = coefficients(curves, self.wavelet, self.smoother, self.points)
+        if engine.on_points:
+            labelled = points_as_coefficients(curves)
+        else:
+            labelled = coefficients(curves, self.wavelet, self.smoother, self.points)
         b, prior = labelled.values, prior_for(labelled["level"].values, self.prior)
         prior.check_fits(*b.shape)
-        check = None
-        if verify is not None:
-            from fcp_pymc.checking.compare import crosscheck
 
-            if not (check := crosscheck(labelled, prior, model=engine.extension, **vars(verify))).passed:
-                raise VerificationError(check)
+        def problem(start: int, stop: int) -> tuple[Array, Prior]:
+            return b[start:stop], _for_part(prior, start, stop)
 
         def fit(start: int, stop: int) -> tuple[Array, Array]:
-            return engine.tau(b[start:stop], _for_part(prior, start, stop), start, self.similarity == "exact")
+            return engine.tau(*problem(start, stop), start, self.similarity == "exact")
 
-        tau, change = fit(0, n)
-
-        def mass_of(start: int, stop: int) -> Array:
-            part = fit(start, stop)[1] if self.refit and stop - start < n else change[start:stop]
+        def mass_from(part: Array, start: int, stop: int) -> Array:
             return np.r_[0, part[1:] @ varies(b[start:stop]) / b.shape[1]]
 
+        def mass_of(start: int, stop: int) -> Array:
+            return mass_from(
+                fit(start, stop)[1] if self.refit and stop - start < n else change[start:stop], start, stop
+            )
+
+        tau, change = fit(0, n)
         tree = self.tree(n, mass_of)
         changes = xr.Dataset({"index": ("change", np.array(list(tree.splits()), int))}, labelled["coefficient"].coords)
         settings = vars(self) | {"prior": _described(self.prior or LevelPrior()), "points": b.shape[1]}
         warnings = []
         if n < self.min_size:
             warnings.append(f"No split was tried, as {n} curves are fewer than min_size={self.min_size}.")
-        return Findings(tree, mass_of(0, n), changes, settings, tau, warnings=warnings, crosscheck=check)
+        check = None
+        if verify is not None:
+            from fcp_pymc.segmentation.verification import check_tree
+
+            check = partial(check_tree, problem, mass_from, engine, verify)
+        return Findings(tree, mass_of(0, n), changes, settings, tau, warnings=warnings, check=check)
 
 
 def varies(b: Array) -> Array:

@@ -50,5 +50,12 @@ def coefficients(
     return xr.DataArray(b, coords, ("curve", "coefficient"), name="b")
 
 
+def points_as_coefficients(curves: xr.DataArray) -> xr.DataArray:
+    """For a model that needs the curves' own values. They are all of level 0."""
+    shifts = np.arange(curves.shape[1])
+    coords = {"curve": curves["curve"].values, **coefficient_coords(0 * shifts, shifts)}
+    return xr.DataArray(curves.values, coords, ("curve", "coefficient"), name="b")
+
+
 def coefficient_coords(levels: Array, shifts: Array) -> dict[str, Any]:
     return {"coefficient": np.arange(len(levels)), "level": ("coefficient", levels), "shift": ("coefficient", shifts)}

@@ -1,5 +1,6 @@
 """The coefficients and the prior that an argument such as ``crosscheck(data, prior)`` stands for."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,18 @@ import xarray as xr
 
 from analytic import LevelPrior, Prior
 from fcp_pymc._checks import Array, InputError, as_floats, as_series
-from fcp_pymc.wavelets.features import coefficients
+from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.wavelets.features import coefficients, points_as_coefficients
 
 
-def series_and_prior(data: Any, prior: Prior | LevelPrior | None) -> tuple[xr.DataArray, Prior]:
+def series_and_prior(
+    data: Any, prior: Prior | LevelPrior | None, takes_points: Callable[[Array], bool] = lambda _: False
+) -> tuple[xr.DataArray, Prior]:
     """b as a DataArray of dims (curve,) or (curve, coefficient), and its prior.
 
     One series is one coefficient. So is each column of what `coefficients` returns, and of a bare
-    array that comes with a `Prior`, as for `analytic.posterior`. Anything else is curves.
+    array that comes with a `Prior`, as for `analytic.posterior`. Anything else is curves, which are transformed
+    unless the model ``takes_points``.
     """
     if isinstance(data, xr.DataArray) and "coefficient" in data.dims:
         b = data.transpose(..., "coefficient")
@@ -28,7 +33,15 @@ def series_and_prior(data: Any, prior: Prior | LevelPrior | None) -> tuple[xr.Da
         dims = ("curve", "coefficient")[: values.ndim]
         b = xr.DataArray(values, {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}, dims)
     else:
-        b = coefficients(data)
+        curves = as_curves(data)
+        return _with_prior(
+            points_as_coefficients(curves) if takes_points(curves.values) else coefficients(curves), prior
+        )
+    takes_points(as_series(b.values))  # which refuses fractions for a model of counts
+    return _with_prior(b, prior)
+
+
+def _with_prior(b: xr.DataArray, prior: Prior | LevelPrior | None) -> tuple[xr.DataArray, Prior]:
     as_series(b.values)
     prior = prior_for(b["level"].values if "level" in b.coords else None, prior)
     prior.check_fits(len(b), b.size // len(b))

@@ -30,14 +30,13 @@ def test_a_potential_tilts_the_draws(name):
     assert_follows(fcp.sample(model, seed=1), tilted / tilted.sum())
 
 
-def test_unknown_variables_go_to_pymcs_own_steps():
+def test_further_variables_move_with_the_rest():
     b = steps([0, 1], [10, 10], 1.0)
     with fcp.coefficient_model(b, Prior()) as model:
         coin = pm.Bernoulli("coin", 0.3)
         pm.Potential("link", 0.1 * coin * model["tau"])
         pm.Normal("extra", 5, 1)
-    assert {value.name for value in fcp.JumpStep(model=model).vars} == {"tau", "z", "xi", "sigma2_log__"}
-    fit = fcp.sample(model, draws=700, chains=2, tune=200, cores=1, seed=1)
+    fit = fcp.sample(model, draws=700, chains=2, seed=1)
     exact = analytic.posterior(b, Prior()).tau * (0.7 + 0.3 * np.exp(0.1 * np.arange(20)))
     assert_follows(fit, exact / exact.sum())
     extra = fit.posterior["extra"].values

@@ -83,7 +83,7 @@ def test_too_few_draws_are_inconclusive(slip):
 @pytest.mark.parametrize("method", ["paper", "calibrated"])
 def test_verify_refuses_a_wrong_formula(stepped, method):
     with pytest.raises(fcp.VerificationError, match="disagree"):
-        fcp.detect(stepped[:, :2], method, model=planted("shift"), verify=True, seed=1, draws=500)
+        fcp.detect(stepped[:, :2], method, model=planted("shift"), max_changes=1, verify=True, seed=1, draws=500)
 
 
 def test_verify_refuses_a_wrong_formula_in_the_default(stepped, monkeypatch):

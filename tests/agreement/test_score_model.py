@@ -4,7 +4,8 @@ import pytest
 
 import analytic
 import fcp_pymc as fcp
-from fcp_pymc.checking.compare import check_stretches
+from fcp_pymc.checking.compare import check_scores
+from fcp_pymc.checking.tally import Tally
 from fcp_pymc.sampling.settings import Sampling
 from validation.scenarios import noise
 
@@ -18,7 +19,9 @@ PRIOR = analytic.ScorePrior(
 
 
 def check(x, **options):
-    return check_stretches({"all": (0, {"x": x, "prior": PRIOR, **options})}, np.arange(len(x)), Sampling(2000, 4, 1))
+    tally = Tally(np.arange(len(x)))
+    list(check_scores(tally, {"all": {"x": x, "prior": PRIOR, **options}}, [0], Sampling(2000, 4, 1)))
+    return tally.result()
 
 
 @pytest.mark.parametrize("size", [0, 1, 3])

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
 
 import analytic
 import fcp_pymc as fcp
@@ -54,7 +56,7 @@ def test_the_papers_tree_is_printed_in_labels(file, capsys):
     assert json.loads(capsys.readouterr().out)["change_points"][0]["probability"] is None
 
 
-@pytest.mark.parametrize("command", [["crosscheck"], ["detect", "--verify", "--method", "paper"]])
+@pytest.mark.parametrize("command", [["crosscheck"], ["detect", "--verify", "--method", "paper", "--max-depth", "1"]])
 def test_the_exit_code_follows_the_cross_check(file, command, monkeypatch, capsys):
     assert main([*command, file, "--draws", "400"]) == 0
     assert "form agree" in capsys.readouterr().out
@@ -62,6 +64,15 @@ def test_the_exit_code_follows_the_cross_check(file, command, monkeypatch, capsy
     monkeypatch.setattr(analytic, "posterior", lambda *a: replace(p := right(*a), tau=np.roll(p.tau, 1, axis=0)))
     assert main([*command, file, "--draws", "400"]) == 1
     assert "disagree" in "".join(capsys.readouterr())
+
+
+def test_the_fit_is_saved_and_reaches_the_report(file, capsys):
+    assert main(["detect", file, "--save-fit", "fit.nc", "--report", "r.html", "--draws", "40", "--chains", "2"]) == 0
+    assert "have not converged" in capsys.readouterr().err
+    with xr.open_dataset("fit.nc", group="posterior") as posterior:
+        assert posterior["tau"].median(["chain", "draw"]).values.tolist() == [20, 42]
+        assert_array_equal(posterior["label"], pd.to_datetime(["2021-01-21", "2021-02-12"]))
+    assert all(words in Path("r.html").read_text("utf-8") for words in ("Predictive checks", "R-hat", "persistence"))
 
 
 def test_compare_ranks_models(file, capsys):

@@ -82,8 +82,10 @@ def test_one_compilation_serves_all_coefficients_and_the_seed_fixes_the_draws(st
     monkeypatch.setattr(
         batched.Graphs, "_compile", lambda self, kind: compiled.append(kind) or compile_graph(self, kind)
     )
-    first, again, other = (fcp.sample_curves(stepped, draws=50, seed=seed).posterior["sigma2"] for seed in (1, 1, 2))
-    assert sorted(compiled) == ["logp", "variables"]
+    first, again, other = (
+        fcp.sample_curves(stepped[:, :4], draws=50, seed=seed).posterior["sigma2"] for seed in (1, 1, 2)
+    )
+    assert sorted(compiled) == ["logp", "prior of tau", "prior of z", "variables"]
     assert_array_equal(first, again)
     assert (first != other).all()
 
@@ -115,3 +117,21 @@ def test_diagnostics_tell_stuck_chains_from_a_sharp_change():
     stuck, sharp = diagnose(np.repeat([[30], [70]], 100, axis=1)), diagnose(np.full((2, 100), 30))
     assert stuck["chain_cdf_gap"] == stuck["chain_total_variation"] == 1
     assert (sharp["chain_cdf_gap"], sharp["ess"]) == (0, 200)
+
+
+@pytest.mark.parametrize(
+    ("stats", "others_move", "verdict"),
+    [
+        ({"jump_acceptance": 0.9}, False, "sharp"),
+        ({"jump_acceptance": 0.0}, True, "stuck"),
+        ({"accepted": 0.0}, True, "unknown"),
+        ({"accepted": 0.0}, False, "stuck"),
+    ],
+)
+def test_a_constant_tau_is_sharp_only_if_it_could_have_moved(rng, stats, others_move, verdict):
+    def group(values):
+        return xr.Dataset({name: (("chain", "draw"), np.broadcast_to(v, (2, 500))) for name, v in values.items()})
+
+    posterior = group({"tau": 1890, "d": others_move * rng.normal(size=(2, 500))})
+    found = fcp.tau_diagnostics(fit_from_groups({"posterior": posterior, "sample_stats": group(stats)})).iloc[0]
+    assert (found["verdict"], found["ess"]) == (verdict, 0 if verdict == "stuck" else 1000)

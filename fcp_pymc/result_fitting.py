@@ -1,0 +1,67 @@
+"""A result's own PyMC model, and its ArviZ fit."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from fcp_pymc._checks import InputError
+from fcp_pymc.checking.diagnostics import warn_unless_mixed
+from fcp_pymc.models.joint import joint_model
+from fcp_pymc.results.components import components_of
+from fcp_pymc.results.result import Result
+from fcp_pymc.sampling.chains import sample_stepwise
+from fcp_pymc.sampling.fits import fit_from_draws, with_extra_groups
+from fcp_pymc.sampling.generations import fit_from_groups, groups_of
+from fcp_pymc.sampling.settings import Sampling, Seed
+
+_MOST_VALUES = 2.5e8  # in a group that has every observation at every draw: two gigabytes
+
+
+def result_model(result: Result) -> pm.Model:
+    """One PyMC model of all of a result's changes together.
+
+    The number and kinds of the changes and the degree of the drift are the result's. Their positions ``tau`` and
+    their effects, the ``level`` and ``drift``, and the noise's ``sigma`` and ``phi`` are random variables with proper
+    priors. It observes ``b``: the curves in up to 32 uncorrelated components, which the data ``basis`` turns back
+    into points. `sample` takes it, edited or not.
+    """
+    return joint_model(components_of(result))
+
+
+def sample_result(
+    result: Result,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: Seed = None,
+    log_likelihood: bool = False,
+    prior_predictive: bool = False,
+    posterior_predictive: bool = False,
+    progressbar: bool = False,
+) -> Any:
+    """The ArviZ fit of `result_model`, in which ``tau`` and ``size`` are (chain, draw, change).
+
+    ``change`` counts the rows of ``result.table``, and carries their ``label`` and ``kind``.
+
+    Parameters
+    ----------
+    log_likelihood, prior_predictive, posterior_predictive
+        Add these groups, by curve and component.
+    """
+    settings, model = Sampling(draws, chains, seed, progressbar), result_model(result)
+    extra, values = (log_likelihood, prior_predictive, posterior_predictive), model["scores"].get_value().size
+    if any(extra) and draws * chains * values > _MOST_VALUES:
+        most = int(_MOST_VALUES / chains / values)
+        raise InputError(f"Those groups would hold {values} values a draw, in over 2 GB each; lower draws to {most}.")
+    drawn = sample_stepwise(model, settings)
+    warn_unless_mixed(*drawn)
+    fit = fit_from_draws(model, *drawn)
+    fit = with_extra_groups(fit, model, settings.stream(1), *extra) if any(extra) else fit
+    coords = {"label": ("change", result.labels[result.change_points]), "kind": result.changes["kind"].variable}
+    groups: dict[str, xr.Dataset] = groups_of(fit)
+    if not result.change_points:  # PyMC does not take an empty variable, but a program may look for one
+        none = ("chain", "draw", "change"), np.empty((chains, draws, 0), int)
+        groups["posterior"] = groups["posterior"].assign(tau=none, size=none)
+    return fit_from_groups({name: g.assign_coords(coords) if "change" in g.dims else g for name, g in groups.items()})

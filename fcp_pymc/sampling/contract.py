@@ -1,0 +1,60 @@
+"""What a user's model of one coefficient says of τ and of its data, read from its distributions."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
+from pymc.pytensorf import find_rng_nodes
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.sampling.batched import check_model, observed_values
+from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
+from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+
+_PARENT_DRAWS = 4000  # of the variables that τ's prior depends on, if there are any
+
+
+def tau_prior(model: pm.Model, n: int) -> Array:
+    """The model's own P(τ = 0), ..., P(τ = n - 1), which must allow both no change and a change."""
+    check_model(model)
+    if model["tau"].ndim:
+        raise InputError(_not_an_index(n, "it is an array"))
+    with PYTENSOR_LOCK:
+        probability = pt.exp(pm.logp(model["tau"], np.arange(n), warn_rvs=False))
+        draws = _PARENT_DRAWS if find_rng_nodes([probability]) else 1
+        try:
+            rho = pm.draw(probability, draws, random_seed=0, mode=NUMPY_MODE).reshape(-1, n).mean(axis=0)
+        except NotImplementedError:
+            raise InputError("The prior of tau depends on a flat prior; give that variable a proper one.") from None
+    if not rho[1:].any():
+        raise InputError(_not_an_index(n, "its prior lies elsewhere"))
+    if not rho[0]:
+        raise InputError(_not_an_index(n, "its prior rules out 0, so a change cannot be weighed against none"))
+    return rho
+
+
+def tau_frequencies(tau: Array, n: int, where: Array | None = None) -> Array:
+    """The share of the (chain, draw) values that equal each index, counting only those ``where`` something holds."""
+    if tau.ndim > 2:
+        raise InputError(_not_an_index(n, "it is an array"))
+    if not 0 <= tau.min() <= tau.max() < n:
+        raise InputError(_not_an_index(n, f"it was drawn from {tau.min()} to {tau.max()}"))
+    return np.bincount((tau if where is None else tau[where]).ravel(), minlength=n) / tau.size
+
+
+def observers_of(model: pm.Model, b: Array) -> list[str]:
+    """The observed variables whose values are b itself."""
+    return [name for name, values in observed_values(model).items() if np.array_equal(values.ravel(), b)]
+
+
+def is_restricted(model: pm.Model, name: str) -> bool:
+    """Whether a variable takes only whole numbers, or only part of the real line."""
+    rv = model[name]
+    return not rv.dtype.startswith("float") or _default_transform(rv.owner.op, rv) is not None
+
+
+def _not_an_index(n: int, fault: str) -> str:
+    return (
+        f"To segment or to check, tau must be a 0-based index from 0 to {n - 1}, with 0 for no change, but {fault}; "
+        "use pm.Categorical('tau', prior.tau_probabilities(len(b))). fcp.sample takes any tau."
+    )

@@ -1,0 +1,83 @@
+"""The kernel for a result's joint model, which has too many variables for an independent proposal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.sampling.batched import BatchedModel, batch_size
+from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.joint_moves import draw_mean, sweep
+from fcp_pymc.sampling.joint_terms import JointTerms, State
+
+# Each value variable, and its free variable's name and transforms from and to it.
+_TRANSFORMED: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]]] = {
+    "sigma_log__": ("sigma", np.exp, np.log),
+    "reach_log__": ("reach", np.exp, np.log),
+    "phi_interval__": ("phi", lambda value: np.tanh(value / 2), lambda phi: 2 * np.arctanh(phi)),
+}
+_MOST_VALUES = 5e7  # in the weighted design, of which a move holds three or so: over a gigabyte
+
+
+class JointKernel:
+    """A Gibbs sweep that is reversible under a density p* proposes y from x, and the model's own density p accepts it
+    with probability min(1, w(y) / w(x)), where w = p / p*. This is Liu's surrogate transition (2001).
+
+    p* is the model as it was built, so every sweep is accepted until the model is edited.
+    """
+
+    names = ("level", "sigma_log__", "phi_interval__")
+    optional = ("tau", "drift", "effect", "reach_log__", "mean_log_ratio", "log_ratio")
+    data = ("scores", "basis", "width", "stray")
+    warm_up = 200
+
+    def __init__(self, batched: BatchedModel) -> None:
+        self._batched = batched
+        self._terms = JointTerms({variable.name: variable.get_value() for variable in batched.model.data_vars})
+        self._names = [name for name in (*self.names, *self.optional) if name in batched.start]
+
+    def starts(self, chains: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Spread over the reported intervals. From further off, a change could settle in its neighbour's place."""
+        data, start = self._terms.data, self._batched.start
+        state = self._state({name: np.repeat(start[name][None], chains, axis=0) for name in self._names})
+        if "tau" in start:
+            state["tau"] = rng.integers(data["reported_lower"], data["reported_upper"] + 1, state["tau"].shape)
+        self._check_size(chains)
+        draw_mean(self._terms, state, rng)
+        return self._points(state)
+
+    def advance(self, points: Points, draws: int, rng: np.random.Generator) -> Draws:
+        self._check_size(chains := batch_size(points))
+        now = dict(points) | self._weighed(points)
+        kept, accepted = [], []
+        for _ in range(draws):
+            proposed = dict(points) | self._points(sweep(self._terms, self._state(now), rng))
+            proposed |= self._weighed(proposed)
+            accepted.append(proposed["weight"] + rng.standard_exponential(chains) > now["weight"])
+            now = {name: np.where(accepted[-1], proposed[name].T, now[name].T).T for name in now}
+            kept.append(now)
+        states = {name: np.stack([each[name] for each in kept], axis=1) for name in (*points, "lp")}
+        return Draws(states, {"jump_acceptance": np.stack(accepted, axis=1, dtype=float), "lp": states.pop("lp")})
+
+    def _weighed(self, points: Points) -> dict[str, Array]:
+        logp = self._batched.logp(points)
+        return {"lp": logp, "weight": logp - self._terms.log_density(self._state(points))}
+
+    def _state(self, points: Points) -> State:
+        own = {name: points[name] for name in self._names}
+        return self._terms.completed(
+            own | {v: back(own[name]) for name, (v, back, _) in _TRANSFORMED.items() if name in own}
+        )
+
+    def _points(self, state: State) -> dict[str, Array]:
+        values = state | {name: forward(state[free]) for name, (free, _, forward) in _TRANSFORMED.items()}
+        return {name: values[name] for name in self._names}
+
+    def _check_size(self, chains: int) -> None:
+        terms = self._terms
+        if chains * terms.b.size * (terms.first_effect + len(terms.of_mean)) > _MOST_VALUES:
+            raise InputError(
+                f"{len(terms.kind)} changes in {terms.n} curves are too many to sample together; "
+                "detect in a shorter span, or with max_changes."
+            )

@@ -1,0 +1,64 @@
+"""Which moves a model gets. The proposals for the package's own models are only faster: any model may be edited."""
+
+from collections.abc import Callable, Collection
+from typing import Any, Protocol
+
+import numpy as np
+
+from fcp_pymc._checks import Array
+from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc.sampling.cells import moved_together
+from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.independence import Draws, IndependenceKernel, Proposal
+from fcp_pymc.sampling.joint import JointKernel
+from fcp_pymc.sampling.laplace import LaplaceProposal
+from fcp_pymc.sampling.scores import ScoreProposal
+from fcp_pymc.sampling.shared import SharedProposal
+from fcp_pymc.sampling.space import Space
+
+_POOR = 0.03  # independent draws that a proposal is worth; with fewer, as in a funnel, gradients do better
+
+
+class Kernel(Protocol):
+    """Moves that leave the model's posterior as it is, for a batch of chains."""
+
+    warm_up: int
+
+    def starts(self, chains: int, rng: np.random.Generator) -> dict[str, Array]: ...
+
+    def advance(self, points: Points, draws: int, rng: np.random.Generator) -> Draws: ...
+
+
+def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[list[str], Callable[[Points], Kernel]]:
+    """The variables that the kernel answers for, and a function that fits it with the others held at a point.
+
+    Where one proposal cannot cover all of them well, the continuous ones are left to PyMC's steps, unless they are
+    ``wanted``. Jumps move those too, but may be too seldom accepted.
+    """
+    own = next((kind for kind in (ScoreProposal, SharedProposal) if _is_built_as(batched, kind.names, kind.data)), None)
+    if is_joint := _is_built_as(batched, JointKernel.names, JointKernel.data):
+        names = [name for name in batched.start if name in (*JointKernel.names, *JointKernel.optional)]
+    else:
+        names = list(own.names if own else moved_together(batched))
+    proposal: Proposal | None = None if is_joint else _proposal(batched, own, names, batched.start)
+    is_poor = isinstance(proposal, LaplaceProposal) and proposal.efficiency < _POOR
+    if wanted is None:
+        is_alone = len(names) == len(batched.start) and not is_poor
+        wanted = names if is_alone else [name for name in names if name in batched.discrete]
+
+    def fit(point: Points) -> Kernel:
+        if proposal is None:
+            return JointKernel(batched)
+        return IndependenceKernel(
+            batched, proposal if point is batched.start else _proposal(batched, own, names, point), wanted
+        )
+
+    return [name for name in names if name in wanted], fit
+
+
+def _proposal(batched: BatchedModel, own: Any, names: Collection[str], point: Points) -> Proposal:
+    return own(batched) if own else LaplaceProposal(Space(batched, names, point))
+
+
+def _is_built_as(batched: BatchedModel, variables: Collection[str], data: Collection[str]) -> bool:
+    return set(variables) <= set(batched.start) and set(data) <= {each.name for each in batched.model.data_vars}
