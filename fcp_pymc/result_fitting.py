@@ -25,7 +25,7 @@ def result_model(result: Result) -> pm.Model:
     The number and kinds of the changes and the degree of the drift are the result's. Their positions ``tau`` and
     their effects, the ``level`` and ``drift``, and the noise's ``sigma`` and ``phi`` are random variables with proper
     priors. It observes ``b``: the curves in up to 32 uncorrelated components, which the data ``basis`` turns back
-    into points. `sample` takes it, edited or not.
+    into points. If it has a change, `sample` takes it, edited or not.
     """
     return joint_model(components_of(result))
 

@@ -17,7 +17,7 @@ from fcp_pymc.calibrated.own_times import OwnTimes
 from fcp_pymc.calibrated.positions import SHORTEST
 from fcp_pymc.calibrated.search import WORTH_MOVING, Search
 from fcp_pymc.checking.claims import distribution_claim, error_of, nearness_claim, position_claims
-from fcp_pymc.checking.compare import check_columns, check_scores
+from fcp_pymc.checking.compare import ScoreProblem, check_columns, check_scores
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.results.result import Result
@@ -108,15 +108,15 @@ def _spans(search: Search, allowed: Allowances, result: Result) -> tuple[list[Sp
 
 def _sample_stretches(tally: Tally, fitted: Fit, spans: Sequence[Span], settings: Sampling) -> dict[Span, _Found]:
     """ρ is shifted so that the search expects a change in half of the draws. They then test its odds, however long."""
-    search, problems, shifts = fitted.search, [], []
-    for span in spans:
-        rho, claimed = search.tau_prior(*span), search.step(*span).log_total
-        log_prior = np.log(rho[1:].sum() / (len(rho) - 2 * search.shortest + 1))
-        shifts.append(float(np.clip(claimed, -_MOST_SHIFT, _MOST_SHIFT)))
-        problems.append(fitted.evidence.problem(*span, np.r_[1, rho[1:] * np.exp(-log_prior - shifts[-1])]))
-    found = {}
-    parts = check_scores(tally, dict(zip(map(_name, spans), problems, strict=True)), [s[0] for s in spans], settings)
-    for (left, right), shift, (frequencies, ess) in zip(spans, shifts, parts, strict=True):
+    search, problems, found = fitted.search, {}, {}
+    shifts = [float(np.clip(search.step(*span).log_total, -_MOST_SHIFT, _MOST_SHIFT)) for span in spans]
+    for span, shift in zip(spans, shifts, strict=True):
+        rho = search.tau_prior(*span)
+        odds = np.exp(shift + search.log_prior_odds(max(len(search.changes) - 1, 0)))
+        problems[_name(span)] = ScoreProblem(fitted.evidence.problem(*span, np.r_[1, rho[1:] / odds]), span[0], odds)
+    for (left, right), shift, (frequencies, ess) in zip(
+        spans, shifts, check_scores(tally, problems, settings), strict=True
+    ):
         claimed, changed = search.step(left, right).log_total, 1 - frequencies[0]
         expected, error = expit(claimed - shift), _ODDS_ERROR if right - left <= _LATTICE_FROM else _ROUGH_ODDS_ERROR
         variance = max(expected * (1 - expected), changed * (1 - changed), 1 / ess)
@@ -163,8 +163,8 @@ def _hold_answer(
 
 
 def _hold_own_times(tally: Tally, fitted: Fit, own: OwnTimes, settings: Sampling, result: Result) -> None:
-    problems = {f"coefficient {j}": own.problem(fitted.mean.sequence, j) for j in own.columns}
-    found = list(check_scores(tally, problems, [0] * len(problems), settings))
+    problems = {f"coefficient {j}": ScoreProblem(own.problem(fitted.mean.sequence, j)) for j in own.columns}
+    found = list(check_scores(tally, problems, settings))
     for part, posterior, (position, ess) in zip(problems, own.posterior, found, strict=True):
         claims = [
             distribution_claim("position", np.pad(posterior, (SHORTEST, SHORTEST - 1)), position, ess),

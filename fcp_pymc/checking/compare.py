@@ -1,8 +1,8 @@
 """Compare draws with closed forms, in units of Monte Carlo standard error."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,15 +88,21 @@ def check_columns(
     return found
 
 
-def check_scores(
-    tally: Tally, problems: dict[str, dict[str, Any]], firsts: Sequence[int], settings: Sampling
-) -> Iterator[tuple[Array, float]]:
-    """Check the closed form of each named `score_model`, and give the sampled P(τ) and its effective size."""
-    each = sample_each([partial(score_model, **problem) for problem in problems.values()], settings)
-    for (part, problem), first, drawn in zip(problems.items(), firsts, each, strict=True):
+class ScoreProblem(NamedTuple):
+    """The arguments of `score_model` for curves from ``first`` on. Its ρ has the real prior odds over ``odds``."""
+
+    arguments: dict[str, Any]
+    first: int = 0
+    odds: float = 1.0
+
+
+def check_scores(tally: Tally, problems: dict[str, ScoreProblem], settings: Sampling) -> Iterator[tuple[Array, float]]:
+    """Check the closed form of each, and give the sampled P(τ) and its effective size."""
+    each = sample_each([partial(score_model, **problem.arguments) for problem in problems.values()], settings)
+    for (part, (problem, first, odds)), drawn in zip(problems.items(), each, strict=True):
         exact, tau, group = analytic.score_posterior(**problem), drawn.variables["tau"], drawn.variables["group"]
         likeliest = np.argsort(-exact.group)[:_GROUPS_CHECKED]
         in_group = [event(f"P(group {k} changes)", (tau > 0) & (group == k), exact.group[k]) for k in likeliest]
-        ess = tally.add_part(part, drawn, exact.tau, first)
+        ess = tally.add_part(part, drawn, exact.tau, first, odds)
         tally.compare(part, [*tau_quantities(tau, exact.tau), *in_group])
         yield tau_frequencies(tau, len(exact.tau)), ess

@@ -26,7 +26,7 @@ def predictive_checks(fit: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        By check: the ``statistic``; its median as ``observed``; the median ``expected`` under the model, with the 95%
+        By check: the ``statistic``; its median as ``observed``; the median ``expected`` under the model, with the 98%
         range from ``lower`` to ``upper``; the ``p_value``, or share of draws in which the new data's is as large;
         whether the model ``fits``, at 0.01; and the labels of the curves that fit worst, ``first`` to ``last``.
     """
@@ -51,7 +51,7 @@ def predictive_checks(fit: Any) -> pd.DataFrame:
     ):
         observed, misfit = (np.array(each) for each in zip(*own, strict=True))
         worst = np.flatnonzero(misfit.mean(axis=0) == misfit.mean(axis=0).max())[[0, -1]]
-        p_value, ranges = (replicated >= observed).mean(), np.quantile(replicated, [0.5, 0.025, 0.975])
+        p_value, ranges = (replicated >= observed).mean(), np.quantile(replicated, [0.5, _MISFIT, 1 - _MISFIT])
         rows.append((statistic, np.median(observed), *ranges, p_value, p_value >= _MISFIT, *labels.values[worst]))
     columns = ["statistic", "observed", "expected", "lower", "upper", "p_value", "fits", "first", "last"]
     return pd.DataFrame(rows, pd.Index(_CHECKS, name="check"), columns)

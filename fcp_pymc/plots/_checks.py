@@ -34,7 +34,7 @@ def predictive(checks: pd.DataFrame, ax: Axes | None = None) -> Axes:
     observed, lower, upper = (
         checks[name].to_numpy() / checks["expected"].to_numpy() for name in ("observed", "lower", "upper")
     )
-    ax.hlines(rows, lower, upper, color="0.8", linewidth=12, label="95% under the model")
+    ax.hlines(rows, lower, upper, color="0.8", linewidth=12, label="98% under the model")
     for which, marker, colour, label in ((fits, "o", BLUE, "fits"), (~fits, "X", VERMILION, "does not fit")):
         if which.any():
             ax.plot(observed[which], rows[which], marker, color=colour, markersize=9, label=f"observed: {label}")

@@ -76,7 +76,9 @@ class Graphs:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_compiled": {}, "_idle": {}, "_guard": {}}  # a lock cannot go to another process
+        """Another process compiles for itself. Neither a lock nor a compiled function's mode can be sent to it."""
+        state = {name: value for name, value in vars(self).items() if name != "_initial_point_function"}
+        return state | {"_compiled": {}, "_idle": {}, "_guard": {}}
 
     @cached_property
     def _initial_point_function(self) -> tuple[Any, list[Any]]:

@@ -4,7 +4,7 @@ import pytest
 
 import analytic
 import fcp_pymc as fcp
-from fcp_pymc.checking.compare import check_scores
+from fcp_pymc.checking.compare import ScoreProblem, check_scores
 from fcp_pymc.checking.tally import Tally
 from fcp_pymc.sampling.settings import Sampling
 from validation.scenarios import noise
@@ -20,7 +20,7 @@ PRIOR = analytic.ScorePrior(
 
 def check(x, **options):
     tally = Tally(np.arange(len(x)))
-    list(check_scores(tally, {"all": {"x": x, "prior": PRIOR, **options}}, [0], Sampling(2000, 4, 1)))
+    list(check_scores(tally, {"all": ScoreProblem({"x": x, "prior": PRIOR, **options})}, Sampling(2000, 4, 1)))
     return tally.result()
 
 

@@ -3,6 +3,7 @@
 import os
 import time
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -111,6 +112,12 @@ def test_a_step_takes_the_variables_that_it_is_given():
         assert {value.name for value in fcp.JumpStep(given).vars} == {"tau", "z", "xi", "sigma2_log__"}
         with pytest.raises(fcp.InputError, match="needs tau"):
             fcp.JumpStep(given[1:])
+
+
+def test_a_step_can_be_sent_to_another_process():
+    model = fcp.coefficient_model(9 * AFTER[9], Prior())
+    step = cloudpickle.loads(cloudpickle.dumps(fcp.JumpStep(model=model, rng=1)))
+    assert step.step(BatchedModel(model).start)[0]["tau"] == 9
 
 
 def test_an_op_with_state_is_never_run_in_two_threads_at_once(rng, monkeypatch):
