@@ -16,8 +16,6 @@ from fcp_pymc.sampling.scores import ScoreProposal
 from fcp_pymc.sampling.shared import SharedProposal
 from fcp_pymc.sampling.space import Space
 
-_POOR = 0.03  # independent draws that a proposal is worth; with fewer, as in a funnel, gradients do better
-
 
 class Kernel(Protocol):
     """Moves that leave the model's posterior as it is, for a batch of chains."""
@@ -41,7 +39,7 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     else:
         names = list(own.names if own else moved_together(batched))
     proposal: Proposal | None = None if is_joint else _proposal(batched, own, names, batched.start)
-    is_poor = isinstance(proposal, LaplaceProposal) and proposal.efficiency < _POOR
+    is_poor = isinstance(proposal, LaplaceProposal) and proposal.needs_gradients
     if wanted is None:
         is_alone = len(names) == len(batched.start) and not is_poor
         wanted = names if is_alone else [name for name in names if name in batched.discrete]

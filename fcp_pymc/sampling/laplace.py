@@ -16,6 +16,7 @@ _PILOT_DRAWS = 1500
 _WIDE_SHARE, _WIDE_SCALE = 0.03, 3.0
 _EVEN_SHARE = 0.02
 _BROAD_SHARE = 0.3
+_POOR = 0.03  # independent draws that a proposal is worth
 _IMPOSSIBLE_SHARE = 0.02  # of the proposals; more show an edge, near which a Laplace fit is poor
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 2, 16
 # As many cells are fitted as take this many terms of the density for one Newton step each, but four for each value.
@@ -27,8 +28,8 @@ class LaplaceProposal:
     """q = Σ P(peak) t(mode, curvature⁻¹) over the peaks in each cell of whole numbers, by Laplace's method.
 
     A poor fit lowers the acceptance rate and leaves the target as it is. ``is_complete`` says whether every cell
-    that the priors allow was fitted, by one peak that fits well. ``efficiency`` is what a proposal is worth in
-    independent draws.
+    that the priors allow was fitted, by one peak that fits well. ``needs_gradients`` says that the fit is poor, as in
+    a funnel, and that the density has no edge at which they would fail.
     """
 
     def __init__(self, space: Space) -> None:
@@ -50,6 +51,7 @@ class LaplaceProposal:
             self._add_broad_peaks(mass > mass.max() - MATTERS)
             self._tune(rng)
             self.is_complete = False
+        self.needs_gradients = size > 0 and self._efficiency < _POOR and not has_edges
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[dict[str, Array], Array]:
         """``count`` independent points, and log q at each."""
@@ -96,7 +98,7 @@ class LaplaceProposal:
         self._rivals = np.full((len(self._cells), max(map(len, self._rows_of.values()))), -1)
         for own in self._rows_of.values():
             self._rivals[own, : len(own)] = own
-        self._tails, self.attempts, self.efficiency = _PILOT_TAILS, _MOST_ATTEMPTS, 0.0
+        self._tails, self.attempts, self._efficiency = _PILOT_TAILS, _MOST_ATTEMPTS, 0.0
         rows, values = self._draw(_PILOT_DRAWS, rng)
         distances = self._distances(rows, values)
         log_q = self._mixture(rows, distances)
@@ -111,7 +113,7 @@ class LaplaceProposal:
             # The third moment, since it is the rare large weight that holds a chain in place.
             with np.errstate(divide="ignore", over="ignore"):
                 unevenness[tails] = np.exp(3 * np.log(weights) + 2 * (log_q - self._mixture(rows, distances))).mean()
-        self.efficiency = float(1 / np.square(weights).mean())
+        self._efficiency = float(1 / np.square(weights).mean())
         self._tails = min(unevenness, key=unevenness.__getitem__)
         self.attempts = round(np.clip(unevenness[self._tails], _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
         return float(np.isneginf(log_weights).mean())
