@@ -29,6 +29,11 @@ def detect(
     model: Any = None,
     verify: bool = False,
     period: str | None = None,
+    value: str | int | None = None,
+    curve: Any = None,
+    point: str | int | None = None,
+    where: Any = None,
+    drop: Any = None,
     remove_weekly: bool = True,
     draws: int = 2000,
     chains: int = 4,
@@ -42,7 +47,8 @@ def detect(
     Parameters
     ----------
     curves
-        An array, DataFrame or DataArray with a row a curve, or a Series with a time index.
+        An array, DataFrame or DataArray with a row a curve; a Series with a time index; or a pandas, polars or
+        Arrow table in any layout that `read_curves` knows.
     method
         "calibrated" splits only on posterior evidence. "paper" is the published rule.
     engine
@@ -51,8 +57,8 @@ def detect(
         A built-in model's name, a function ``(b, prior) -> pm.Model``, or an `Extension`.
     verify
         Hold the answer and its closed forms against MCMC, and raise `VerificationError` unless they agree.
-    period
-        How to fold a Series into curves, as in `read_curves`.
+    period, value, curve, point, where, drop
+        How to fold a series into curves, and what the columns or dims are, as in `read_curves`.
     remove_weekly
         Take a day-of-week pattern out of daily curves, if they have one.
     draws, chains, seed, progressbar, client
@@ -95,7 +101,7 @@ def detect(
     if verify and extension.closed_form is None:
         raise InputError(f"The model {extension.name!r} has no closed form to check; leave out verify.")
 
-    curves = as_curves(curves, period)
+    curves = as_curves(curves, period, value=value, curve=curve, point=point, where=where, drop=drop)
     on_points = takes_points(extension, curves.values)
     source = Engine(extension, sampling if engine == "mcmc" else None, model is not None, on_points)
     if on_points:

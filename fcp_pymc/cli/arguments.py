@@ -29,6 +29,7 @@ def parser() -> ArgumentParser:
     demo.add_argument("--seed", type=int, default=0)
     demo.add_argument("--report", metavar="HTML", help="where to write the report (default: a new fcp-demo.html)")
 
+    _add_reading(command("inspect", "Show how a file would be read, and the flags that would repeat it."))
     detect = command("detect", "Find the changes in a file of curves.")
     _add_common(detect)
     _add_detection(detect)
@@ -42,11 +43,17 @@ def parser() -> ArgumentParser:
     return top
 
 
-def _add_common(command: ArgumentParser) -> None:
-    command.add_argument("file", help="CSV, TSV, aligned text, xlsx, npy or netCDF")
+def _add_reading(command: ArgumentParser) -> None:
+    command.add_argument(
+        "file", help="CSV, TSV, aligned text, xlsx, Parquet, npy or netCDF, packed or not; - for stdin"
+    )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     add = command.add_argument_group("reading").add_argument
-    add("--value", metavar="COLUMN", help="the column of a long series: its name, part of it, or its number")
+    add("--value", metavar="COLUMN", help="the column of the values: its name, part of it, or its number; or all")
+    add("--curve", action="append", metavar="COLUMN", help="the column or dim that labels the curves; may be repeated")
+    add("--point", metavar="COLUMN", help="the column or dim that runs along a curve")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; may be repeated")
+    add("--drop", action="append", metavar="COLUMN", help="leave a column out; may be repeated")
     add("--period", choices=PERIODS, help="fold a long series into a curve a period")
     add("--missing", action="append", metavar="CODE", help="a code for a missing value; may be repeated")
     add("--from", dest="first", metavar="LABEL", help="the first curve to use")
@@ -57,6 +64,10 @@ def _add_common(command: ArgumentParser) -> None:
     add("--sheet", help="the sheet of a workbook")
     add("--encoding", help="the encoding of a text file")
     add("--group", type=int, metavar="SIZE", help="average blocks of so many consecutive curves")
+
+
+def _add_common(command: ArgumentParser) -> None:
+    _add_reading(command)
     add = command.add_argument_group("MCMC").add_argument
     add("--draws", type=int, help="draws a chain")
     add("--chains", type=int, help="default: 4")

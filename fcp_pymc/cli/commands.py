@@ -12,9 +12,11 @@ import pandas as pd
 import xarray as xr
 
 import fcp_pymc as fcp
+from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
 from fcp_pymc.cli.terminal import print_result, print_table, say
 from fcp_pymc.detection import METHODS
-from fcp_pymc.reading.notes import Options, warnings_of
+from fcp_pymc.reading.files import read
+from fcp_pymc.reading.notes import Notes, Options, warnings_of
 from fcp_pymc.results.result import Result
 from fcp_pymc.results.writing import check_target, replacing
 
@@ -40,6 +42,24 @@ def detect(arguments: Namespace) -> int:
     if arguments.report:
         result.report(arguments.report, fit)
         say(f"Wrote {arguments.report}")
+    return 0
+
+
+def inspect(arguments: Namespace) -> int:
+    options, notes = Options(**_reading_options(arguments)), Notes()
+    try:
+        curves = read(arguments.file, options, notes)
+    except fcp.InputError:
+        if notes.roles and not arguments.json:  # the plan so far may show what went wrong
+            print_roles(notes.roles)
+        raise
+    curves = curves if arguments.group is None else fcp.group_curves(curves, arguments.group)
+    flags = flags_to_repeat(options, notes) + ([] if arguments.group is None else [f"--group {arguments.group}"])
+    if arguments.json:
+        columns = [dict(zip(("column", "kind", "role"), role, strict=True)) for role in notes.roles]
+        _print_json(_about(curves) | {"points": curves.shape[1], "columns": columns, "flags": " ".join(flags)})
+    else:
+        print_plan(curves, notes.roles, flags)
     return 0
 
 
@@ -105,8 +125,12 @@ def _saved_fit(result: Result, arguments: Namespace) -> Any:
 
 
 def _read(arguments: Namespace) -> xr.DataArray:
-    curves = fcp.read_curves(arguments.file, **_given(arguments, *(field.name for field in fields(Options))))
+    curves = fcp.read_curves(arguments.file, **_reading_options(arguments))
     return curves if arguments.group is None else fcp.group_curves(curves, arguments.group)
+
+
+def _reading_options(arguments: Namespace) -> dict[str, Any]:
+    return _given(arguments, *(field.name for field in fields(Options)))
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:

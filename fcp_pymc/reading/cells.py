@@ -1,10 +1,14 @@
 """What a cell of text can be: a number, a missing value, a time or a month."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fcp_pymc._checks import Array, InputError
 
@@ -12,14 +16,16 @@ MISSING_WORDS = frozenset(
     ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "<na>", "n/e", "null", "none", "nil", "missing", "nd", "\\n")
 )
 _MISSING_MARKS = re.compile(r"[-–—*.?:_]+")
+_MARKS = re.compile(r"^(?:[<>]=?|[≤≥~≈]) ?| ?[*#+†‡]+$")
 _SIGN = r"[-+−–]?"
 _PLAIN_NUMBER = re.compile(rf"{_SIGN}(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?|{_SIGN}inf(?:inity)?", re.I)
 _GROUPED = re.compile(rf"{_SIGN}[1-9]\d{{0,2}}([.,'’ \xa0\u202f])\d{{3}}(?:\1\d{{3}})*(?:(?!\1)[.,]\d+)?")
 
 _ENGLISH = "january february march april may june july august september october november december"
 MONTHS = {name: k for k, full in enumerate(_ENGLISH.split(), 1) for name in (full, full[:3])} | {"sept": 9}
+MONTH_NAMES = np.array([full[:3].title() for full in _ENGLISH.split()])
 _MONTH = "|".join(MONTHS)
-CLOCK = r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]\.?m\.?)?"
+CLOCK = r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?"
 ZONE = r"\s*(?:z|utc|gmt|\(?[a-z]{2,4}t\)?|[-+]\d\d(?::?\d\d)?)?"
 DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{1,4}(?P<mark>[-./])\s?\d{1,2}(?P=mark)\s?\d{1,4}|\d{4}[-/m]\d\d?|\d\d?/\d{4}"
@@ -35,7 +41,7 @@ def kind_of(cell: str) -> str:
     """One of "missing", "number", "time" and "text"."""
     if cell.lower() in MISSING_WORDS or _MISSING_MARKS.fullmatch(cell):
         return "missing"
-    if _PLAIN_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell):
+    if _PLAIN_NUMBER.fullmatch(cell) or _PLAIN_NUMBER.fullmatch(bare := _bare(cell)) or _GROUPED.fullmatch(bare):
         return "number"
     return "time" if _TIME.fullmatch(cell) else "text"
 
@@ -44,9 +50,9 @@ def month_number(name: str) -> int | None:
     return MONTHS.get(name.lower().rstrip("."))
 
 
-def decimal_mark(cells: Array, separator: str | None) -> str:
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """The decimal mark that these cells use. Cells such as 1,234 fit either and settle nothing."""
-    marked = [cell for cell in cells if ("," in cell or "." in cell) and kind_of(cell) == "number"]
+    marked = [_bare(cell) for cell in cells if ("," in cell or "." in cell) and kind_of(cell) == "number"]
     proof: dict[str, str] = {}
     for cell in marked:
         last = max(".,", key=cell.rfind)
@@ -62,22 +68,35 @@ def decimal_mark(cells: Array, separator: str | None) -> str:
     return "."
 
 
-def to_numbers(cells: Array, decimal: str) -> tuple[Array, Array]:
-    """The cells as floats, with NaN for missing values, and a mask of the cells that are neither."""
-    codes, distinct = pd.factorize(cells.ravel())
-    text = pd.Series(distinct, dtype=object)
-    grouping = ",."[decimal == ","]
-    numbers = np.full(len(text), np.nan)
-    if decimal == ".":
-        numbers[:] = pd.to_numeric(text, errors="coerce")
-    bad = np.zeros(len(text), dtype=bool)
-    for k in np.flatnonzero(np.isnan(numbers)):
-        cell = distinct[k]
-        if kind_of(cell) == "number" and (grouping not in cell or _GROUPED.fullmatch(cell)):
-            plain = re.sub(rf"[{grouping}'’ \xa0\u202f]", "", cell).replace(",", ".")
-            plain = re.sub("[dD]", "e", re.sub("[−–]", "-", plain))
-            bad[k] = plain.count(".") > 1
-            numbers[k] = np.nan if bad[k] else float(plain)
-        else:
-            bad[k] = kind_of(cell) != "missing"
-    return numbers[codes].reshape(cells.shape), bad[codes].reshape(cells.shape)
+def to_numbers(cells: Any, decimal: str) -> tuple[Array, Array]:
+    """A list, Series or Arrow array of text as floats, and a mask of the cells that are marked or no numbers at all.
+
+    Those last and missing values are NaN. With no ``decimal`` mark given, either counts.
+    """
+    text = cells if isinstance(cells, pa.ChunkedArray) else pa.array(cells, pa.large_string())
+    marks = decimal or ".,"
+    is_plain = pc.match_substring_regex(text, rf"^-?(\d+[{marks}]?\d*|[{marks}]\d+)([eE][-+]?\d+)?$")
+    plain = pc.replace_substring(pc.if_else(is_plain, text, None), ",", ".")
+    values, odd = np.asarray(pc.cast(plain, pa.float64())).copy(), np.zeros(len(text), bool)
+    rest = np.flatnonzero(np.isnan(values))
+    codes, distinct = pd.factorize(np.array(text.take(rest).to_pylist(), dtype=object))
+    read = np.array([_number(cell, decimal or ".,"["," in cell]) for cell in distinct], dtype=float).reshape(-1, 2)
+    values[rest], odd[rest] = read[codes].T
+    return values, odd
+
+
+def _number(cell: str, decimal: str) -> tuple[float, bool]:
+    if kind_of(cell) != "number":
+        return np.nan, kind_of(cell) != "missing"
+    bare, grouping = _bare(cell), ",."[decimal == ","]
+    plain = re.sub(rf"[{grouping}'’ \xa0\u202f]", "", bare).replace(",", ".")
+    if (grouping in bare and not _GROUPED.fullmatch(bare)) or plain.count(".") > 1:
+        return np.nan, True
+    value = float(re.sub("[dD]", "e", re.sub("[−–]", "-", plain)))
+    # Half the limit is the usual stand-in for a value that is too small to measure.
+    return value / 2 if cell.startswith(("<", "≤")) and value > 0 else value, bare != cell
+
+
+def _bare(cell: str) -> str:
+    """Without a mark such as that of an estimate, a limit or an open class: 20.9*, <1, 110+."""
+    return _MARKS.sub("", cell)

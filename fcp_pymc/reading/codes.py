@@ -45,7 +45,7 @@ def _blank(values: Array, codes: list[float], reason: str, notes: Notes) -> None
 
 def _obvious_codes(values: Array) -> list[float]:
     """Extreme values that look like a code and stand well apart from all the data."""
-    finite = values[np.isfinite(values)]
+    finite = values.ravel() if np.isfinite(values).all() else values[np.isfinite(values)]
     codes: list[float] = []
     while finite.size:
         ends = [end for end in {finite.min(), finite.max()} if _looks_like_code(end, (finite == end).sum())]

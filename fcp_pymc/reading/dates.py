@@ -1,36 +1,83 @@
 """Dates and clock times in their common spellings."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fcp_pymc._checks import Array, InputError
 from fcp_pymc.reading.cells import CLOCK, DATE
 from fcp_pymc.reading.notes import Notes
+from fcp_pymc.reading.table import Column
+
+Factors = tuple[Array, Any]  # a code for each cell, and what each code stands for
 
 _NUMERIC = r"^(?:[A-Za-z]+,? )?(\d{1,4})([-./])\s?(\d{1,2})[-./]\s?(\d{1,4})$"
 
 
-def parse_times(cells: Array, lines: Array, order: str | None, notes: Notes) -> pd.DatetimeIndex:
+def parse_times(column: Column, order: str | None, notes: Notes) -> pd.DatetimeIndex:
     """Dates with or without a clock time. An interval counts by its start, and a zone is left aside."""
-    matches = [DATE.match(cell) for cell in cells]
-    _require(np.array([match is not None for match in matches]), cells, lines, "date")
-    codes, days = pd.factorize(np.array([match[0] for match in matches if match], dtype=object))
+    if column.values.dtype.kind == "M":
+        _require(column.values.notna().to_numpy(), column, "a date")
+        return pd.DatetimeIndex(column.values).tz_localize(None)
+    with suppress(pa.ArrowInvalid):
+        return pd.DatetimeIndex(pc.cast(pa.array(column.values), pa.timestamp("us")).to_numpy(zero_copy_only=False))
+    (codes, days), rest = _days_and_rest(column)
     dates = _parse_days(pd.Series(days, dtype=str), order, notes)[codes]
-    _require(~dates.isna(), cells, lines, "date")
-    rest = [cell[match.end() :].lstrip("Tt ,_") for cell, match in zip(cells, matches, strict=True) if match]
-    clocks = np.array(["0:00" if not text or text[0] in "-–/" else text for text in rest], dtype=object)
-    return dates + parse_clocks(clocks, lines)
+    _require(~dates.isna(), column, "a date")
+    clocks = [text.lstrip("Tt ,_") for text in rest[1]]
+    return dates + _clocks(rest[0], ["0:00" if not text or text[0] in "-–/" else text for text in clocks], column)
 
 
-def parse_clocks(cells: Array, lines: Array) -> pd.TimedeltaIndex:
+def parse_clocks(column: Column) -> pd.TimedeltaIndex:
+    return _clocks(*pd.factorize(column.values), column)
+
+
+def utc_offsets(column: Column) -> Array | None:
+    """Of each time, if all have one."""
+    values = column.values
+    if column.kind != "time":
+        return None
+    if values.dtype.kind == "M":
+        return None if values.dt.tz is None else (values.dt.tz_localize(None) - values.dt.tz_convert(None)).to_numpy()
+    parts = values.str.extract(r":\d\d(?:[.,]\d+)? ?([-+])(\d\d):?(\d\d)?$")
+    if parts[0].isna().any():
+        return None
+    minutes = np.where(parts[0] == "-", -1, 1) * (60 * parts[1].astype(int) + parts[2].fillna("0").astype(int))
+    return minutes.to_numpy().astype("timedelta64[m]")
+
+
+def _days_and_rest(column: Column) -> tuple[Factors, Factors]:
+    """A long series has few days and few clock times. If one cut parts them in every cell, it spares reading each."""
+    cells, first = column.values, DATE.match(column.values.iloc[0])
+
+    def cuts(length: int) -> Iterator[tuple[pd.Series, pd.Series]]:
+        yield cells.str.slice(0, length), cells.str.slice(length)
+        yield cells.str.replace(r" .*", "", regex=True), cells.str.replace(r"^[^ ]*", "", regex=True)
+
+    for both in cuts(first.end()) if first else ():
+        days, rest = map(pd.factorize, both)
+        if all(DATE.fullmatch(day) for day in days[1]) and all(text[:1] in "Tt ,_" for text in rest[1]):
+            return days, rest
     codes, distinct = pd.factorize(cells)
+    matches = [DATE.match(cell) for cell in distinct]
+    _require(np.array([match is not None for match in matches])[codes], column, "a date")
+    day, each = pd.factorize(np.array([match[0] for match in matches if match], dtype=object))
+    return (day[codes], each), (codes, [match.string[match.end() :] for match in matches if match])
+
+
+def _clocks(codes: Array, distinct: Any, column: Column) -> pd.TimedeltaIndex:
     parts = pd.Series(distinct, dtype=str).str.extract("^" + CLOCK, flags=re.I)
-    hour, minute, second = (parts[k].astype(float) for k in range(3))
-    _require(((hour <= 24) & (minute < 60)).to_numpy()[codes], cells, lines, "time of day")
+    hour, minute, second = parts[0].astype(float), parts[1].astype(float), parts[2].str.replace(",", ".").astype(float)
+    _require(((hour <= 24) & (minute < 60)).to_numpy()[codes], column, "a time of day")
     hour = hour.where(parts[3].isna(), hour % 12 + 12 * parts[3].fillna("").str.lower().str.startswith("p"))
-    return pd.to_timedelta((3600 * hour + 60 * minute + second.fillna(0)).to_numpy(dtype=int)[codes], unit="s")
+    ticks = (1e6 * (3600 * hour + 60 * minute + second.fillna(0))).round().to_numpy(dtype=np.int64)
+    return pd.TimedeltaIndex(ticks.astype("timedelta64[us]")[codes])
 
 
 def assemble(year: Array, month: Array, day: Array) -> pd.DatetimeIndex:
@@ -98,7 +145,6 @@ def _is_regular(dates: pd.DatetimeIndex) -> bool:
     )
 
 
-def _require(valid: Array, cells: Array, lines: Array, what: str) -> None:
+def _require(valid: Array, column: Column, what: str) -> None:
     if not valid.all():
-        row = int(np.argmin(valid))
-        raise InputError(f"Line {lines[row]}: {cells[row]!r} is not a {what}; correct or remove that line.")
+        raise column.fault(int(np.argmin(valid)), what)

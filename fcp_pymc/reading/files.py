@@ -1,26 +1,30 @@
 """`read_curves`: open a file of any supported kind."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from fcp_pymc._checks import InputError
+from fcp_pymc.reading.arrays import load_netcdf, load_npy
 from fcp_pymc.reading.codes import split_missing, without_codes
-from fcp_pymc.reading.decoding import sheet_rows, text_rows
-from fcp_pymc.reading.folding import MOST_VALUES
-from fcp_pymc.reading.layout import curves_of
+from fcp_pymc.reading.dialect import sniff
+from fcp_pymc.reading.frames import table_of
 from fcp_pymc.reading.notes import Notes, Options
-from fcp_pymc.reading.objects import finish, from_object
-from fcp_pymc.reading.table import find_table
-
-MOST_TABLE_BYTES = 300_000_000
+from fcp_pymc.reading.objects import finish, from_object, read_object
+from fcp_pymc.reading.parsing import parse
+from fcp_pymc.reading.roles import plan_for
+from fcp_pymc.reading.shaping import shaped
+from fcp_pymc.reading.sheets import sheet_as_text
+from fcp_pymc.reading.sources import Source, opened
+from fcp_pymc.reading.table import Table
+from fcp_pymc.reading.text import SEPARATORS, Text, sample_rows
 
 
 def read_curves(
-    path: str | PathLike[str],
+    path: Any,
     value: str | int | None = None,
     period: str | None = None,
     missing: Any = None,
@@ -32,17 +36,23 @@ def read_curves(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    curve: Any = None,
+    point: str | int | None = None,
+    where: Any = None,
+    drop: Any = None,
 ) -> xr.DataArray:
-    """Read CSV, TSV, aligned text, xlsx, npy or netCDF as a DataArray of dims (curve, point).
+    """Read CSV, TSV, aligned text, xlsx, Parquet, npy or netCDF as a DataArray of dims (curve, point).
 
     ``attrs["reading"]`` says how the file was read, and ``attrs["warnings"]`` what was filled in or
-    left out, which is also logged. The options settle what a file leaves open.
+    left out, which is also logged. The options settle what a file leaves open, and one that cannot apply is
+    an error. A column is given by its name, a unique part of its name, or its number from 1.
 
     Parameters
     ----------
+    path
+        A file, which may be packed; "-" for standard input; or anything that `detect` takes.
     value
-        The column or netCDF variable of a long series: its name, a unique part of its name, or
-        its number from 1. "all" takes each row as a curve.
+        The column or netCDF variable of the values. "all" takes each row as a curve.
     period
         "year", "week" or "day" to fold a series by, or "none" for a value a curve.
     missing
@@ -57,55 +67,57 @@ def read_curves(
         "." or ",".
     sheet, encoding
         Of a workbook and of a text file.
+    curve, point
+        The column or dim that says which curve a value belongs to, and where along it. ``curve`` may be several
+        columns, such as a date and an hour.
+    where
+        Keep only the rows or places that have these values, as in ``{"element": "TMAX"}``.
+    drop
+        One or more columns to leave out.
     """
-    path, notes = Path(path), Notes()
-    options = Options(value, period, missing, first, last, transpose, dates, decimal, sheet, encoding)
+    given = value, period, missing, first, last, transpose, dates, decimal, sheet, encoding, curve, point, where, drop
+    return read(path, Options(*given), Notes())
+
+
+def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
+    """In three steps: sniff the dialect, parse by it, and shape the curves by the columns' roles."""
+    if not isinstance(given, str | PathLike):
+        return read_object(given, options, notes)
+    with opened(path := Path(given), notes) as source:
+        options.refuse("a file that is no workbook", *["sheet"] * (source.format != "xlsx"))
+        options.refuse(f"a file in {source.format} format", *["encoding"] * (source.format != "text"))
+        if source.format in ("npy", "netCDF"):
+            is_npy = source.format == "npy"
+            array = load_npy(source, notes) if is_npy else load_netcdf(source, options.value, notes)
+            array = array.copy(data=without_codes(array.values, [], options.missing, notes))
+            array = array if options.has_roles and options.value is None else array.squeeze(drop=True)
+            curves = from_object(array, options if is_npy else replace(options, value=None), notes)
+        else:
+            table = _parquet(source, options, notes) if source.format == "Parquet" else _text(source, options, notes)
+            curves = shaped(plan_for(table, options, notes), options, notes)
+    curves = finish(curves, options, notes)
+    return curves.assign_attrs(source=str(path.resolve())) if path.is_file() else curves
+
+
+def _text(source: Source, options: Options, notes: Notes) -> Table:
+    is_sheet, blanks = source.format == "xlsx", split_missing(options.missing)[1]
+    text = Text.of(sheet_as_text(source, options.sheet, notes) if is_sheet else source, options.encoding, notes)
+    rows = sample_rows(text, source.name, "\t" if is_sheet else None)
+    if not is_sheet:
+        notes.facts.append(f"text split at {SEPARATORS.get(rows.separator, repr(rows.separator))}")
+    return parse(text, sniff(rows, options.decimal, blanks, notes), blanks, notes)
+
+
+def _parquet(source: Source, options: Options, notes: Notes) -> Table:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    options.refuse("a file in Parquet format", "decimal")
     try:
-        with path.open("rb") as file:
-            magic = file.read(8)
-    except OSError as error:
-        raise InputError(f"Cannot open {path} ({error.strerror}); check the path.") from None
-    if magic.startswith((b"\x93NUMPY", b"\x89HDF", b"CDF\x01", b"CDF\x02")):
-        array = _load_npy(path, notes) if magic.startswith(b"\x93") else _load_netcdf(path, value, notes)
-        array = array.copy(data=without_codes(array.values, [], missing, notes))
-        curves = from_object(array, options, notes)
-    else:
-        if path.stat().st_size > MOST_TABLE_BYTES:
-            raise InputError(
-                f"{path.name} is over the limit of {MOST_TABLE_BYTES // 10**6} MB for tables; save it as npy or netCDF."
-            )
-        rows = (sheet_rows if magic.startswith(b"PK\x03\x04") else text_rows)(path, options, notes)
-        curves = curves_of(find_table(rows, decimal, split_missing(missing)[1], notes), options, notes)
-    return finish(curves, options, notes).assign_attrs(source=str(path.resolve()))
-
-
-def _load_npy(path: Path, notes: Notes) -> xr.DataArray:
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OSError, EOFError) as error:
-        raise InputError(f"{path.name} is not a plain array of numbers ({error}); save one with numpy.save.") from None
-    notes.facts.append("a NumPy array")
-    return _checked(xr.DataArray(array), path)
-
-
-def _load_netcdf(path: Path, value: str | int | None, notes: Notes) -> xr.DataArray:
-    try:
-        with xr.open_dataset(path, decode_timedelta=False) as dataset:
-            names = [name for name, data in dataset.data_vars.items() if data.ndim and data.dtype.kind in "fiu"]
-            names = [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
-            if value not in names and (value is not None or len(names) != 1):
-                raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
-            notes.facts.append(f"netCDF variable {value or names[0]!r}")
-            return _checked(dataset[value or names[0]].squeeze(drop=True), path).load()
-    except InputError:
-        raise
-    except (ValueError, OSError, KeyError, IndexError, ImportError) as error:
-        raise InputError(f"{path.name} cannot be read as netCDF ({error}); check that it is whole.") from None
-
-
-def _checked(array: xr.DataArray, path: Path) -> xr.DataArray:
-    if array.size > MOST_VALUES:
-        raise InputError(f"{path.name} is over the limit of {MOST_VALUES:,} values; split it, or use fcp.detect_many.")
-    if array.dtype.kind not in "fiub":
-        raise InputError(f"{path.name} holds {array.dtype} values; save real numbers.")
-    return array
+        frame = parquet.read_table(source.path).to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{source.name} cannot be read as Parquet ({error}); check that it is whole.") from None
+    if not frame.size:
+        raise InputError(f"{source.name} holds no data; check that the download or export finished.")
+    notes.facts.append("Parquet")
+    return table_of(frame, notes)

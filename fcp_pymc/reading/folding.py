@@ -5,98 +5,150 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.reading.cells import MONTHS
-from fcp_pymc.reading.labels import as_labels, label_text
+from fcp_pymc.reading.cells import MONTH_NAMES
+from fcp_pymc.reading.grids import averaged, share_a_grid, smoothed, sorted_codes
+from fcp_pymc.reading.labels import are_years, as_labels, label_text
 from fcp_pymc.reading.notes import Notes, counted, labelled
 
-MOST_VALUES = 200_000_000
-
-_DAY = 86_400
-_MONTH_NAMES = np.array([name.title() for name in MONTHS if len(name) == 3])
+_SECOND = 1_000_000  # times are in microseconds
+_HOUR, _DAY = 3600 * _SECOND, 86_400 * _SECOND
+_MONTH, _YEAR = 27 * _DAY, 360 * _DAY  # a little under the shortest of each
+_MONDAY = 4  # 5 January 1970, in days
+_BUSINESS_DAYS = 260  # that every year has
+_ON_STEP = 0.9  # the share of gaps that are whole steps, in a series that has a step
+_USUAL_GAP = 0.3  # and the share that are one step
+_YEARS_TO_FOLD = 8  # daily values that span more are meant as years
 
 
 def fold(labels: Array, values: Array, period: str | None, notes: Notes) -> xr.DataArray:
     """Curves by local clock time. Without dates, or with one a year, each value is a curve of one point."""
     if labels.dtype.kind != "M" or period == "none":
-        if period not in (None, "none", "year"):
-            raise InputError(f"--period {period} needs dates, and none were found; add a column of them.")
+        if period not in (None, "none") and not (period == "year" and are_years(labels)):
+            raise InputError(f"--period {period} needs dates, and none were found; name their column with --curve.")
         notes.facts.append("a value a curve")
         return labelled(values[:, None], labels, [0])
-    times = pd.DatetimeIndex(labels).round("s").as_unit("s")
-    if times.hasnans or times.nunique() < 2:
-        raise InputError("The series has missing times, or fewer than two; give every value its own time.")
-    if times.is_monotonic_decreasing:
-        notes.facts.append("newest first, so reversed")
-    gaps, counts = np.unique(np.diff(np.unique(times.asi8)), return_counts=True)
-    step = int(gaps[counts.argmax()])
-    period = period or _natural_period(step, (times.max() - times.min()).days)
+    times, step, is_even = _ticks(labels, notes)
+    period = period or _natural_period(step, int(np.ptp(times)) // _DAY)
     if step > {"day": _DAY / 2, "week": 3 * _DAY, "year": np.inf}[period]:
         raise InputError(
             f"The values are {step / _DAY:g} days apart, too far for --period {period}; choose a longer one."
         )
     notes.facts.append(f"folded by {period}")
+    notes.period = period
 
-    keep = np.ones(len(times), dtype=bool)
-    if period == "year":
-        curve, point, keep = times.year.to_numpy(), *_place_in_year(times, step, notes)
+    # A long series has few days, and the calendar is worked out for those alone.
+    day, days = sorted_codes(times // _DAY)
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
+    starts = dates.year.to_numpy(int) if period == "year" else days - (days - _MONDAY) % 7 * (period == "week")
+    curve, curves = sorted_codes(starts)
+    if len(curves) > 2 and (absent := int((np.diff(curves) // np.diff(curves).min() - 1).sum())):
+        notes.warn(f"The series skips {counted(absent, 'whole period')}; the curves on each side count as neighbours.")
+    curves = curves if period == "year" else curves.astype("datetime64[D]").astype("datetime64[s]")
+    unit = _HOUR if period == "day" else _DAY
+    if period != "year":
+        place, name = days - starts, "hour" if period == "day" else "day of the week"
+    elif found := _place_in_year(dates, curve, step, is_even):
+        (place, name), is_even = found, True
     else:
-        start = times.normalize() - pd.to_timedelta(times.day_of_week if period == "week" else 0, unit="D")
-        curve, point = start.to_numpy(), (times - start).total_seconds().to_numpy() // step * step
-        point = point / (3600 if period == "day" else _DAY)
-    grid = _spread(curve[keep], point[keep], values[keep], times[keep], notes)
-    if period == "year" and 27 * _DAY < step < 360 * _DAY:
-        return grid.assign_coords(point=_MONTH_NAMES[grid["point"].values - 1])
-    return grid
+        place, name = dates.day_of_year.to_numpy(int), "day of the year"
+
+    within = times % _DAY
+    if not is_even:
+        curves = labelled(*smoothed(curve[day], curves, (place[day] * _DAY + within) / unit, values, notes))
+        return _named(curves, period, name)
+    if (left_out := (place < 0)[day]).any():
+        when = "on 29 February" if step <= _DAY and name == "day of the year" else "after the last full step of a year"
+        notes.warn(f"Left out {counted(int(left_out.sum()), 'row')} {when}, so that all years have the same points.")
+        times, day, within, values = (each[~left_out] for each in (times, day, within, values))
+    if period == "year" and step >= _DAY:
+        within = place[day] * _DAY
+    else:
+        within += (place * _DAY)[day]
+        within -= within % step
+    column, points = sorted_codes(within)
+    del within
+    grid = averaged(
+        curve[day],
+        column,
+        (len(curves), len(points)),
+        values,
+        lambda k: label_text(np.datetime64(int(times[k]), "us")),
+        notes,
+    )
+    points = MONTH_NAMES[points // _DAY - 1] if name == "month" else as_labels(points / unit)
+    return _named(labelled(grid, curves, points), period, name)
+
+
+def fold_model_calendar(times: xr.CFTimeIndex, values: Array, period: str | None, notes: Notes) -> xr.DataArray:
+    """For days that our calendar lacks, such as 30 February."""
+    if period == "none":
+        return fold(as_labels(times), values, period, notes)
+    if period not in (None, "year"):
+        raise InputError(f"The {times.calendar} calendar has dates that ours lacks; pass --period year or none.")
+    notes.facts.append(f"folded by year of the {times.calendar} calendar")
+    notes.period, is_monthly = "year", len(set(zip(times.year, times.month, strict=True))) == len(times)
+    point = times.month if is_monthly else times.dayofyear + (times.hour + times.minute / 60) / 24
+    (row, years), (column, points) = sorted_codes(np.asarray(times.year)), sorted_codes(np.asarray(point))
+    grid = averaged(row, column, (len(years), len(points)), values, lambda k: str(times[k]), notes)
+    curves = labelled(grid, years, MONTH_NAMES[points - 1] if is_monthly else as_labels(points))
+    return _named(curves, "year", "month" if is_monthly else "day of the year")
+
+
+def _named(curves: xr.DataArray, period: str, point: str) -> xr.DataArray:
+    curves["curve"].attrs["long_name"], curves["point"].attrs["long_name"] = period, point
+    return curves
+
+
+def _ticks(labels: Array, notes: Notes) -> tuple[Array, int, bool]:
+    """The times, their usual step, and whether they keep to it."""
+    if np.isnat(labels).any() or labels.min() == labels.max():
+        raise InputError("The series has missing times, or fewer than two; give every value its own time.")
+    times = labels.astype("datetime64[us]").view(np.int64)
+    if np.median(np.abs(np.diff(times[:1000]))) > 0.99 * _SECOND:  # a spreadsheet's times are a hair off
+        times += _SECOND // 2
+        times -= times % _SECOND
+    gaps = np.diff(times)
+    if (gaps <= 0).all():
+        notes.facts.append("newest first, so reversed")
+    counts = pd.Series(gaps if (gaps >= 0).all() else np.diff(np.sort(times)), copy=False).value_counts()
+    counts = counts.drop(0, errors="ignore").sort_index()
+    gaps, shares = counts.index.to_numpy(), counts.to_numpy() / counts.sum()
+    step = int(gaps[shares.argmax()])
+    if gaps[0] > _MONTH or (shares.max() >= _USUAL_GAP and shares[gaps % step == 0].sum() >= _ON_STEP):
+        return times, step, True
+    is_steady = shares[np.abs(gaps / step - 1) < 0.15].sum() >= _ON_STEP and step > _MONTH
+    return times, step if is_steady else int(gaps[np.searchsorted(np.cumsum(shares), 0.5)]), is_steady
 
 
 def _natural_period(step: int, days: int) -> str:
     if step < _DAY:
         return "day"
-    if step >= 7 * _DAY or days > 8 * 365:
+    if step >= 7 * _DAY or days > _YEARS_TO_FOLD * 365:
         return "year"
     raise InputError(
         "Daily values could fold into years or weeks; pass --period year, week, or none for a value a curve."
     )
 
 
-def _place_in_year(times: pd.DatetimeIndex, step: int, notes: Notes) -> tuple[Array, Array]:
-    """Each time's month, week or day, and which times have a place in every year."""
-    keep = np.ones(len(times), dtype=bool)
-    if step > 27 * _DAY:
-        return (times.month.to_numpy() if step < 360 * _DAY else np.zeros(len(times))), keep
-    day = times.day_of_year.to_numpy() - 1
+def _place_in_year(dates: pd.DatetimeIndex, year: Array, step: int, is_even: bool) -> tuple[Array, str] | None:
+    """Each date's point, or -1 if other years lack it, and what the points count. None if the years share no grid."""
+    day, month = dates.day_of_year.to_numpy(int), dates.month.to_numpy(int)
+    if step > _MONTH and is_even:
+        return (month, "month") if step < _YEAR else (0 * month, "year")
+    if step > _DAY and year.max() > 1:
+        # Composites start afresh each year, on the same days of the year or of the month.
+        for key in (day, 100 * month + dates.day.to_numpy(int)):
+            place, distinct = sorted_codes(key)
+            if share_a_grid(year, place) and len(distinct) <= 1.1 * np.bincount(year).max():
+                return place + 1, f"step of {step / _DAY:g} days"
+    if not is_even:
+        return None
     if step > _DAY:
-        point, left_out = day // (step // _DAY) + 1, "after the last full step of a year"
-        keep = point <= 365 // (step // _DAY)
-    else:
-        keep, left_out = ~((times.month == 2) & (times.day == 29)), "on 29 February"
-        day = day - (times.is_leap_year & (times.month > 2))
-        point = 1 + day + (times - times.normalize()).total_seconds().to_numpy() // step * step / _DAY
-    if not keep.all():
-        notes.warn(f"Left out {counted(int((~keep).sum()), 'row')} {left_out}, so that all years have the same points.")
-    return point, keep
-
-
-def _spread(curve: Array, point: Array, values: Array, times: pd.DatetimeIndex, notes: Notes) -> xr.DataArray:
-    (labels, row), (points, column) = (np.unique(curve, return_inverse=True), np.unique(point, return_inverse=True))
-    size = len(labels) * len(points)
-    if size > min(MOST_VALUES, 1000 + 100 * len(values)):
-        raise InputError("The times are too irregular to share a grid; resample the series to an even step first.")
-    cell, known = row * len(points) + column, ~np.isnan(values)
-    count = np.bincount(cell[known], minlength=size)
-    with np.errstate(invalid="ignore"):
-        mean = np.bincount(cell[known], values[known], size) / count
-    if (count > 1).any():
-        first = label_text(times[(count[cell] > 1).argmax()])
-        conflicts = known & (count[cell] > 1) & ~np.isclose(values, mean[cell], rtol=1e-12, atol=0)
-        if conflicts.sum() > max(4, 0.1 * known.sum()):
-            raise InputError(
-                f"Many times have several different values, first {first}; "
-                "keep one series in the file, or average it to one value a time."
-            )
-        notes.warn(f"Values were averaged at {counted(int((count > 1).sum()), 'repeated time')}, first {first}.")
-    if len(labels) > 2 and (absent := int((np.diff(labels) // np.diff(labels).min() - 1).sum())):
-        notes.warn(f"The series skips {counted(absent, 'whole period')}; the curves on each side count as neighbours.")
-    return labelled(
-        mean.reshape(len(labels), -1), labels.astype(int) if labels.dtype.kind == "i" else labels, as_labels(points)
-    )
+        place = (day - 1) // (step // _DAY) + 1
+        return np.where(place <= 365 // (step // _DAY), place, -1), f"step of {step / _DAY:g} days"
+    if step == _DAY and dates.day_of_week.max() < 5 and len(dates) > _BUSINESS_DAYS:
+        days = dates.to_numpy().astype("datetime64[D]")
+        place = np.busday_count(days.astype("datetime64[Y]").astype("datetime64[D]"), days) + 1
+        return np.where(place <= _BUSINESS_DAYS, place, -1), "business day"
+    is_leap_day = (month == 2) & (dates.day == 29)
+    return np.where(is_leap_day, -1, day - (dates.is_leap_year & (month > 2))), "day of the year"

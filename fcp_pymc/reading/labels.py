@@ -8,18 +8,41 @@ import pandas as pd
 
 from fcp_pymc._checks import Array, InputError
 
+FIRST_YEAR, LAST_YEAR = 1000, 2300  # whole numbers in this range are taken as years
+
 
 def as_labels(values: Any) -> Array:
     """An index of any kind as an array of numbers, datetime64 or str."""
     index = values if isinstance(values, pd.Index) else pd.Index(np.asarray(values))
     if isinstance(index, pd.PeriodIndex):
         index = index.year if index.freqstr.startswith("Y") else index.to_timestamp()
+    if index.dtype == object and len(index) and hasattr(index[0], "calendar"):
+        return _from_model_calendar(index)
+    if index.dtype == object and index.inferred_type == "datetime":  # their offsets from UTC may differ
+        index = pd.DatetimeIndex([time.replace(tzinfo=None) for time in index])
     if index.inferred_type in ("date", "datetime", "datetime64"):
         return pd.DatetimeIndex(index).tz_localize(None).to_numpy()
     labels = index.infer_objects().to_numpy()
     if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels == np.round(labels)).all():
         return labels.astype(int)
     return labels if labels.dtype.kind in "iuf" else np.array([str(label) for label in labels], dtype=str)
+
+
+def _from_model_calendar(times: pd.Index) -> Array:
+    """Dates if our calendar has them all, and else text."""
+    text = np.array([time.isoformat() for time in times])
+    try:
+        return text.astype("datetime64[s]")
+    except ValueError:
+        return np.char.replace(text, "T00:00:00", "")
+
+
+def are_years(labels: Array) -> bool:
+    return labels.dtype.kind in "iu" and bool(labels.min() >= FIRST_YEAR and labels.max() <= LAST_YEAR)
+
+
+def joined_labels(parts: Sequence[Array]) -> Array:
+    return np.array([" ".join(map(label_text, row)) for row in zip(*parts, strict=True)])
 
 
 def label_json(value: Any) -> Any:

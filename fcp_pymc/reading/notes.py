@@ -1,12 +1,13 @@
 """The options of a reading, and the account that it gives of itself."""
 
 import logging
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
 
-from fcp_pymc._checks import Array, check_choice
+from fcp_pymc._checks import Array, InputError, check_choice
 
 PERIODS = ("year", "week", "day", "none")
 
@@ -27,24 +28,74 @@ class Options:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    curve: Any = None
+    point: str | int | None = None
+    where: Any = None
+    drop: Any = None
 
     def __post_init__(self) -> None:
         check_choice("period", self.period, (*PERIODS, None))
         check_choice("dates", self.dates, ("dmy", "mdy", "ymd", None))
         check_choice("decimal", self.decimal, (".", ",", None))
 
+    @property
+    def curves(self) -> list[Any]:
+        return _several(self.curve)
+
+    @property
+    def dropped(self) -> list[Any]:
+        return _several(self.drop)
+
+    @property
+    def filters(self) -> Mapping[Any, Any]:
+        """``where`` is a mapping, or texts such as "element=TMAX". Several for one column allow each."""
+        if isinstance(self.where, Mapping):
+            return self.where
+        filters: dict[str, list[str]] = {}
+        for text in _several(self.where):
+            name, is_split, value = str(text).partition("=")
+            if not (name and is_split):
+                raise InputError(f"--where takes COLUMN=VALUE, but got {text!r}; write it as in element=TMAX.")
+            filters.setdefault(name.strip(), []).append(value)
+        return {name: values if values[1:] else values[0] for name, values in filters.items()}
+
+    @property
+    def has_roles(self) -> bool:
+        return bool(self.curves or self.filters or self.dropped) or self.value is not None or self.point is not None
+
+    def refuse(self, what: str, *names: str) -> None:
+        """Raise if any of these options was given for an input that is ``what``."""
+        for name in names:
+            if getattr(self, name) not in (None, False):
+                raise InputError(f"--{name} cannot apply to {what}; leave it out.")
+
+
+def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
 
 @dataclass
 class Notes:
-    """``facts`` say how the input was read. ``warnings`` say what was changed or left out."""
+    """``facts`` say how the input was read. ``warnings`` say what was changed or left out.
+
+    ``roles`` has each column's title, kind and role, ``flags`` would ask for the same, and ``period`` is the one that
+    was folded by. ``quiet`` notes are of a trial, and log nothing.
+    """
 
     facts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    roles: list[tuple[str, str, str]] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
+    period: str | None = None
+    quiet: bool = False
 
     def warn(self, message: str) -> None:
         message = " ".join(message.split())
         self.warnings.append(message)
-        logger.warning(message)
+        if not self.quiet:
+            logger.warning(message)
 
     def attach(self, curves: xr.DataArray) -> xr.DataArray:
         """Keep the account in the attrs, as plain strings that netCDF can store."""
@@ -59,6 +110,14 @@ def warnings_of(curves: xr.DataArray) -> list[str]:
 
 def labelled(values: Array, labels: Any, points: Any) -> xr.DataArray:
     return xr.DataArray(values, {"curve": labels, "point": points}, ("curve", "point"))
+
+
+def with_names(curves: xr.DataArray, *names: tuple[str, str]) -> xr.DataArray:
+    """Give the values, the curves and the points a name and units, where they have none yet."""
+    for part, given in zip((curves, curves["curve"], curves["point"]), names, strict=False):
+        if "long_name" not in part.attrs:
+            part.attrs.update({key: text for key, text in zip(("long_name", "units"), given, strict=True) if text})
+    return curves
 
 
 def counted(count: int, noun: str) -> str:

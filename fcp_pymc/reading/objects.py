@@ -1,5 +1,6 @@
-"""Arrays, DataFrames, Series and DataArrays as labelled curves."""
+"""Objects in memory as labelled curves."""
 
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -8,72 +9,57 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc._checks import InputError, as_floats, check_count
-from fcp_pymc.reading.cells import month_number
-from fcp_pymc.reading.decoding import frame_rows
-from fcp_pymc.reading.folding import fold
+from fcp_pymc.reading.arrays import variable_of
+from fcp_pymc.reading.axes import from_axes, from_data_array
+from fcp_pymc.reading.frames import as_frame, from_pandas
 from fcp_pymc.reading.gaps import without_gaps
-from fcp_pymc.reading.labels import as_labels, between, label_text, listed
-from fcp_pymc.reading.layout import curves_of
-from fcp_pymc.reading.notes import Notes, Options, counted, labelled
-from fcp_pymc.reading.table import find_table
-from fcp_pymc.reading.times import grid_of
+from fcp_pymc.reading.labels import are_years, between, label_text, listed
+from fcp_pymc.reading.notes import Notes, Options, counted
 
-_SEQUENCE_DIMS = ("curve", "time", "year", "date")
+_DAYS_OF = {"day": 1, "week": 7, "year": 365}
 
 
-def as_curves(data: Any, period: str | None = None) -> xr.DataArray:
-    """A finite DataArray of dims (curve, point), whose attrs say how it was read."""
-    notes, options = Notes(), Options(period=period)
+def as_curves(data: Any, period: str | None = None, **roles: Any) -> xr.DataArray:
+    """A finite DataArray of dims (curve, point), whose attrs say how it was read. ``roles`` are further `Options`."""
     if isinstance(data, str | PathLike):
         raise InputError("A path was passed in place of curves; pass fcp.read_curves(path).")
+    # The caller has had every chance to mark missing values in an object, so no code is taken as obvious.
+    return read_object(data, Options(period=period, missing="none", **roles), Notes())
+
+
+def read_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
+    data = as_frame(data)
     curves = from_object(data, options, notes)
-    if isinstance(data, xr.DataArray) and data.dims == curves.dims:
-        curves.attrs = dict(data.attrs)
-    return finish(curves, options, notes, isinstance(data, pd.Series | pd.DataFrame | xr.DataArray))
+    if isinstance(data, xr.DataArray) and data.dims == curves.dims and data.shape == curves.shape:
+        curves.attrs = data.attrs | curves.attrs
+    return finish(curves, options, notes, isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset))
 
 
 def from_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
-    if isinstance(data, pd.DataFrame):
-        has_text = not all(pd.api.types.is_numeric_dtype(dtype) for dtype in data.dtypes)
-        names = [str(name) for name in data.columns]
-        if isinstance(data.index, pd.RangeIndex) and (has_text or "year" in map(str.lower, names)):
-            table = find_table(frame_rows([names, *data.to_numpy(dtype=object).tolist()]), ".", set(), notes)
-            return curves_of(table, options, notes)
-        months = np.array([month_number(name) is not None for name in names], dtype=bool)
-        if 3 <= months.sum() < len(names):
-            notes.warn(f"Left out as not part of the curve: {listed(np.array(names)[~months], 8)}.")
-            data = data.loc[:, months]
-        data = data.iloc[:, 0] if data.shape[1] == 1 and options.period else data
+    options.refuse("values that are not in a text file", "decimal", "sheet", "encoding")
     if isinstance(data, pd.Series | pd.DataFrame):
-        axes = list(data.axes)
-        data = data.to_numpy(na_value=np.nan) if data.size else np.empty(data.shape)
-    elif isinstance(data, xr.DataArray):
-        first = next((dim for dim in _SEQUENCE_DIMS if dim in data.dims), None)
-        data = data.transpose(first, ...) if first and not options.transpose else data
-        axes = [data.get_index(dim) for dim in data.dims]
-    else:
-        axes = []
-    values = as_floats(data, "The curves")
-    if values.ndim not in (1, 2) or not values.size:
-        raise InputError(
-            f"The curves have shape {values.shape}; pass (curves, points), or use fcp.detect_many for more dimensions."
-        )
-    coords = [as_labels(axis) for axis in axes] or [np.arange(size) for size in values.shape]
-    if values.ndim == 2 and coords[1].dtype.kind == "U" and (grid := grid_of(list(coords[1]))) is not None:
-        coords[1] = coords[1] if grid.dtype.kind == "U" or options.transpose else grid  # "3", "6", "12" are a grid too
-    if values.ndim == 1:
-        return fold(coords[0], values, options.period, notes)
-    if options.transpose:
-        values, coords = values.T, coords[::-1]
-    notes.facts.append("a column a curve" if options.transpose else "a row a curve")
-    return labelled(values, *coords)
+        return from_pandas(data, options, notes)
+    if isinstance(data, xr.Dataset):
+        data, options = variable_of(data, options.value, notes), replace(options, value=None)
+    options.refuse("an array", "dates", *["value"] * (options.value != "all"))
+    if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+        data = [np.ma.filled(np.ma.asarray(row, dtype=float), np.nan) for row in data]
+    if not isinstance(data, xr.DataArray) and (options.has_roles or options.transpose):
+        data = xr.DataArray(as_floats(data, "The curves"))
+    if isinstance(data, xr.DataArray) and data.ndim:
+        options.refuse("one series", *["transpose"] * (data.ndim == 1))
+        return from_data_array(data, options, notes)
+    return from_axes(data, [], options.period, notes)
 
 
 def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: bool = True) -> xr.DataArray:
     """Order the curves, select the range asked for, and deal with gaps."""
-    if options.period and not any(fact.startswith(("folded", "a value")) for fact in notes.facts):
-        notes.facts.append(f"already curves, so the period {options.period!r} is not used")
     curves = _in_order(curves, notes)
+    if options.period and not notes.period and not _is_of_period(curves, options.period):
+        raise InputError(
+            f"--period {options.period} folds one long series, but these are curves already; "
+            "leave it out, or pick the series' column with --value."
+        )
     if options.first is not None or options.last is not None:
         curves = curves[between(curves["curve"].values, options.first, options.last)]
     curves = notes.attach(without_gaps(curves, notes, has_labels))
@@ -105,10 +91,19 @@ def group_curves(curves: Any, size: int) -> xr.DataArray:
     return finish(grouped, Options(), notes)
 
 
+def _is_of_period(curves: xr.DataArray, period: str) -> bool:
+    """Whether the curves are already what folding would give."""
+    labels = curves["curve"].values
+    if period == "none":
+        return curves.shape[1] == 1
+    if labels.dtype.kind != "M" or len(labels) < 2:
+        return period == "year" and are_years(labels)
+    return np.median(np.diff(labels)) // np.timedelta64(1, "D") == _DAYS_OF[period]
+
+
 def _in_order(curves: xr.DataArray, notes: Notes) -> xr.DataArray:
     labels = curves.get_index("curve")
-    is_time = labels.dtype.kind == "M" or (labels.dtype.kind in "iu" and labels.min() >= 1000 and labels.max() <= 2300)
-    if not is_time:
+    if labels.dtype.kind != "M" and not are_years(labels.to_numpy()):
         return curves
     if labels.hasnans:
         raise InputError("Some curves have no date; give each one, or remove them.")

@@ -1,202 +1,145 @@
-"""Find the table among a file's rows: its body, its header, and what only surrounds it."""
+"""A parsed table: its columns, each of one kind, and the line that each row came from."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.reading.cells import decimal_mark, kind_of, month_number, to_numbers
-from fcp_pymc.reading.decoding import Rows, split
+from fcp_pymc.reading.cells import kind_of, to_numbers
+from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import Notes, counted
 
-SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|min|max|std|sd|ann|annual)s?\b", re.I)
-_DECLARED_CODE = re.compile(r"(?:missing|fill|no.?data)\D{0,40}?(-\d+\.?\d*|9{3,}\.?\d*)", re.I)
+_SAMPLE_CELLS = 100  # enough to tell a column's kind
+_LISTED = 16  # choices in a message
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """``number`` counts from 1, and ``name`` is empty without a header. The kinds are those of `kind_of`.
+
+    ``values`` are floats for numbers, and else a Series of text or of times. ``odd`` has, by line, the cells of a
+    column of numbers that are marked or are no numbers at all. They matter only if the column is used.
+    """
+
+    name: str
+    number: int
+    kind: str
+    values: Any
+    lines: Array
+    odd: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_text(cls, name: str, number: int, text: pd.Series, lines: Array, decimal: str = ".") -> "Column":
+        filled = text[text != ""]
+        if (kind := commonest_kind(filled.iloc[:: len(filled) // _SAMPLE_CELLS + 1])) in ("text", "time"):
+            return cls(name, number, kind, text.reset_index(drop=True), lines)
+        values, odd = to_numbers(text, decimal)
+        return cls(name, number, kind, values, lines, dict(zip(lines[odd].tolist(), text[odd], strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def title(self) -> str:
+        return repr(self.name) if self.name else str(self.number)
+
+    @property
+    def as_numbers(self) -> Array:
+        """With NaN for whatever is not one."""
+        return self.values if isinstance(self.values, np.ndarray) else np.full(len(self), np.nan)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        values = self.as_numbers
+        return all(
+            bool((np.isfinite(some) & (some == some.round())).all()) for some in (values[:_SAMPLE_CELLS], values)
+        )
+
+    def cell(self, row: int) -> str:
+        if isinstance(self.values, np.ndarray):
+            return self.odd.get(int(self.lines[row]), "" if np.isnan(value := self.values[row]) else f"{value:.15g}")
+        return label_text(self.values.iloc[row])
+
+    def at(self, rows: Array, lines: Array) -> "Column":
+        """``lines`` are those of the rows."""
+        values = self.values[rows] if isinstance(self.values, np.ndarray) else self.values[rows].reset_index(drop=True)
+        odd = np.array(list(self.odd), int)
+        return replace(
+            self, values=values, lines=lines, odd={k: self.odd[k] for k in odd[np.isin(odd, lines)].tolist()}
+        )
+
+    def fault(self, row: int, what: str, cure: str = "correct or remove that line") -> InputError:
+        return InputError(f"Line {self.lines[row]}, column {self.title}: {self.cell(row)!r} is not {what}; {cure}.")
 
 
 @dataclass(frozen=True)
 class Table:
-    """``names`` are empty without a header. ``codes`` are the missing-value codes that the file declares."""
+    """``codes`` are the missing-value codes that the file declares."""
 
-    names: list[str]
-    cells: Array
-    lines: Array
-    decimal: str
-    codes: list[float]
+    columns: list[Column]
+    codes: Sequence[float] = ()
 
-    def kinds(self, column: int) -> Counter[str]:
-        """The kinds among a sample of a column's cells that are not missing."""
-        cells = self.cells[:, column]
-        cells = cells[cells != ""]
-        return Counter(kind for kind in map(kind_of, cells[:: len(cells) // 100 + 1]) if kind != "missing")
+    def at(self, rows: Array) -> "Table":
+        lines = self.columns[0].lines[rows]
+        return replace(self, columns=[column.at(rows, lines) for column in self.columns])
 
-    def kind(self, column: int) -> str:
-        return next(iter(self.kinds(column).most_common(1)), ("missing", 0))[0]
+    def find(self, wanted: Any, flag: str, among: Sequence[Column] | None = None) -> Column:
+        """By name, by number, or by a part of one name. "#2" is the second column, whatever the names."""
+        text, columns = str(wanted), self.columns if among is None else among
+        folded = text.casefold()
+        for found in (
+            [column for column in columns if column.name == text][:1],
+            [column for column in columns if column.name.casefold() == folded][:1],
+            [column for column in columns if text.removeprefix("#") == str(column.number)],
+            [column for column in columns if column.name.casefold().startswith(folded) and not text.isdigit()],
+            [column for column in columns if folded in column.name.casefold()],
+        ):
+            if len(found) == 1:
+                return found[0]
+        what = "column" if among is None else "column of numbers"
+        raise InputError(f"{flag} {text!r} does not name exactly one {what}; choose from {titles(columns)}.")
 
-    def title(self, column: int) -> str:
-        return repr(self.names[column]) if self.names[column] else str(column + 1)
-
-    def numbers(self, columns: list[int]) -> Array:
-        values, bad = to_numbers(self.cells[:, columns], self.decimal)
-        if bad.any():
-            row, column = np.argwhere(bad)[0]
-            raise InputError(
-                f"Line {self.lines[row]}, column {self.title(columns[column])}: "
-                f"{self.cells[row, columns[column]]!r} is not a number; correct it, or name it with --missing."
-            )
-        return values
-
-    def transposed(self) -> "Table":
-        whole = np.vstack([np.array(self.names, dtype=object), self.cells]).T
-        return replace(self, names=["", *whole[0, 1:]], cells=whole[1:], lines=np.full(len(whole) - 1, self.lines[0]))
+    def flag(self, flag: str, column: Column, value: str | None = None) -> str:
+        """The flag that names this column, ready for a shell."""
+        names = [other.name for other in self.columns]
+        is_plain = column.name and names.count(column.name) == 1 and not re.search(r"^-|^all$|=", column.name)
+        text = column.name if is_plain else "#" * (str(column.number) in names) + str(column.number)
+        return f"{flag} {quoted(text if value is None else f'{text}={value}')}"
 
 
-def find_table(rows: Rows, decimal: str | None, blanks: set[str], notes: Notes) -> Table:
-    """``blanks`` are further words that stand for a missing value."""
-    cells = [["" if cell in blanks else cell for cell in row] for row in rows.cells] if blanks else rows.cells
-    sample = [row for row in cells[:: len(cells) // 200 + 1] if any(kind_of(cell) == "number" for cell in row)]
-    if not sample:
-        raise InputError("No table of numbers was found; pass a file with a row a curve, or a series with times.")
-    width = max(Counter(map(len, sample)).items(), key=lambda pair: pair[0] ** 0.5 * pair[1])[0]
-    full = [row for row in sample if len(row) == width]
-    numeric = [j for j in range(width) if sum(kind_of(row[j]) == "text" for row in full) < len(full) / 2]
-
-    def is_data(row: list[str], may_be_short: bool = False) -> bool:
-        if len(row) < (min(2, width) if may_be_short else width):
-            return False
-        kinds = [kind_of(row[j]) for j in numeric if j < len(row) and row[j]]
-        has_value = any(kind != "missing" for kind in kinds) or (
-            may_be_short and len(row) == width and 0 not in numeric
-        )
-        return has_value and kinds.count("text") < len(kinds) / 2 and not _is_summary(row[0], numeric, kinds)
-
-    first = next((k for k, row in enumerate(cells) if is_data(row)), None)
-    if first is None:
-        raise InputError("No table of numbers was found; check that every row has the same number of cells.")
-    if _is_numeric_header(cells[first], cells[first + 1 : first + 200], numeric):
-        first += 1
-    while rows.separator != " " and first and _is_trimmed_row(cells[first - 1], cells[min(first, len(cells) - 1)]):
-        first -= 1
-    last = next((k for k in range(len(cells) - 1, first - 1, -1) if is_data(cells[k], True)), first - 1)
-    names, header = _header(rows, first, width)
-    body, lines = _body(rows, cells, range(first, last + 1), width, header, notes)
-
-    outside = [k for k in (*range(first), *range(last + 1, len(cells))) if k != header]
-    if outside:
-        notes.facts.append(f"{counted(len(outside), 'line')} above or below the table skipped")
-    for k in outside:
-        if sum(kind_of(cell) == "number" for cell in cells[k]) > max(2, width / 2):
-            notes.warn(
-                f"Line {rows.lines[k]}, which starts with {cells[k][0]!r}, was skipped as not part of the table."
-            )
-    remarks = [*rows.comments.values(), *(" ".join(cells[k]).strip() for k in outside)]
-    codes = [code for remark in remarks for code in re.findall(r"^-9+\.?\d*$", remark) + _DECLARED_CODE.findall(remark)]
-
-    used = [
-        j for j in range(width) if (body[:, j] != "").any() or kind_of(names[j]) == "number" or month_number(names[j])
-    ]
-    body = body[:, used]
-    decimal = decimal or decimal_mark(body[:: body.size // 20_000 + 1].ravel(), rows.separator)
-    if decimal == ",":
-        notes.facts.append("decimal commas")
-    return Table([names[j] for j in used], body, lines, decimal, [float(code) for code in codes])
-
-
-def _is_summary(label: str, numeric: list[int], kinds: list[str]) -> bool:
-    """A row such as "Total"."""
-    return bool(SUMMARY.match(label)) and (0 in numeric or bool(SUMMARY.fullmatch(label))) and len(kinds) > 1
-
-
-def _is_trimmed_row(row: list[str], below: list[str]) -> bool:
-    """A first row whose empty cells at the end were left off."""
-    same_start = all(kind_of(a) == kind_of(b) != "text" for a, b in zip(row[:2], below, strict=False))
-    return same_start and 2 < len(row) < len(below) - 1 and "text" not in map(kind_of, row)
-
-
-def _is_numeric_header(row: list[str], below: list[list[str]], numeric: list[int]) -> bool:
-    """Whether a row of numbers names the columns, as hours or maturities do."""
-    if not below:
-        return False
-    if 0 in numeric and kind_of(row[0]) == "text":
-        return True
-    rest = [cell for cell in row[1:] if cell]
-    if rest and all(kind_of(cell) == "time" for cell in rest):
-        return all(kind_of(cell) != "time" for cell in below[0][1:])
-
-    def steps(cells: list[str]) -> Array:
-        return np.diff(to_numbers(np.array([cell.replace(",", ".") for cell in cells], dtype=object), ".")[0])
-
-    def is_grid(cells: list[str]) -> bool:
-        gaps = steps([cell for cell in cells if cell])
-        return len(gaps) > 1 and gaps[0] != 0 and bool(np.allclose(gaps, gaps[0], rtol=0.02, atol=0))
-
-    rising = len(rest) > 1 and bool((steps(rest) > 0).all())
-    if not row[0] and all(other[0] for other in below):
-        return rising or is_grid(rest) or 0 not in numeric or row[1:] == ["0"]
-    if 0 not in numeric:
-        named = re.sub(r"[\d\W_]+", "", row[0]) not in {re.sub(r"[\d\W_]+", "", other[0]) for other in below}
-        return is_grid(rest) or (rising and named and len(rest) > 3)
-    if is_grid(row):
-        return not any(is_grid(other) for other in below[:5])
-    # An uneven grid: rising whole numbers, above rows that are not whole.
-    whole = [all(cell.isdigit() for cell in cells) for cells in (row, *below)]
-    return len(row) > 3 and bool((steps(row) > 0).all()) and whole[0] and not any(whole[1:])
-
-
-def _header(rows: Rows, first: int, width: int) -> tuple[list[str], int | None]:
-    """The names, from the fullest of the rows just above the body or else from a comment, and that row."""
-    above = []
-    for k in range(first - 1, max(first - 5, -1), -1):
-        row = rows.cells[k]
-        while len(row) > width and not row[-1]:
-            row = row[:-1]
-        if width - 1 <= len(row) <= width and (sum(map(bool, row)) > 1 or width <= 2) and row:
-            above.append((len(set(row) - {""}), k, row))
-        elif above and rows.separator == " ":
-            break
-    if above:
-        _, k, row = max(above, key=lambda found: (found[0], -found[1] if width > 1 else found[1]))
-        open_ended = all(len(other) == width and not other[-1] for other in rows.cells[first : first + 5])
-        padding = [""] * (width - len(row))
-        return (row + padding if open_ended else padding + row), k
-    start = rows.lines[min(first, len(rows.lines) - 1)]
-    for comment in [text for line, text in rows.comments.items() if line < start and text][:-3:-1]:
-        for separator in (",", rows.separator or " ", " "):
-            if len(row := split(comment, separator)) == width > 1:
-                return row, None
-    return [""] * width, None
-
-
-def _body(
-    rows: Rows, cells: list[list[str]], span: range, width: int, header: int | None, notes: Notes
-) -> tuple[Array, Array]:
-    kept, lines, short, remarked = [], [], [], []
-    for k in span:
-        row = cells[k]
-        if header is not None and row == cells[header]:
-            notes.warn(f"Line {rows.lines[k]} repeats the header, and was skipped.")
-            continue
-        if rows.separator == " " and len(row) > width and all(cell.isalpha() for cell in row[width:]):
-            remarked.append(rows.lines[k])
-            row = row[:width]
-        if len(row) != width:
-            # Without separators there is no telling which cell is gone, except in an unfinished last row.
-            if any(row[width:]) or len(row) == 1 or (rows.separator == " " and k != span[-1]):
-                raise InputError(
-                    f"Line {rows.lines[k]} has {counted(len(row), 'cell')} where the table has {width}; "
-                    "mend or remove it, and write NaN for a missing value."
-                )
-            short += [rows.lines[k]] if len(row) < width else []
-            row = (row + [""] * width)[:width]
-        kept.append(row)
-        lines.append(rows.lines[k])
-    if not kept:
-        raise InputError("The table has a header and no rows; check that the download or export finished.")
-    if remarked:
+def numbers_in(columns: Sequence[Column], notes: Notes) -> Array:
+    """A column each. A cell that is no number is an error, and marked ones are reported."""
+    for column in (column for column in columns if not isinstance(column.values, np.ndarray)):
+        row = next((row for row, cell in enumerate(column.values) if kind_of(str(cell)) != "missing"), 0)
+        raise column.fault(row, "a number", "correct it, or name it with --missing")
+    odd = sorted((line, column.number, column, cell) for column in columns for line, cell in column.odd.items())
+    for line, _, column, cell in odd:
+        if np.isnan(column.values[row := int(np.searchsorted(column.lines, line))]):
+            raise column.fault(row, "a number", f"correct it, or take it as missing with --missing={quoted(cell)}")
+    if odd:
+        cells = list(dict.fromkeys(cell for *_, cell in odd))
+        read = [f"{cell!r} as {value:g}" for cell, value in zip(cells, to_numbers(cells, "")[0], strict=True)]
         notes.warn(
-            f"Words after the last column were set aside in {counted(len(remarked), 'line')}, first {remarked[0]}."
+            f"Read {counted(len(odd), 'marked number')}, first on line {odd[0][0]}: {listed(read, 3)}."
+            + " A value below a limit counts as half of it." * any(cell.startswith(("<", "≤")) for cell in cells)
         )
-    if short:
-        notes.warn(f"{counted(len(short), 'line')} ended early, first line {short[0]}; the rest was taken as missing.")
-    return np.array(kept, dtype=object), np.array(lines)
+    return np.column_stack([column.values for column in columns])
+
+
+def commonest_kind(cells: Iterable[str]) -> str:
+    kinds = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
+    return next(iter(kinds.most_common(1)), ("missing", 0))[0]
+
+
+def titles(columns: Sequence[Column]) -> str:
+    return listed([column.title for column in columns], _LISTED)
+
+
+def quoted(text: str) -> str:
+    return text if re.fullmatch(r"[\w.:=+/-]+", text) else "'" + text.replace("'", "'\"'\"'") + "'"

@@ -1,17 +1,20 @@
 """Which columns of a table say when a row is, and the labels that they give."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from fcp_pymc._checks import Array, InputError
-from fcp_pymc.reading.cells import CLOCK, DATE, month_number, to_numbers
-from fcp_pymc.reading.dates import assemble, parse_clocks, parse_times
-from fcp_pymc.reading.labels import as_labels
-from fcp_pymc.reading.notes import Notes
-from fcp_pymc.reading.table import Table
+from fcp_pymc.reading.cells import CLOCK, DATE, month_number
+from fcp_pymc.reading.dates import assemble, parse_clocks, parse_times, utc_offsets
+from fcp_pymc.reading.keys import Key
+from fcp_pymc.reading.labels import FIRST_YEAR, LAST_YEAR, as_labels, joined_labels
+from fcp_pymc.reading.names import CURVE_NAME, grid_of
+from fcp_pymc.reading.notes import Notes, Options
+from fcp_pymc.reading.table import Column
 
 _PART_NAMES = {
     "year": "years?|yr|yyyy|yy|jahr|année|annee|año|ano|anno",
@@ -24,186 +27,205 @@ _PART_NAMES = {
 }
 _TIME_NAME = re.compile(r"date|time|datum|fecha|year|yyyy|^day$|^month$|^period$", re.I)
 _LABEL_NAME = re.compile(r"(unnamed.*|index|idx|id|.*[_ ]id|curve|label|name|row|obs|sample|n|no\.?|t|week)", re.I)
+_MOST_TRIED = 30  # columns, for one of times
+_LEADING = 3  # columns, for times that are written as numbers
+
+Columns = Sequence[Column]
 
 
-@dataclass(frozen=True)
-class Stamps:
-    """Each row's label, and the columns that went into it."""
-
-    labels: Array
-    columns: list[int]
+def find_stamps(columns: Columns, options: Options, notes: Notes) -> Key:
+    """Each row's label: its time if there is one, or else its name, or else its number."""
+    return _from_dates(columns, options, notes) or _from_parts(columns) or _from_one_column(columns)
 
 
-def find_stamps(table: Table, order: str | None, notes: Notes) -> Stamps:
-    stamps = _from_dates(table, order, notes) or _from_parts(table) or _from_first_column(table)
-    if stamps.columns:
-        notes.facts.append(f"labels from column {' + '.join(table.title(j) for j in stamps.columns)}")
-    return stamps
+def given_stamps(columns: Columns, options: Options, notes: Notes) -> Key:
+    """The labels from just these columns."""
+    found = _from_dates(columns, options, notes) or _from_parts(columns, are_all=True)
+    if found and len(found.columns) == len(columns):
+        return found
+    each = [as_labels(pd.Index(column.values)) for column in columns]
+    return Key(list(columns), joined_labels(each) if len(each) > 1 else each[0])
 
 
-def _from_dates(table: Table, order: str | None, notes: Notes) -> Stamps | None:
-    timed = [j for j in range(min(len(table.names), 30)) if table.kind(j) == "time"]
-    dated = [j for j in timed if DATE.match(next(cell for cell in table.cells[:, j] if cell))]
-    dated.sort(key=lambda j: _is_clock(table, j))  # 18.00.00 could be either
+def labels_of(index: pd.Index, notes: Notes, in_clock_time: bool = False) -> Array:
+    """Of an array or a frame. Dates in ISO text are dates."""
+    labels = as_labels(index)
+    values = pd.Series(index if index.dtype.kind == "M" else index.astype(str)) if labels.dtype.kind in "UM" else None
+    if values is None or not len(labels):
+        return labels
+    column = Column("", 0, "time", values, 1 + np.arange(len(labels)))
+    if labels.dtype.kind == "U" and re.match(r"\d{4}-\d\d", labels[0]):
+        with suppress(InputError):
+            labels = parse_times(column, None, notes).to_numpy()
+    return labels if in_clock_time else apart_across_clock_changes(Key([column], labels), notes)
+
+
+def apart_across_clock_changes(stamps: Key, notes: Notes) -> Array:
+    """The labels, in UTC if only that tells the two hours of an autumn night apart."""
+    labels = stamps.labels if isinstance(stamps.labels, np.ndarray) else stamps.distinct[stamps.codes]
+    if labels.dtype.kind != "M" or pd.Index(labels).is_unique or (offsets := utc_offsets(stamps.columns[0])) is None:
+        return labels
+    notes.warn("The local times repeat where the clocks go back, so the curves are labelled in UTC.")
+    return labels - offsets
+
+
+def _from_dates(columns: Columns, options: Options, notes: Notes) -> Key | None:
+    timed = [column for column in columns[:_MOST_TRIED] if column.kind == "time"]
+    dated = [column for column in timed if column.values.dtype.kind == "M" or DATE.match(_filled(column)[0])]
+    dated.sort(key=_is_clock)  # 18.00.00 could be either
     if dated:
-        column, times = dated[0], parse_times(table.cells[:, dated[0]], table.lines, order, notes)
-    elif found := _from_numbers(table):
+        column, times = dated[0], parse_times(dated[0], options.dates, notes)
+    elif found := _from_numbers(columns, options.period):
         column, times = found
     else:
         return None
-    columns = [column]
-    if (times == times.normalize()).all():
-        times, columns = _with_clock(table, times, columns)
-    return Stamps(times.to_numpy(), columns)
+    is_days = all((some == some.normalize()).all() for some in (times[:_MOST_TRIED], times))
+    return _with_clock(columns, times, [column]) if is_days else Key([column], times.to_numpy())
 
 
-def _from_numbers(table: Table) -> tuple[int, pd.DatetimeIndex] | None:
+def _from_numbers(columns: Columns, period: str | None) -> tuple[Column, pd.DatetimeIndex] | None:
     """Times written as one number: 20200131, 202001, 2020.042, Unix seconds or a spreadsheet's serial day."""
-    for j in (j for j in range(min(len(table.names), 3)) if table.kind(j) == "number"):
-        named, values = _TIME_NAME.search(table.names[j]), _as_numbers(table, j)
+    for j, column in enumerate(columns[:_LEADING]):
+        named, values = _TIME_NAME.search(column.name), column.as_numbers
         if np.isnan(values).any() or not (named or (j == 0 and (np.diff(values) >= 0).all())):
             continue
-        low, high, whole = values.min(), values.max(), (values == values.round()).all()
+        low, high, ones = values.min(), values.max(), np.broadcast_to(1.0, len(values))
         for unit in (1, 100, 10_000):  # the digits after the day
-            dates = assemble(values // unit // 10_000, values // unit // 100 % 100, values // unit % 100)
-            if whole and 1e7 * unit <= low and high < 2.3e7 * unit and not dates.isna().any():
-                clock = values % unit * (10_000 // unit)
-                return j, dates + pd.to_timedelta(clock // 100 * 60 + clock % 100, unit="m")
-        months = assemble(values // 100, values % 100, np.ones(len(values)))
-        if whole and low >= 1e5 and high < 2.3e5 and not months.isna().any():
-            return j, months
-        if named and not whole and low >= 1000 and high < 2300 and 0.07 < np.median(np.abs(np.diff(values))) < 0.1:
-            return j, assemble(values // 1, (values % 1 * 12 + 0.1) // 1 + 1, np.ones(len(values)))
+            if column.is_whole and 1e7 * unit <= low and high < 2.3e7 * unit:
+                dates = assemble(values // unit // 10_000, values // unit // 100 % 100, values // unit % 100)
+                if not dates.isna().any():
+                    clock = values % unit * (10_000 // unit)
+                    return column, dates + pd.to_timedelta(clock // 100 * 60 + clock % 100, unit="m")
+        may_be_months = column.is_whole and low >= 1e5 and high < 2.3e5
+        if may_be_months and not (months := assemble(values // 100, values % 100, ones)).isna().any():
+            return column, months
+        may_be_years = (named or period) and not column.is_whole and low >= FIRST_YEAR and high < LAST_YEAR
+        if may_be_years and (times := _from_decimal_years(values, period)) is not None:
+            return column, times
         if named and low >= 1e8 and high < 5e12:
-            return j, pd.to_datetime(values.round().astype(int), unit="s" if high < 5e9 else "ms")
-        if "date" in table.names[j].lower() and low >= 10_000 and high < 80_000:
-            return j, pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
+            return column, pd.DatetimeIndex((values * (1e3 if high < 5e9 else 1)).round().astype("datetime64[ms]"))
+        is_serial = "date" in column.name.lower() or (named and not column.is_whole and _on_whole_minutes(values))
+        if is_serial and low >= 10_000 and high < 80_000:
+            return column, pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
     return None
 
 
-def _from_parts(table: Table) -> Stamps | None:
-    parts = _named_parts(table) or _unnamed_parts(table)
-    if "year" not in parts or (len(parts) == 1 and table.kind(parts["year"]) != "number"):
+def _on_whole_minutes(days: Array) -> bool:
+    """Elapsed seconds may lie in the range of serial days too."""
+    minutes = days * 1440
+    return bool(np.abs(minutes - minutes.round()).max() < 0.1 and np.median(np.abs(np.diff(days))) < 1)
+
+
+def _from_decimal_years(years: Array, period: str | None) -> pd.DatetimeIndex | None:
+    """Months fold unasked. Other steps are left as numbers until a period is asked for."""
+    months, ones = 12 * np.median(np.abs(np.diff(years))), np.ones(len(years))
+    if 0.84 < months < 1.2 or (period not in (None, "none") and months > 0.84):
+        return assemble(years // 1, (years % 1 * 12 + 0.1) // 1 + 1, ones)
+    if period in (None, "none"):
         return None
-    year = _whole_numbers(table, parts["year"])
+    starts = assemble(years // 1, ones, ones)
+    return starts + pd.to_timedelta(np.floor(years % 1 * (365 + starts.is_leap_year) + 0.25), unit="D")
+
+
+def _from_parts(columns: Columns, are_all: bool = False) -> Key | None:
+    parts = _named_parts(columns) or _unnamed_parts(columns if are_all else columns[:-1])
+    if "year" not in parts or (len(parts) == 1 and parts["year"].kind != "number"):
+        return None
+    year = _whole_numbers(parts["year"])
     if "month" not in parts and "doy" not in parts:
-        return Stamps(year.astype(int), [parts["year"]])
+        return Key([parts["year"]], year.astype(int))
     ones = np.ones(len(year))
     if "month" in parts:
-        columns = [parts[name] for name in ("year", "month", "day") if name in parts]
-        day = _whole_numbers(table, parts["day"]) if "day" in parts else ones
-        times = assemble(year, _whole_numbers(table, parts["month"]), day)
+        used = [parts[name] for name in ("year", "month", "day") if name in parts]
+        times = assemble(year, _whole_numbers(parts["month"]), _whole_numbers(parts["day"]) if "day" in parts else ones)
     else:
-        columns = [parts["year"], parts["doy"]]
-        times = assemble(year, ones, ones) + pd.to_timedelta(_whole_numbers(table, parts["doy"]) - 1, unit="D")
+        used = [parts["year"], parts["doy"]]
+        times = assemble(year, ones, ones) + pd.to_timedelta(_whole_numbers(parts["doy"]) - 1, unit="D")
     if times.isna().any():
         row = int(times.isna().argmax())
-        raise InputError(
-            f"Line {table.lines[row]}: {'-'.join(table.cells[row, columns])} is not a date; correct or remove it."
-        )
-    times, columns = _with_clock(table, times, columns)
-    return Stamps(times.to_numpy(), columns)
+        date = "-".join(column.cell(row) for column in used)
+        raise InputError(f"Line {used[0].lines[row]}: {date} is not a date; correct or remove it.")
+    return _with_clock(columns, times, used)
 
 
-def _named_parts(table: Table) -> dict[str, int]:
-    parts: dict[str, int] = {}
-    for j, name in enumerate(table.names):
+def _named_parts(columns: Columns) -> dict[str, Column]:
+    parts: dict[str, Column] = {}
+    for column in (column for column in columns if column.name[:1].isalpha()):
         for part, pattern in _PART_NAMES.items():
-            if re.fullmatch(pattern, name, re.I):
-                parts.setdefault(part, j)
+            if re.fullmatch(pattern, column.name, re.I):
+                parts.setdefault(part, column)
     # After the months, YEAR may head the annual mean.
-    if "year" in parts and any(map(month_number, table.names[: parts["year"]])):
-        years = _as_numbers(table, parts["year"])
-        return parts if ((years >= 1000) & (years <= 2300)).all() and len(set(years)) == len(years) else {}
+    if "year" in parts and any(month_number(column.name) for column in columns[: list(columns).index(parts["year"])]):
+        years = parts["year"].as_numbers
+        return parts if ((years >= FIRST_YEAR) & (years <= LAST_YEAR)).all() and parts["year"].is_whole else {}
     return parts
 
 
-def _unnamed_parts(table: Table) -> dict[str, int]:
+def _unnamed_parts(columns: Columns) -> dict[str, Column]:
     """Leading columns that run like a year, a month and a day, whatever they are called."""
-    parts = {}
-    for j, (name, low, high) in enumerate((("year", 1000, 2300), ("month", 1, 12), ("day", 1, 31))):
-        values = _as_numbers(table, j) if j < len(table.names) - 1 and len(table.cells) > 1 else np.array([np.nan])
-        if not ((values >= low) & (values <= high) & (values == values.round())).all():
+    parts: dict[str, Column] = {}
+    ranges = ("year", FIRST_YEAR, LAST_YEAR), ("month", 1, 12), ("day", 1, 31)
+    for column, (name, low, high) in zip(columns, ranges, strict=False):
+        if len(column) < 2 or not (column.is_whole and low <= column.values.min() and column.values.max() <= high):
             break
-        if j and (table.cells[1:, :j] == table.cells[:-1, :j]).all(axis=1).mean() < 0.7:
+        if parts and np.all([np.diff(part.values) == 0 for part in parts.values()], axis=0).mean() < 0.7:
             break
-        parts[name] = j
+        parts[name] = column
     return parts if len(parts) > 1 else {}
 
 
-def _with_clock(table: Table, days: pd.DatetimeIndex, columns: list[int]) -> tuple[pd.DatetimeIndex, list[int]]:
-    others = [j for j in range(min(len(table.names), 30)) if j not in columns]
-    for j in others:
-        if table.kind(j) == "time" and _is_clock(table, j):
-            return days + parse_clocks(table.cells[:, j], table.lines), [*columns, j]
-    parts = _named_parts(table)
+def _with_clock(columns: Columns, days: pd.DatetimeIndex, used: list[Column]) -> Key:
+    for column in columns[:_MOST_TRIED]:
+        if column not in used and column.kind == "time" and _is_clock(column):
+            return Key([*used, column], (days + parse_clocks(column)).to_numpy())
+    parts, minutes = _named_parts(columns), None
     if "slot" in parts and "hour" not in parts and not days.is_unique:
-        slot = _whole_numbers(table, parts["slot"])
-        a_day = np.median(np.unique(days, return_counts=True)[1])
+        slot, a_day = _whole_numbers(parts["slot"]), days.value_counts().median()
         if a_day in (24, 48, 96, 288):
-            return days + pd.to_timedelta((slot - slot.min()) * 1440 // a_day, unit="m"), [*columns, parts["slot"]]
-    if "hour" not in parts or days.is_unique:
-        return days, columns
-    hour = _whole_numbers(table, parts["hour"])
-    minutes = 60 * (hour - (hour.min() == 1 and hour.max() >= 24))  # hours 1 to 24 name their ends
-    if "minute" in parts:
-        minutes = minutes + _whole_numbers(table, parts["minute"])
-    return days + pd.to_timedelta(minutes, unit="m"), columns + [parts[k] for k in ("hour", "minute") if k in parts]
+            used, minutes = [*used, parts["slot"]], (slot - slot.min()) * 1440 // a_day
+    elif "hour" in parts and not days.is_unique:
+        hour = _whole_numbers(parts["hour"])
+        minutes = 60 * (hour - (hour.min() == 1 and hour.max() >= 24))  # hours 1 to 24 name their ends
+        minutes = minutes + (_whole_numbers(parts["minute"]) if "minute" in parts else 0)
+        used = used + [parts[name] for name in ("hour", "minute") if name in parts]
+    return Key(used, days.to_numpy() if minutes is None else days.to_numpy() + minutes.astype("timedelta64[m]"))
 
 
-def _is_clock(table: Table, column: int) -> bool:
-    return all(re.match(rf"{CLOCK}(?![.\d])", cell, re.I) for cell in table.cells[:50, column] if cell)
+def _filled(column: Column) -> list[str]:
+    """Its first cells that are not empty."""
+    return [cell for cell in column.values[:50] if cell] or [column.values[column.values != ""].iloc[0]]
 
 
-def _from_first_column(table: Table) -> Stamps:
-    names, rows = table.names, len(table.cells)
-    if len(names) > 1 and table.kind(0) in ("text", "time"):
-        return Stamps(table.cells[:, 0].astype(str), [0])
-    values = _as_numbers(table, 0)
-    if len(names) > 1 and not np.isnan(values).any():
+def _is_clock(column: Column) -> bool:
+    return column.values.dtype.kind != "M" and all(
+        re.match(rf"{CLOCK}(?![.\d])", cell, re.I) for cell in _filled(column)
+    )
+
+
+def _from_one_column(columns: Columns) -> Key:
+    first, names, values = columns[0], [column.name for column in columns], columns[0].as_numbers
+    if len(columns) > 1 and first.kind in ("text", "time"):
+        return Key.of(first)
+    named = [column for column in columns[1:] if CURVE_NAME.fullmatch(column.name) and column.is_whole]
+    if named and not CURVE_NAME.fullmatch(first.name) and len(np.unique(named[0].values)) == len(first):
+        return Key(named[:1], as_labels(named[0].values))
+    if len(columns) > 1 and not np.isnan(values).any():
         steps = np.diff(values)
-        counts = (values == values.round()).all() and rows > 2 and (np.abs(steps) == 1).mean() > 0.8
+        counts = first.is_whole and len(first) > 2 and (np.abs(steps) == 1).mean() > 0.8
         counts = counts and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
-        named = _TIME_NAME.search(names[0]) or _LABEL_NAME.fullmatch(names[0])
-        if counts or (grid_of(names) is None and (named or (any(names) and grid_of(names[1:]) is not None))):
-            return Stamps(as_labels(values), [0])
-    return Stamps(np.arange(rows), [])
-
-
-def grid_of(names: list[str]) -> Array | None:
-    """The points that column names stand for: months, numbers, clock times, maturities, or a word with a count."""
-    if len(names) < 2 or not all(names):
-        return None
-    if all(month_number(name) for name in names):
-        return np.array([name[:3].title() for name in names])
-    numbers, _ = to_numbers(np.array([name.replace(",", ".") for name in names], dtype=object), ".")
-    clocks = [re.match(r"(\d\d?):(\d\d)", name) for name in names]
-    terms = [re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:(m|mo|months?)|y|yr|years?)", name, re.I) for name in names]
-    if all(terms):  # maturities, in months
-        numbers = np.array([float(term[1]) * (1 if term[2] else 12) for term in terms if term])
-    elif all(clocks):
-        numbers = np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks if clock])
-    elif not np.isfinite(numbers).all():
-        counted = [re.fullmatch(r"(\D*?)(\d+(?:\.\d+)?)(\D*)", name) for name in names]
-        if not all(counted) or len({(match[1], match[3]) for match in counted if match}) > 1:
-            return None
-        numbers = np.array([float(match[2]) for match in counted if match])
-    return as_labels(numbers)
-
-
-def _as_numbers(table: Table, column: int) -> Array:
-    return to_numbers(table.cells[:, column], table.decimal)[0]
-
-
-def _whole_numbers(table: Table, column: int) -> Array:
-    cells = table.cells[:, column]
-    values = _as_numbers(table, column)
-    if table.kind(column) == "text":
-        values = np.array([month_number(cell) or np.nan for cell in cells], dtype=float)
-    if not (valid := np.isfinite(values) & (values == values.round())).all():
-        row = int(valid.argmin())
-        raise InputError(
-            f"Line {table.lines[row]}, column {table.title(column)}: {cells[row]!r} is not a whole number; "
-            "correct or remove that line."
+        is_named = (
+            _TIME_NAME.search(first.name) or _LABEL_NAME.fullmatch(first.name) or CURVE_NAME.fullmatch(first.name)
         )
+        if counts or (grid_of(names) is None and (is_named or (any(names) and grid_of(names[1:]) is not None))):
+            return Key([first], as_labels(values))
+    return Key([], np.arange(len(first)))
+
+
+def _whole_numbers(column: Column) -> Array:
+    values = column.as_numbers
+    if column.kind == "text":
+        codes, names = pd.factorize(column.values)
+        values = np.array([month_number(name) or np.nan for name in names], dtype=float)[codes]
+    if not (valid := np.isfinite(values) & (values == values.round())).all():
+        raise column.fault(int(valid.argmin()), "a whole number")
     return values

@@ -10,6 +10,7 @@ import xarray as xr
 
 from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.reading.notes import with_names
 from fcp_pymc.results.effects import Z_95, signed_size, with_effects
 from fcp_pymc.results.result import Result
 from fcp_pymc.results.writing import replacing
@@ -40,7 +41,11 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
         "no_change_probability": result.no_change_probability,
         **{name: json.dumps(getattr(result, name)) for name in _AS_JSON},
     }
-    data = xr.Dataset({"curves": result.curves.drop_attrs(), "change_mass": ("curve", result.change_mass)})
+    curves = with_names(
+        result.curves.drop_attrs(),
+        *map(_name_and_units, (result.curves, result.curves["curve"], result.curves["point"])),
+    )
+    data = xr.Dataset({"curves": curves, "change_mass": ("curve", result.change_mass)})
     groups = {"/": xr.Dataset(attrs=attrs), "data": data, "changes": result.changes, "tree": _flat(result.tree)}
     if check := result.crosscheck:
         groups["crosscheck_table"] = check.table.to_xarray().assign_attrs(unchecked=json.dumps(check.unchecked))
@@ -50,11 +55,15 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
         xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
 
 
+def _name_and_units(part: xr.DataArray) -> tuple[str, str]:
+    return str(part.attrs.get("long_name", "")), str(part.attrs.get("units", ""))
+
+
 def load_result(path: str | PathLike[str]) -> Result:
     """Open a file that `Result.save` wrote."""
     try:
         dates = xr.coders.CFDatetimeCoder(time_unit="s")  # nanoseconds reach back only to 1677
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as file:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=dates, decode_timedelta=False) as file:
             attrs, groups = (file.attrs, {name: node.to_dataset().load() for name, node in file.children.items()})
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be opened as a saved result ({error}); check the path and the file.") from None

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fcp_pymc as fcp
-from fcp_pymc.reading import files
+from fcp_pymc.reading import sources
 
 VALUES = np.random.default_rng(0).normal(5, 4, (12, 12)).round(2)
 TABLE = pd.DataFrame(VALUES, pd.Index(range(1991, 2003), name="Year"), list(calendar.month_abbr)[1:])
@@ -70,8 +70,13 @@ def test_encodings(write, encoding):
     assert_is_table(fcp.read_curves(write(FORMS["title and trailer"], encoding=encoding)))
 
 
-def test_a_period_that_does_not_apply_is_not_passed_over_in_silence(write):
-    assert "'week' is not used" in fcp.read_curves(write(CSV), period="week").attrs["reading"]
+@pytest.mark.parametrize(
+    "option", [{"period": "week"}, {"period": "none"}, {"sheet": "a"}, {"dates": "dmy"}, {"where": {"kind": 1}}]
+)
+def test_an_option_that_cannot_apply_is_an_error(write, option):
+    with pytest.raises(fcp.InputError, match=f"--{next(iter(option))}"):
+        fcp.read_curves(write(CSV), **option)
+    assert_is_table(fcp.read_curves(write(CSV), period="year"))  # which they are already
 
 
 @pytest.mark.parametrize("names", [["1 Mo", "3 Mo", "6 Mo", "1 Yr", "10 Yr"], [1, 3, 6, 12, 120]])
@@ -174,8 +179,8 @@ def test_a_damaged_file_gives_curves_or_one_line(write, form, where, cut, junk):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(files.MOST_TABLE_BYTES + 1)
-    with pytest.raises(fcp.InputError, match="limit of 300 MB"):
+        file.truncate(sources.MOST_BYTES + 1)
+    with pytest.raises(fcp.InputError, match="limit of 4 GB"):
         fcp.read_curves(tmp_path / "huge.csv")
 
 

@@ -1,0 +1,79 @@
+"""npy and netCDF files, as arrays whose times are decoded."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fcp_pymc._checks import InputError
+from fcp_pymc.reading.dates import assemble
+from fcp_pymc.reading.grids import MOST_VALUES
+from fcp_pymc.reading.notes import Notes
+from fcp_pymc.reading.sources import Source
+
+_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x05": "netcdf4"}  # SciPy reads the classic flavours
+_UNEVEN_UNITS = re.compile(r"(month|year)s? since (\d+)-(\d+)", re.I)
+
+
+def load_npy(source: Source, notes: Notes) -> xr.DataArray:
+    try:
+        array = np.load(source.path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, OSError, EOFError) as error:
+        raise InputError(
+            f"{source.name} is not a plain array of numbers ({error}); save one with numpy.save."
+        ) from None
+    notes.facts.append("a NumPy array")
+    return _checked(xr.DataArray(array), source)
+
+
+def load_netcdf(source: Source, value: str | int | None, notes: Notes) -> xr.DataArray:
+    with source.path.open("rb") as file:
+        engine = _ENGINES.get(file.read(4), "scipy")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xr.SerializationWarning)  # that cftime or a finer unit was needed
+            warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # as NumPy itself does
+            with xr.open_dataset(source.path, engine=engine, decode_times=False, decode_timedelta=False) as dataset:
+                array = variable_of(dataset, value, notes)
+                return array.assign_coords({dim: _decoded(array[dim]) for dim in array.dims if dim in array.coords})
+    except InputError:
+        raise
+    except (ValueError, OSError, KeyError, IndexError, TypeError) as error:
+        raise InputError(f"{source.name} cannot be read as netCDF ({error}); check that it is whole.") from None
+
+
+def variable_of(dataset: xr.Dataset, value: str | int | None, notes: Notes) -> xr.DataArray:
+    names = [name for name, data in dataset.data_vars.items() if data.ndim and data.dtype.kind in "fiu"]
+    names = [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
+    if value not in names and (value is not None or len(names) != 1):
+        raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
+    notes.facts.append(f"netCDF variable {value or names[0]!r}")
+    array = dataset[value or names[0]]
+    if array.size > MOST_VALUES:
+        raise _too_large(repr(array.name))
+    return array.load()
+
+
+def _decoded(coordinate: xr.DataArray) -> Any:
+    """CF times. Months and years have no fixed length, so no library decodes them, and they are counted here."""
+    units = str(coordinate.attrs.get("units", ""))
+    if found := _UNEVEN_UNITS.match(units):
+        months = np.floor(coordinate.values * (12 if found[1].lower() == "year" else 1) + 1e-6) + int(found[3]) - 1
+        return assemble(int(found[2]) + months // 12, months % 12 + 1, np.ones(len(months)))
+    if " since " not in units:
+        return coordinate.variable
+    return xr.coders.CFDatetimeCoder(time_unit="s").decode(coordinate.variable.to_base_variable()).load()
+
+
+def _checked(array: xr.DataArray, source: Source) -> xr.DataArray:
+    if array.size > MOST_VALUES:
+        raise _too_large(source.name)
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{source.name} holds {array.dtype} values; save real numbers.")
+    return array
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} is over the limit of {MOST_VALUES:,} values; split it, or use fcp.detect_many.")

@@ -1,0 +1,175 @@
+"""Parse a text table by its dialect, with Arrow's compiled reader. Only odd lines go through Python."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from fcp_pymc._checks import Array, InputError
+from fcp_pymc.reading.cells import MISSING_WORDS, kind_of, month_number, to_numbers
+from fcp_pymc.reading.dialect import Dialect
+from fcp_pymc.reading.notes import Notes, counted
+from fcp_pymc.reading.table import Column, Table
+from fcp_pymc.reading.text import Text, rows_of
+
+_BLOCK_BYTES = 2**22
+_NEWLINE, _QUOTE = b'\n"'
+_MAYBE_COMMENT = re.compile(rb"""^[ \t]*["']?(?:[#%!]|//|sep=)""", re.M)
+_MISSING = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper(), word.title(), "NaN")})
+
+
+def parse(text: Text, dialect: Dialect, blanks: set[str], notes: Notes) -> Table:
+    """``blanks`` are further words that stand for a missing value."""
+    mender, parts, lines = _Mender(dialect), [], []
+    for first, block in text.blocks(_BLOCK_BYTES, dialect.first, dialect.last):
+        block, kept = mender.regular(first, block)
+        if len(kept):
+            parts.append(_read(block, dialect, mender.separator, blanks))
+            lines.append(kept)
+    if not parts:
+        raise InputError("The table has a header and no rows; check that the download or export finished.")
+    mender.report(notes)
+    columns, all_lines = list[Column](), np.concatenate(lines)
+    for j, (name, kind) in enumerate(zip(dialect.names, dialect.kinds, strict=True)):
+        if kind == "number":
+            values, odd = _numbers([part.column(j) for part in parts], lines, dialect.decimal)
+            columns.append(Column(name, len(columns) + 1, kind, values, all_lines, odd))
+            continue
+        cells = pd.Series(pa.chunked_array([chunk for part in parts for chunk in part.column(j).chunks]), dtype="str")
+        if kind != "missing":
+            columns.append(Column(name, len(columns) + 1, kind, cells, all_lines))
+        elif (cells != "").any() or kind_of(name) == "number" or month_number(name):
+            columns.append(Column.of_text(name, len(columns) + 1, cells, all_lines, dialect.decimal))
+    return Table(columns, dialect.codes)
+
+
+def _read(block: bytes, dialect: Dialect, separator: str, blanks: set[str]) -> pa.Table:
+    """Numbers as floats, unless one of them is odd; all else as text."""
+    names = list(map(str, range(len(dialect.names))))
+
+    def read(number: pa.DataType) -> pa.Table:
+        types = {
+            name: number if kind == "number" else pa.string() for name, kind in zip(names, dialect.kinds, strict=True)
+        }
+        return arrow_csv.read_csv(
+            pa.py_buffer(block),
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(
+                column_types=types, null_values=[*_MISSING, *blanks], decimal_point=dialect.decimal
+            ),
+            pa.system_memory_pool(),
+        )
+
+    def tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        if cells.type != pa.string():
+            return cells
+        cells = pc.utf8_trim_whitespace(cells)
+        return pc.if_else(pc.is_in(cells, pa.array(blanks, pa.string())), "", cells) if blanks else cells
+
+    try:
+        table = read(pa.float64())
+    except pa.ArrowInvalid:
+        table = read(pa.string())
+    return pa.table(list(map(tidied, table.columns)), names)
+
+
+def _numbers(parts: list[pa.ChunkedArray], lines: list[Array], decimal: str) -> tuple[Array, dict[int, str]]:
+    values, odd = [], dict[int, str]()
+    for cells, own in zip(parts, lines, strict=True):
+        if cells.type == pa.string():
+            numbers, is_odd = to_numbers(cells, decimal)
+            odd |= zip(own[is_odd].tolist(), cells.filter(is_odd).to_pylist(), strict=True)
+        values.append(numbers if cells.type == pa.string() else cells.to_numpy())
+    return np.concatenate(values), odd
+
+
+class _Mender:
+    """Holds each line to the dialect. It drops comments and repeated headers, and pads rows that end early."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        self._dialect, self._width = dialect, len(dialect.names)
+        self._is_aligned = dialect.separator == " "
+        self.separator = "\t" if self._is_aligned else dialect.separator
+        self._noted: dict[str, list[int]] = defaultdict(list)
+
+    def regular(self, first: int, block: bytes) -> tuple[bytes, Array]:
+        """Lines that all have the table's width, and their numbers."""
+        has_quotes = b'"' in block
+        if self._is_aligned and not has_quotes:
+            block = b"\n".join([b"\t".join(line.split()) for line in block.split(b"\n")])
+        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
+        starts, numbers = np.r_[0, ends[:-1] + 1], first + np.arange(len(ends), dtype=np.int32)
+        is_odd = None if self._is_aligned and has_quotes else self._odd_lines(block, starts, ends)
+        if is_odd is None:
+            rows = self._mended(dict(enumerate(block.decode().split("\n")[:-1], first)))
+            return b"".join(rows.values()), np.array(list(rows), np.int32)
+        if not is_odd.any():
+            return block, numbers
+        odd = np.flatnonzero(is_odd).tolist()
+        rows = self._mended({first + k: block[starts[k] : ends[k]].decode() for k in odd})
+        pieces, done = [], 0
+        for k in odd:
+            pieces += [block[done : starts[k]], rows.get(first + k, b"")]
+            done = ends[k] + 1
+        return b"".join([*pieces, block[done:]]), numbers[~is_odd | np.isin(numbers, list(rows))]
+
+    def report(self, notes: Notes) -> None:
+        for message, lines in self._noted.items():
+            notes.warn(message.format(count=counted(len(lines), "line"), first=lines[0]))
+
+    def _odd_lines(self, block: bytes, starts: Array, ends: Array) -> Array | None:
+        """None if the quotation marks are such that only a reader of cells can tell where the lines part."""
+        text, mark = np.frombuffer(block, np.uint8), ord(self.separator)
+        marks = np.flatnonzero(text == mark)
+        if b'"' in block:
+            quotes = np.flatnonzero(text == _QUOTE)
+            may_open = (mark, _NEWLINE, _QUOTE)
+            if (np.searchsorted(quotes, ends) % 2).any() or not np.isin(text[quotes[::2] - 1], may_open).all():
+                return None
+            marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
+        is_odd = np.diff(np.searchsorted(marks, ends), prepend=0) != self._width - 1
+        blank = (mark, _NEWLINE, _QUOTE, ord(" "))
+        short = np.flatnonzero(ends - starts <= 3 * self._width)  # as a row of empty cells is
+        is_odd[short] |= np.isin(text[starts[short]], blank) & np.isin(text[ends[short] - 1], blank)
+        found = []
+        if any(sign in block for sign in (b"#", b"%", b"!", b"//", b"sep=")):
+            found += [match.start() for match in _MAYBE_COMMENT.finditer(block)]
+        if longest := max(self._dialect.header, key=len, default="").encode():
+            found += [match.start() for match in re.finditer(re.escape(longest), block)] if longest in block else []
+        is_odd[np.searchsorted(ends, found)] = True
+        return is_odd
+
+    def _mended(self, lines: dict[int, str]) -> dict[int, bytes]:
+        rows, mended = rows_of(lines, self._dialect.separator), {}
+        for line, row in zip(rows.lines, rows.cells, strict=True):
+            if row == self._dialect.header:
+                self._noted["The header is repeated in {count}, first line {first}; that was skipped."].append(line)
+                continue
+            csv.writer(out := io.StringIO(), delimiter=self.separator, lineterminator="\n").writerow(
+                self._held(row, line)
+            )
+            mended[line] = out.getvalue().encode()
+        return mended
+
+    def _held(self, row: list[str], line: int) -> list[str]:
+        width = self._width
+        if self._is_aligned and len(row) > width and all(cell.isalpha() for cell in row[width:]):
+            self._noted["Words after the last column were set aside in {count}, first {first}."].append(line)
+            return row[:width]
+        # Without separators there is no telling which cell is gone, except in an unfinished last row.
+        is_unclear = len(row) == 1 or (self._is_aligned and line != self._dialect.last)
+        if len(row) != width and (any(row[width:]) or is_unclear):
+            raise InputError(
+                f"Line {line} has {counted(len(row), 'cell')} where the table has {width}; "
+                "mend or remove it, and write NaN for a missing value."
+            )
+        if len(row) < width:
+            self._noted["{count} ended early, first line {first}; the rest was taken as missing."].append(line)
+        return (row + [""] * width)[:width]
