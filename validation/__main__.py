@@ -24,6 +24,7 @@ STUDIES = (
     "real_data",
     "mcmc_speed",
     "speed",
+    "reading",
     "field",
 )
 DOCS = Path(__file__).parent.parent / "docs"

@@ -24,10 +24,13 @@ def split_missing(missing: Any) -> tuple[list[float], set[str]]:
     return numbers, words
 
 
-def without_codes(values: Array, declared: list[float], missing: Any, notes: Notes) -> Array:
-    """Put NaN for the codes given, declared in the file, or obvious. ``missing="none"`` takes none as obvious."""
+def without_codes(values: Array, declared: list[float], missing: Any, notes: Notes, is_own: bool = False) -> Array:
+    """Put NaN for the codes given, declared in the file, or obvious. ``missing="none"`` takes none as obvious.
+
+    An array that ``is_own`` is altered in place.
+    """
     given, words = split_missing(missing)
-    values = np.array(values, dtype=float)
+    values = np.array(values, dtype=float, copy=None if is_own else True)
     for reason, codes in (("as asked", given), ("as the file declares", declared)):
         _blank(values, codes, reason, notes)
     if "none" not in words:

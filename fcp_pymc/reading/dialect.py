@@ -13,7 +13,7 @@ from fcp_pymc.reading.notes import Notes, counted
 from fcp_pymc.reading.table import commonest_kind
 from fcp_pymc.reading.text import Rows, split
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
+_SAMPLE_ROWS, _FEWEST_ROWS, _SAMPLE_CELLS = 200, 20, 6000
 _DECLARED_CODE = re.compile(r"(?:missing|fill|no.?data)\D{0,40}?(-\d+\.?\d*|9{3,}\.?\d*)", re.I)
 
 
@@ -90,7 +90,7 @@ def sniff(rows: Rows, decimal: str | None, blanks: set[str], notes: Notes) -> Di
 
 def _thinned(rows: list[list[str]]) -> list[list[str]]:
     """A few rows of a very wide table say enough."""
-    wanted = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // max(map(len, rows), default=1), 8))
+    wanted = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // max(map(len, rows), default=1), _FEWEST_ROWS))
     return rows[:: len(rows) // wanted + 1]
 
 
@@ -122,6 +122,13 @@ def _is_numeric_header(row: list[str], below: list[list[str]], numeric: list[int
         gaps = steps([cell for cell in cells if cell])
         return len(gaps) > 1 and gaps[0] != 0 and bool(np.allclose(gaps, gaps[0], rtol=0.02, atol=0))
 
+    # A grid with the labels' name anywhere among it, over rows that are no grids.
+    places = [j for j, cell in enumerate(row) if kind_of(cell) == "number"]
+    if 3 < len(places) < len(row) and any(kind_of(cell) == "text" for cell in row[1:]):
+        own, *others = ([each[j] for j in places if j < len(each)] for each in (row, *below[:5]))
+        names_a_column = any(kind_of(row[j]) == "text" for j in numeric)
+        if (is_grid(own) and not any(map(is_grid, others))) or (names_a_column and (steps(own) > 0).all()):
+            return True
     rising = len(rest) > 1 and bool((steps(rest) > 0).all())
     if not row[0] and all(other[0] for other in below):
         return rising or is_grid(rest) or 0 not in numeric or row[1:] == ["0"]

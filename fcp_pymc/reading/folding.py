@@ -63,8 +63,9 @@ def fold(labels: Array, values: Array, period: str | None, notes: Notes) -> xr.D
     if period == "year" and step >= _DAY:
         within = place[day] * _DAY
     else:
-        within += (place * _DAY)[day]
+        within += (place * _DAY * (period == "week"))[day]
         within -= within % step
+        within += (place * _DAY * (period == "year"))[day]
     column, points = sorted_codes(within)
     del within
     grid = averaged(

@@ -1,5 +1,6 @@
 """DataFrames and Series as curves. A frame whose columns are all points needs no plan; any other is read as a table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import xarray as xr
 from fcp_pymc._checks import Array, InputError
 from fcp_pymc.reading.axes import from_axes
 from fcp_pymc.reading.cells import month_number
-from fcp_pymc.reading.keys import patterns
+from fcp_pymc.reading.keys import Key, patterns
 from fcp_pymc.reading.labels import as_labels, label_text, listed
-from fcp_pymc.reading.names import SUMMARY, grid_of, split_units
+from fcp_pymc.reading.names import CURVE_NAME, SUMMARY, grid_of, split_units
 from fcp_pymc.reading.notes import Notes, Options, with_names
 from fcp_pymc.reading.roles import plan_for
 from fcp_pymc.reading.shaping import shaped
@@ -25,7 +26,9 @@ _MOST_LOOKED_AT = 64  # columns at each end of a frame of numbers; only there wo
 
 def as_frame(data: Any) -> Any:
     """A polars or Arrow table as a DataFrame, and anything else as it is."""
-    if isinstance(data, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset) or not hasattr(data, "__arrow_c_stream__"):
+    if isinstance(data, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset) or not hasattr(
+        data, "__arrow_c_stream__"
+    ):
         return data
     import pyarrow as pa
 
@@ -44,7 +47,10 @@ def from_pandas(data: pd.DataFrame | pd.Series, options: Options, notes: Notes) 
     is_asked = options.has_roles or options.dates or isinstance(frame.index, pd.MultiIndex)
     may_be_table = isinstance(data, pd.DataFrame) and frame.size
     if (is_asked and frame.size) or (may_be_table and (not is_numeric or _has_labels(frame, options))):
-        return shaped(plan_for(table_of(frame, notes), options, notes, is_object=True), options, notes)
+        plan = plan_for(table_of(frame, notes), options, notes, is_object=True)
+        if not plan.curve.columns and not options.transpose:
+            plan = replace(plan, curve=Key([], as_labels(frame.index)[plan.values[0].lines - 1]))
+        return shaped(plan, options, notes)
     if isinstance(data, pd.DataFrame):
         data = _points_of(frame.T if options.transpose else frame, notes)
     values = data.to_numpy(na_value=np.nan) if data.size else np.empty(data.shape)
@@ -55,7 +61,7 @@ def from_pandas(data: pd.DataFrame | pd.Series, options: Options, notes: Notes) 
 
 
 def table_of(frame: pd.DataFrame, notes: Notes) -> Table:
-    """Its index is among the columns, unless it only numbers the rows. It comes first, and is numbered last."""
+    """Its index is among the columns, unless it may only number the rows. It comes first, and is numbered last."""
     lines, width = np.arange(1, len(frame) + 1), frame.shape[1]
     columns = [_column(label_text(name), k + 1, frame.iloc[:, k], lines) for k, name in enumerate(frame.columns)]
     if _has_own_index(frame):
@@ -71,8 +77,7 @@ def table_of(frame: pd.DataFrame, notes: Notes) -> Table:
 
 def _has_own_index(frame: pd.DataFrame) -> bool:
     index = frame.index
-    is_row_numbers = index.dtype.kind in "iu" and index.name is None and index.min() < _MOST_LOOKED_AT + len(index)
-    return not is_row_numbers
+    return not (index.dtype.kind in "iu" and index.name is None and index.is_unique)
 
 
 def _column(name: str, number: int, values: pd.Series, lines: Array) -> Column:
@@ -108,15 +113,26 @@ def _has_labels(frame: pd.DataFrame, options: Options) -> bool:
         stamps = find_stamps(table.columns, options, Notes(quiet=True))
     except InputError:
         return any(column.name.lower() == "year" and column.is_whole for column in table.columns)
-    if stamps.columns and not _has_own_index(frame):
-        steps = np.diff(stamps.columns[0].as_numbers)
-        if stamps.columns[0].is_whole or (steps > 0).all() or (steps < 0).all():
-            return True
+    if stamps.columns and not _has_own_index(frame) and _is_label(stamps, table):
+        return True
     try:
         others = [column for column in table.columns if column not in stamps.columns]
         return find_keys(table, stamps, others, options, Notes(quiet=True)) is not None
     except InputError:
         return True
+
+
+def _is_label(stamps: Key, table: Table) -> bool:
+    def runs_one_way(column: Column) -> bool:
+        return abs(np.sign(np.diff(column.as_numbers)).sum()) == len(column) - 1
+
+    column = stamps.columns[0]
+    if stamps.labels.dtype.kind == "M" or column.name.lower() == "year" or (stamps.is_time and runs_one_way(column)):
+        return column.is_whole or runs_one_way(column)
+    if CURVE_NAME.fullmatch(column.name):
+        return column.is_whole
+    is_apart = grid_of([each.name for each in table.columns]) is None and not all(map(runs_one_way, table.columns))
+    return is_apart and runs_one_way(column)
 
 
 def _points_of(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:

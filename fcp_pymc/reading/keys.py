@@ -147,7 +147,7 @@ def patterns(columns: Sequence[Column]) -> dict[Column, str]:
     is_whole, steps = (sample == sample.round()).all(axis=0), np.diff(sample, axis=0)
     is_constant, changes = (steps == 0).all(axis=0), np.count_nonzero(steps, axis=0)
     is_continuous = ~is_whole & (changes > len(steps) / 2)
-    has_own_values = is_continuous | (changes > len(steps) / 2)
+    has_own_values = is_continuous | (changes > 0.75 * len(steps))  # coin tosses change half of the time
     found = {}
     for j in np.flatnonzero(
         ~is_constant & np.isfinite(sample).all(axis=0) & (is_whole | (len(columns) < _FEWEST_ROWS))

@@ -11,6 +11,7 @@ import xarray as xr
 from fcp_pymc._checks import InputError, as_floats, check_count
 from fcp_pymc.reading.arrays import variable_of
 from fcp_pymc.reading.axes import from_axes, from_data_array
+from fcp_pymc.reading.codes import split_missing, without_codes
 from fcp_pymc.reading.frames import as_frame, from_pandas
 from fcp_pymc.reading.gaps import without_gaps
 from fcp_pymc.reading.labels import are_years, between, label_text, listed
@@ -23,13 +24,14 @@ def as_curves(data: Any, period: str | None = None, **roles: Any) -> xr.DataArra
     """A finite DataArray of dims (curve, point), whose attrs say how it was read. ``roles`` are further `Options`."""
     if isinstance(data, str | PathLike):
         raise InputError("A path was passed in place of curves; pass fcp.read_curves(path).")
-    # The caller has had every chance to mark missing values in an object, so no code is taken as obvious.
-    return read_object(data, Options(period=period, missing="none", **roles), Notes())
+    return read_object(data, Options(period=period, **roles), Notes())
 
 
 def read_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
     data = as_frame(data)
     curves = from_object(data, options, notes)
+    if options.missing is not None:  # a table's codes are gone already; an array's go only if asked
+        curves = curves.copy(data=without_codes(curves.values, [], ["none", *split_missing(options.missing)[0]], notes))
     if isinstance(data, xr.DataArray) and data.dims == curves.dims and data.shape == curves.shape:
         curves.attrs = data.attrs | curves.attrs
     return finish(curves, options, notes, isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset))

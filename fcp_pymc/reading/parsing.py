@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -18,30 +19,34 @@ from fcp_pymc.reading.notes import Notes, counted
 from fcp_pymc.reading.table import Column, Table
 from fcp_pymc.reading.text import Text, rows_of
 
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**21
+_OPENING = 6  # characters by which a line is taken for the header, until its cells are compared
 _NEWLINE, _QUOTE = b'\n"'
-_MAYBE_COMMENT = re.compile(rb"""^[ \t]*["']?(?:[#%!]|//|sep=)""", re.M)
+_SIGNS, _PADDING = list(b"#%!/"), list(b" \t\"'")
+_MAYBE_COMMENT = re.compile(rb"""[ \t]*["']?(?:[#%!]|//)""")
 _MISSING = sorted({spelling for word in MISSING_WORDS for spelling in (word, word.upper(), word.title(), "NaN")})
 
 
 def parse(text: Text, dialect: Dialect, blanks: set[str], notes: Notes) -> Table:
     """``blanks`` are further words that stand for a missing value."""
-    mender, parts, lines = _Mender(dialect), [], []
+    mender, lines = _Mender(dialect), []
+    parts: list[list[pa.ChunkedArray]] = [[] for _ in dialect.names]
     for first, block in text.blocks(_BLOCK_BYTES, dialect.first, dialect.last):
-        block, kept = mender.regular(first, block)
-        if len(kept):
-            parts.append(_read(block, dialect, mender.separator, blanks))
-            lines.append(kept)
-    if not parts:
+        kept, read = _parsed(first, block, mender, dialect, blanks)
+        for own, chunks in zip(parts, read, strict=False):
+            own.append(chunks)
+        lines += [kept] * bool(len(kept))
+    if not lines:
         raise InputError("The table has a header and no rows; check that the download or export finished.")
     mender.report(notes)
     columns, all_lines = list[Column](), np.concatenate(lines)
-    for j, (name, kind) in enumerate(zip(dialect.names, dialect.kinds, strict=True)):
+    parts.reverse()  # each column's parts are let go once it is joined
+    for name, kind in zip(dialect.names, dialect.kinds, strict=True):
         if kind == "number":
-            values, odd = _numbers([part.column(j) for part in parts], lines, dialect.decimal)
+            values, odd = _numbers(parts.pop(), lines, dialect.decimal)
             columns.append(Column(name, len(columns) + 1, kind, values, all_lines, odd))
             continue
-        cells = pd.Series(pa.chunked_array([chunk for part in parts for chunk in part.column(j).chunks]), dtype="str")
+        cells = pd.Series(pa.chunked_array([chunk for part in parts.pop() for chunk in part.chunks]), dtype="str")
         if kind != "missing":
             columns.append(Column(name, len(columns) + 1, kind, cells, all_lines))
         elif (cells != "").any() or kind_of(name) == "number" or month_number(name):
@@ -49,7 +54,18 @@ def parse(text: Text, dialect: Dialect, blanks: set[str], notes: Notes) -> Table
     return Table(columns, dialect.codes)
 
 
-def _read(block: bytes, dialect: Dialect, separator: str, blanks: set[str]) -> pa.Table:
+def _parsed(
+    first: int, block: bytes, mender: "_Mender", dialect: Dialect, blanks: set[str]
+) -> tuple[Array, list[pa.ChunkedArray]]:
+    """The numbers of the lines that are kept, and their columns. Arrow refuses a line of another width by itself."""
+    if (kept := mender.numbers_if_plain(first, block)) is not None:
+        with suppress(pa.ArrowInvalid):
+            return kept, _read(block, dialect, mender.separator, blanks)
+    block, kept = mender.regular(first, block)
+    return kept, _read(block, dialect, mender.separator, blanks) if len(kept) else []
+
+
+def _read(block: bytes, dialect: Dialect, separator: str, blanks: set[str]) -> list[pa.ChunkedArray]:
     """Numbers as floats, unless one of them is odd; all else as text."""
     names = list(map(str, range(len(dialect.names))))
 
@@ -77,7 +93,7 @@ def _read(block: bytes, dialect: Dialect, separator: str, blanks: set[str]) -> p
         table = read(pa.float64())
     except pa.ArrowInvalid:
         table = read(pa.string())
-    return pa.table(list(map(tidied, table.columns)), names)
+    return list(map(tidied, table.columns))
 
 
 def _numbers(parts: list[pa.ChunkedArray], lines: list[Array], decimal: str) -> tuple[Array, dict[int, str]]:
@@ -90,6 +106,11 @@ def _numbers(parts: list[pa.ChunkedArray], lines: list[Array], decimal: str) -> 
     return np.concatenate(values), odd
 
 
+def _lines_of(block: bytes) -> tuple[Array, Array]:
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
+    return np.r_[0, ends[:-1] + 1], ends
+
+
 class _Mender:
     """Holds each line to the dialect. It drops comments and repeated headers, and pads rows that end early."""
 
@@ -99,13 +120,19 @@ class _Mender:
         self.separator = "\t" if self._is_aligned else dialect.separator
         self._noted: dict[str, list[int]] = defaultdict(list)
 
+    def numbers_if_plain(self, first: int, block: bytes) -> Array | None:
+        if self._is_aligned or b'"' in block:
+            return None
+        starts, ends = _lines_of(block)
+        return None if self._are_no_rows(block, starts, ends).any() else first + np.arange(len(ends), dtype=np.int32)
+
     def regular(self, first: int, block: bytes) -> tuple[bytes, Array]:
         """Lines that all have the table's width, and their numbers."""
         has_quotes = b'"' in block
         if self._is_aligned and not has_quotes:
             block = b"\n".join([b"\t".join(line.split()) for line in block.split(b"\n")])
-        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
-        starts, numbers = np.r_[0, ends[:-1] + 1], first + np.arange(len(ends), dtype=np.int32)
+        starts, ends = _lines_of(block)
+        numbers = first + np.arange(len(ends), dtype=np.int32)
         is_odd = None if self._is_aligned and has_quotes else self._odd_lines(block, starts, ends)
         if is_odd is None:
             rows = self._mended(dict(enumerate(block.decode().split("\n")[:-1], first)))
@@ -134,15 +161,24 @@ class _Mender:
             if (np.searchsorted(quotes, ends) % 2).any() or not np.isin(text[quotes[::2] - 1], may_open).all():
                 return None
             marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-        is_odd = np.diff(np.searchsorted(marks, ends), prepend=0) != self._width - 1
-        blank = (mark, _NEWLINE, _QUOTE, ord(" "))
+        return (np.diff(np.searchsorted(marks, ends), prepend=0) != self._width - 1) | self._are_no_rows(
+            block, starts, ends
+        )
+
+    def _are_no_rows(self, block: bytes, starts: Array, ends: Array) -> Array:
+        """The lines that may be empty, comments or the header again."""
+        text, is_odd = np.frombuffer(block, np.uint8), np.zeros(len(ends), bool)
+        blank = (ord(self.separator), _NEWLINE, _QUOTE, ord(" "))
         short = np.flatnonzero(ends - starts <= 3 * self._width)  # as a row of empty cells is
         is_odd[short] |= np.isin(text[starts[short]], blank) & np.isin(text[ends[short] - 1], blank)
-        found = []
-        if any(sign in block for sign in (b"#", b"%", b"!", b"//", b"sep=")):
-            found += [match.start() for match in _MAYBE_COMMENT.finditer(block)]
-        if longest := max(self._dialect.header, key=len, default="").encode():
-            found += [match.start() for match in re.finditer(re.escape(longest), block)] if longest in block else []
+        first, second = text[starts], text[np.minimum(starts + 1, ends)]
+        may_be_comment = np.isin(first, _SIGNS) | (np.isin(first, _PADDING) & np.isin(second, _SIGNS + _PADDING))
+        found = [start for start in starts[may_be_comment].tolist() if _MAYBE_COMMENT.match(block, start)]
+        if self._dialect.header:
+            cells = self._dialect.header
+            opening = (cells[0] or self.separator + "".join(cells[1:2]))[:_OPENING].encode()
+            alike = [text[np.minimum(starts + (first == _QUOTE) + k, ends)] == byte for k, byte in enumerate(opening)]
+            is_odd |= np.all(alike, axis=0) | ((first == _QUOTE) & (second == _QUOTE))
         is_odd[np.searchsorted(ends, found)] = True
         return is_odd
 

@@ -25,7 +25,7 @@ def shaped(plan: Plan, options: Options, notes: Notes) -> xr.DataArray:
     values = numbers_in(plan.values, notes)
 
     def known(values: Array, codes: Sequence[float] = ()) -> Array:
-        return without_codes(values, [*plan.table.codes, *codes], options.missing, notes)
+        return without_codes(values, [*plan.table.codes, *codes], options.missing, notes, is_own=True)
 
     value, curve = split_units(plan.values[0].name if len(plan.values) == 1 else ""), split_units(plan.curve.name)
     if plan.layout == "series":

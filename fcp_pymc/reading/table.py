@@ -16,6 +16,7 @@ from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import Notes, counted
 
 _SAMPLE_CELLS = 100  # enough to tell a column's kind
+_AT_ONCE = 16  # columns; one at a time would miss the cache at every value
 _LISTED = 16  # choices in a message
 
 
@@ -129,7 +130,12 @@ def numbers_in(columns: Sequence[Column], notes: Notes) -> Array:
             f"Read {counted(len(odd), 'marked number')}, first on line {odd[0][0]}: {listed(read, 3)}."
             + " A value below a limit counts as half of it." * any(cell.startswith(("<", "≤")) for cell in cells)
         )
-    return np.column_stack([column.values for column in columns])
+    values = np.empty((len(columns[0]), len(columns)))
+    for first in range(0, len(columns), _AT_ONCE):
+        values[:, first : first + _AT_ONCE].T[:] = np.array(
+            [column.values for column in columns[first : first + _AT_ONCE]]
+        )
+    return values
 
 
 def commonest_kind(cells: Iterable[str]) -> str:

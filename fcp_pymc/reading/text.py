@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from fcp_pymc._checks import InputError
 from fcp_pymc.reading.cells import kind_of
 from fcp_pymc.reading.notes import Notes
@@ -130,7 +132,7 @@ def _blocks(path: Path, size: int) -> Iterator[tuple[int, int, bytes]]:
             for mark in _UNSEEN:
                 block = block.replace(mark, b"") if mark[:1] in block else block
             block = block if block.endswith(b"\n") else block + b"\n"
-            yield first, (count := block.count(b"\n")), block
+            yield first, (count := int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))), block
             first += count
 
 

@@ -30,7 +30,7 @@ def find_keys(
     keys = repeating_keys(columns[:_MOST_KEYS] if len(columns) <= _MOST_KEYS else columns[:3] + columns[-1:])
     if pair := grid_pair(keys, stamps if is_given else None):
         curve, point = pair if options.curve is not None else _oriented(table, *pair, notes)
-        if point.is_names or (options.period not in (None, "day") and curve.distinct.dtype.kind == "M"):
+        if point.is_names or _is_to_fold(curve, options.period):
             raise several_series(table, point, curve)
         if CURVE_NAME.fullmatch(point.name) and options.curve is None:
             notes.warn(f"Column {point.title} gives the points. If it names series, {_pick(table, point)} picks one.")
@@ -67,6 +67,12 @@ def _flags(table: Table, curve: Key, point: Key) -> str:
     return " ".join(
         [*(table.flag("--curve", column) for column in curve.columns), table.flag("--point", point.columns[0])]
     )
+
+
+def _is_to_fold(times: Key, period: str | None) -> bool:
+    if period is None or times.distinct.dtype.kind != "M":
+        return False
+    return period != "day" or bool((times.distinct != times.distinct.astype("datetime64[D]")).any())
 
 
 def _is_calendar(stamps: Key) -> bool:

@@ -1,0 +1,58 @@
+"""Time and memory of reading a CSV file, beside pandas."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+import fcp_pymc as fcp
+from validation.speed import peak_memory
+from validation.study import Study
+
+_ISO, _DAY_FIRST = "%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M"
+# Rows, columns of values, the form of the times, and the decimals kept.
+FILES = {
+    "long, 1 million rows": (10**6, 1, _ISO, 2),
+    "long, 1 million rows, day first": (10**6, 1, _DAY_FIRST, 2),
+    "long, 10 million rows": (10**7, 1, _ISO, 2),
+    "wide, 10,000 x 256": (10**4, 256, _ISO, 3),
+    "wide, 10,000 x 256, all digits": (10**4, 256, _ISO, 17),
+}
+
+
+def write(path: Path, rows: int, width: int, form: str, decimals: int, seed: int) -> None:
+    times = pa.array(pd.date_range("2000", periods=rows, freq="min" if width == 1 else "D", unit="s"))
+    values = np.random.default_rng(seed).normal(50, 5, (width, rows)).round(decimals)
+    names = ["time", *(["load"] if width == 1 else map(str, range(width)))]
+    csv.write_csv(pa.table([pc.strftime(times, form), *values], names), path, csv.WriteOptions(quoting_style="none"))
+
+
+def measure(reader: str, path: Path, form: str) -> tuple[float, float]:
+    read = fcp.read_curves if reader == "ours" else partial(pd.read_csv, parse_dates=["time"], date_format=form)
+    before, times = peak_memory(), list[float]()
+    while len(times) < 3 and sum(times) < 5:
+        start = perf_counter()
+        read(path)
+        times.append(perf_counter() - start)
+    return min(times), peak_memory() - before
+
+
+def run(study: Study) -> None:
+    rows, spawn = [], multiprocessing.get_context("spawn")
+    with TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as alone:
+        path = Path(folder, "data.csv")
+        for name, (count, width, form, decimals) in list(FILES.items())[: study.size(None, 1)]:
+            alone.submit(write, path, study.size(count, 14_400), width, form, decimals, study.seed).result()
+            ours, theirs = (alone.submit(measure, reader, path, form).result() for reader in ("ours", "pandas"))
+            ratios = np.divide(ours, np.maximum(theirs, 1e-3))
+            rows.append((name, round(path.stat().st_size / 1e6), ours[0], ratios[0], round(ours[1]), ratios[1]))
+    columns = ["file", "MB", "seconds", "over pandas' time", "peak MB", "over pandas' memory"]
+    study.table("reading", pd.DataFrame(rows, columns=columns))
