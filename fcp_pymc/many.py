@@ -54,6 +54,8 @@ def detect_many(field: xr.DataArray, curve: str = "curve", point: str | None = "
     if not isinstance(field, xr.DataArray) or not set(core) <= set(field.dims):
         given = getattr(field, "dims", type(field).__name__)
         raise InputError(f"A DataArray with the dims {core} is needed, not {given}; name yours with curve= and point=.")
+    if point is None and options.get("period") not in (None, "none"):
+        raise InputError("detect_many does not fold by period; reshape the field to a curve dim and a point dim.")
     labels = as_labels(field.get_index(curve))
     points = np.zeros(1) if point is None else as_labels(field.get_index(point))
     if len(np.unique(labels)) < len(labels):

@@ -107,7 +107,7 @@ def _without_points(array: xr.DataArray, dropped: list[Any]) -> xr.DataArray:
     points, keep = as_labels(array.get_index(array.dims[1])), np.ones(array.shape[1], bool)
     for wanted in dropped:
         found = matches(points, wanted) if array.dims[1] in array.coords else np.zeros(len(points), bool)
-        found = found if found.any() else str(wanted).removeprefix("#") == (1 + np.arange(len(points))).astype(str)
+        found = found if found.any() else matches(1 + np.arange(len(points)), str(wanted).removeprefix("#"))
         if not found.any():
             raise InputError(f"--drop {wanted!r} is not a point or its number; choose from {listed(points, 12)}.")
         keep &= ~found

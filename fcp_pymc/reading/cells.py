@@ -14,9 +14,11 @@ from fcp_pymc._checks import Array, InputError
 
 MISSING_WORDS = frozenset(
     ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "<na>", "n/e", "null", "none", "nil", "missing", "nd", "\\n")
-)
+) | {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}  # a spreadsheet's errors
 _MISSING_MARKS = re.compile(r"[-–—*.?:_]+")
 _MARKS = re.compile(r"^(?:[<>]=?|[≤≥~≈]) ?| ?[*#+†‡]+$")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*[.,]\d+)\)|(\d[\d.,]*[.,]\d+)-")  # "(1)" alone would number a column
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,-+"}
 _SIGN = r"[-+−–]?"
 _PLAIN_NUMBER = re.compile(rf"{_SIGN}(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?|{_SIGN}inf(?:inity)?", re.I)
 _GROUPED = re.compile(rf"{_SIGN}[1-9]\d{{0,2}}([.,'’ \xa0\u202f])\d{{3}}(?:\1\d{{3}})*(?:(?!\1)[.,]\d+)?")
@@ -98,5 +100,7 @@ def _number(cell: str, decimal: str) -> tuple[float, bool]:
 
 
 def _bare(cell: str) -> str:
-    """Without a mark such as that of an estimate, a limit or an open class: 20.9*, <1, 110+."""
-    return _MARKS.sub("", cell)
+    """Without a mark such as that of an estimate, a limit or an open class (20.9*, <1, 110+), and in plain signs."""
+    bare = _MARKS.sub("", cell if cell.isascii() else cell.translate(_FULL_WIDTH))
+    negative = _ACCOUNTING.fullmatch(bare)
+    return f"-{negative[1] or negative[2]}" if negative else bare

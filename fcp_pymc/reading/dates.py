@@ -35,7 +35,8 @@ def parse_times(column: Column, order: str | None, notes: Notes) -> pd.DatetimeI
 
 
 def parse_clocks(column: Column) -> pd.TimedeltaIndex:
-    return _clocks(*pd.factorize(column.values), column)
+    codes, distinct = pd.factorize(column.values)
+    return _clocks(codes, distinct, column)
 
 
 def utc_offsets(column: Column) -> Array | None:

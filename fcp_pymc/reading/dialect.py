@@ -43,10 +43,13 @@ def sniff(rows: Rows, decimal: str | None, blanks: set[str], notes: Notes) -> Di
     width = max(Counter(map(len, sample)).items(), key=lambda pair: pair[0] ** 0.5 * pair[1])[0]
     full = [row for row in sample if len(row) == width]
     numeric = [j for j in range(width) if sum(kind_of(row[j]) == "text" for row in full) < len(full) / 2]
+    timed = [j for j in numeric if sum(kind_of(row[j]) == "time" for row in full) > len(full) / 2]
 
     def is_data(row: list[str], may_be_short: bool = False) -> bool:
         if len(row) < (min(2, width) if may_be_short else width):
             return False
+        if timed and len(row) == width and all(kind_of(row[j]) == "time" for j in timed) and any(row[1:]):
+            return True  # whatever is wrong with its values is then named
         kinds = [kind_of(row[j]) for j in numeric if j < len(row) and row[j]]
         has_value = any(kind != "missing" for kind in kinds) or (
             may_be_short and len(row) == width and 0 not in numeric

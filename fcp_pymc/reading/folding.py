@@ -54,8 +54,8 @@ def fold(labels: Array, values: Array, period: str | None, notes: Notes) -> xr.D
 
     within = times % _DAY
     if not is_even:
-        curves = labelled(*smoothed(curve[day], curves, (place[day] * _DAY + within) / unit, values, notes))
-        return _named(curves, period, name)
+        even = labelled(*smoothed(curve[day], curves, (place[day] * _DAY + within) / unit, values, notes))
+        return _named(even, period, name)
     if (left_out := (place < 0)[day]).any():
         when = "on 29 February" if step <= _DAY and name == "day of the year" else "after the last full step of a year"
         notes.warn(f"Left out {counted(int(left_out.sum()), 'row')} {when}, so that all years have the same points.")

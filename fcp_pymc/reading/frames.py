@@ -56,8 +56,8 @@ def from_pandas(data: pd.DataFrame | pd.Series, options: Options, notes: Notes) 
     values = data.to_numpy(na_value=np.nan) if data.size else np.empty(data.shape)
     curves = from_axes(values, list(data.axes), options.period, notes, bool(options.transpose))
     value = frame.columns[0] if frame.shape[1] == 1 else None
-    names = [value, *([axis.name for axis in data.axes] if curves.shape == data.shape else [])]
-    return with_names(curves, *(split_units(name if isinstance(name, str) else "") for name in names))
+    titles = [value, *([axis.name for axis in data.axes] if curves.shape == data.shape else [])]
+    return with_names(curves, *(split_units(name if isinstance(name, str) else "") for name in titles))
 
 
 def table_of(frame: pd.DataFrame, notes: Notes) -> Table:

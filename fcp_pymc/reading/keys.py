@@ -149,9 +149,8 @@ def patterns(columns: Sequence[Column]) -> dict[Column, str]:
     is_continuous = ~is_whole & (changes > len(steps) / 2)
     has_own_values = is_continuous | (changes > 0.75 * len(steps))  # coin tosses change half of the time
     found = {}
-    for j in np.flatnonzero(
-        ~is_constant & np.isfinite(sample).all(axis=0) & (is_whole | (len(columns) < _FEWEST_ROWS))
-    ):
+    may_arrange = ~is_constant & np.isfinite(sample).all(axis=0) & (is_whole | (len(columns) < _FEWEST_ROWS))
+    for j in np.flatnonzero(may_arrange).tolist():
         values, others = sample[:, j], np.arange(len(columns)) != j
         # Rare counts and the edges of a solar curve hold a few values too, so codes must stand out at an end.
         is_beside_data = min(j, len(columns) - 1 - j) < _SHORTEST_BLOCK and not is_constant[[0, -1]].any()

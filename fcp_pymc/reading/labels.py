@@ -14,6 +14,8 @@ FIRST_YEAR, LAST_YEAR = 1000, 2300  # whole numbers in this range are taken as y
 def as_labels(values: Any) -> Array:
     """An index of any kind as an array of numbers, datetime64 or str."""
     index = values if isinstance(values, pd.Index) else pd.Index(np.asarray(values))
+    if isinstance(index, pd.MultiIndex):
+        return joined_labels([as_labels(index.get_level_values(k)) for k in range(index.nlevels)])
     if isinstance(index, pd.PeriodIndex):
         index = index.year if index.freqstr.startswith("Y") else index.to_timestamp()
     if index.dtype == object and len(index) and hasattr(index[0], "calendar"):

@@ -90,7 +90,7 @@ def test_dims_can_be_named_and_picked(tmp_path):
     xr.DataArray([0 * VALUES.T, VALUES.T], coords, name="v").to_netcdf(path := tmp_path / "f.nc", engine="h5netcdf")
     assert_array_equal(fcp.read_curves(path, curve="j", where={"lat": "0.2"}), VALUES)
     assert_array_equal(fcp.read_curves(path, point="k", where={"lat": 0.2}, drop=[11]), VALUES[:, :11])
-    with pytest.raises(fcp.InputError, match="--where lat=0.1") as refusal:
+    with pytest.raises(fcp.InputError, match=r"--where lat=0\.1") as refusal:
         fcp.read_curves(path, curve="j", point="k")
     assert fcp.read_curves(path, curve="j", where=str(refusal.value).split("--where ")[1].split(",")[0]).shape == (
         40,

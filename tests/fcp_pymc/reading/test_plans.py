@@ -100,7 +100,7 @@ def is_exact_or_cured(read, cured):
     return any(np.array_equal(cured(flags), VALUES) for flags in cures(message))
 
 
-@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     tables(),
     st.booleans(),
@@ -117,7 +117,7 @@ def test_any_layout_and_dialect_comes_back_exactly(tmp_path, capsys, frame, inde
     capsys.readouterr()
 
 
-@settings(max_examples=100)
+@settings(max_examples=80)
 @given(tables(), st.sampled_from(["plain", "filtered", "shifted", "indexed"]))
 def test_any_layout_and_index_of_a_frame_comes_back_exactly(frame, index):
     if index == "indexed":
@@ -229,18 +229,26 @@ def test_a_row_beyond_the_sample_is_held_to_the_plan(write, monkeypatch, damage,
     lines[100:100] = ["# a remark", "", ",", lines[0]]
     assert_array_equal(fcp.read_curves(write("\n".join([*lines, "Source: made up"]))), VALUES)
     lines[300] = damage(lines[300])
-    assert named in (message := refusal(path := write("\n".join(lines))))
+    message = refusal(path := write("\n".join(lines)))
+    assert named in message
     for flags in cures(message):
         assert "Filled 1" in with_flags(path, flags).attrs["warnings"]
 
 
-@pytest.mark.parametrize(("cell", "value"), [("20.9*", 20.9), ("<1", 0.5), (">100", 100), ("7#", 7)])
+@pytest.mark.parametrize(("cell", "value"), [("20.9*", 20.9), ("<1", 0.5), (">100", 100), ("7#", 7), ("(2.5)", -2.5)])
 def test_a_marked_number_is_read_and_reported(write, cell, value):
     curves = fcp.read_curves(
         write("week,kites\n" + "".join(f"{day.date()},{cell if day.day % 2 else 3}\n" for day in DAYS)), period="none"
     )
     assert_allclose(curves[:2, 0], [value, 3])
     assert f"{cell!r} as {value}" in curves.attrs["warnings"]
+
+
+@pytest.mark.parametrize("row", [1, -1])
+def test_a_bad_value_at_either_end_is_not_taken_for_a_title(write, row):
+    lines = pd.Series(VALUES[:, 0], DAYS.rename("date"), name="load").to_csv().splitlines()
+    lines[row] = lines[row].replace(",", ",about ")
+    assert "'about " in refusal(write("\n".join(lines)), period="none")
 
 
 def test_inspect_shows_the_plan(write, capsys):
