@@ -6,7 +6,7 @@ import xarray as xr
 
 from fcp_pymc._checks import Array, InputError
 from fcp_pymc.reading.cells import MONTH_NAMES
-from fcp_pymc.reading.grids import averaged, share_a_grid, smoothed, sorted_codes
+from fcp_pymc.reading.grids import averaged, is_too_sparse_to_fill, share_a_grid, smoothed, sorted_codes
 from fcp_pymc.reading.labels import are_years, as_labels, label_text
 from fcp_pymc.reading.notes import Notes, counted, labelled
 
@@ -52,10 +52,13 @@ def fold(labels: Array, values: Array, period: str | None, notes: Notes) -> xr.D
     else:
         place, name = dates.day_of_year.to_numpy(int), "day of the year"
 
-    within = times % _DAY
+    def smooth() -> xr.DataArray:
+        at = (place[day] * _DAY + times % _DAY) / unit
+        return _named(labelled(*smoothed(curve[day], curves, at, values, notes)), period, name)
+
     if not is_even:
-        even = labelled(*smoothed(curve[day], curves, (place[day] * _DAY + within) / unit, values, notes))
-        return _named(even, period, name)
+        return smooth()
+    within = times % _DAY
     if (left_out := (place < 0)[day]).any():
         when = "on 29 February" if step <= _DAY and name == "day of the year" else "after the last full step of a year"
         notes.warn(f"Left out {counted(int(left_out.sum()), 'row')} {when}, so that all years have the same points.")
@@ -68,6 +71,8 @@ def fold(labels: Array, values: Array, period: str | None, notes: Notes) -> xr.D
         within += (place * _DAY * (period == "year"))[day]
     column, points = sorted_codes(within)
     del within
+    if is_too_sparse_to_fill(curve[day], column):
+        return smooth()
     grid = averaged(
         curve[day],
         column,

@@ -32,7 +32,9 @@ def without_gaps(curves: xr.DataArray, notes: Notes, may_drop_curves: bool = Tru
     allowed = max(points.sum() // 10, int(points.sum() >= 6))
     rows = absent[:, points].sum(axis=1) <= allowed
     rule = f"more than {allowed} of {points.sum()} points missing (NaN)" if allowed else "a missing value (NaN)"
-    if not rows.any() or not (rows.all() or may_drop_curves):
+    if not rows.any() and may_drop_curves:
+        raise InputError(f"Every curve has {rule}, too many to fill; fill them first, or remove their rows or points.")
+    if not (rows.all() or may_drop_curves):
         raise InputError(
             f"{counted(int((~rows).sum()), 'curve')} with {rule} cannot be filled: {listed(labels[~rows])}. Remove "
             "them, or pass labelled curves (a DataFrame or DataArray), from which they are left out."

@@ -16,6 +16,7 @@ _CONFLICTS = 0.1  # the share of values that may differ from another in the same
 _NEARLY_WHOLE = 0.9  # a curve with this share of the points can have the rest filled
 _VALUES_A_POINT = 2  # a finer grid would make neighbouring points copies of one another
 _FEWEST_VALUES, _FEWEST_POINTS, _MOST_POINTS = 3, 4, 256
+_LEVEL_ROUNDS = 5  # of backfitting, which settles at once unless the curves cover different stretches
 _SMOOTHING = 0.2  # in observations. It bridges a stretch that has none, and does little elsewhere
 
 
@@ -81,7 +82,11 @@ def smoothed(row: Array, labels: Array, at: Array, values: Array, notes: Notes) 
         own = design[rows]
         return np.linalg.solve((own.T @ own).toarray() + _SMOOTHING * slopes.T @ slopes, own.T @ y[rows])
 
-    mean = fit(slice(None), values)
+    # The mean curve is fitted beside each curve's own level, which would otherwise ripple it.
+    mean = np.zeros(size)
+    for _ in range(_LEVEL_ROUNDS):
+        levels = np.add.reduceat(values - design @ mean, edges[:-1]) / counts[enough]
+        mean = fit(slice(None), values - np.repeat(levels, counts[enough]))
     departures = values - design @ mean
     fits = mean + np.array([fit(slice(first, stop), departures) for first, stop in pairwise(edges)])
     notes.warn(
@@ -89,6 +94,16 @@ def smoothed(row: Array, labels: Array, at: Array, values: Array, notes: Notes) 
         f"Each was smoothed by B-splines, and evaluated at the same {size} points."
     )
     return fits @ BSpline.design_matrix(grid, knots, 3).T.toarray(), labels[enough], grid
+
+
+def is_too_sparse_to_fill(row: Array, column: Array) -> bool:
+    """Whether so many values are absent, here and there, that nearly all curves would be left out for their gaps."""
+    curves, seen = row.max() + 1, np.bincount(column)
+    if len(row) >= _NEARLY_WHOLE * curves * len(seen) or min(curves, len(seen)) < 2 * _FEWEST_POINTS:
+        return False
+    usual = seen >= curves / 2
+    usual |= usual.mean() < 0.25
+    return bool(np.percentile(np.bincount(row[usual[column]]), 80) < _NEARLY_WHOLE * usual.sum())
 
 
 def sorted_codes(labels: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ _FEWEST_BLOCKS, _SHORTEST_BLOCK = 4, 3
 # Among n random pairs in c cells none repeats with a chance of exp(-n² / 2c), which at this n² / c is 1 in 10,000.
 _BEYOND_CHANCE = 18.0
 _REPEATED_PAIRS = 0.02  # the share of rows that may repeat a cell, to be averaged
+_FULL = 0.9  # the share of cells with a row, in a grid that is no chance
 _DISTINCT = 0.6  # labels to a row at most, if they repeat
 _RISING = 0.95  # the share of steps within a curve at which its own grid rises
 
@@ -62,8 +63,11 @@ class Key:
     def repeats(self) -> bool:
         """Whether a label has two rows or so, at least. Clock changes and a few doubled rows do not count."""
         labels = self.labels
-        if labels.dtype.kind in "iufM" and np.count_nonzero(labels[1:] <= labels[:-1]) <= len(labels) // _SAMPLE_ROWS:
-            return False  # it all but always rises, which spares hashing a long series
+        if labels.dtype.kind in "iufM":  # one that seldom falls, and never far, spares hashing a long series
+            falls = np.flatnonzero(labels[1:] <= labels[:-1])
+            is_seldom = len(falls) <= len(labels) // _SAMPLE_ROWS
+            if is_seldom and (labels[falls + 1] > labels[np.maximum(falls - _SAMPLE_ROWS // 3, 0)]).all():
+                return False
         return 1 < len(self.distinct) <= _DISTINCT * len(labels)
 
     @cached_property
@@ -118,7 +122,7 @@ def grid_pair(keys: Sequence[Key], given: Key | None) -> tuple[Key, Key] | None:
     pairs = [(given, key) for key in keys] if given else combinations(keys, 2)
     for first, second in sorted(pairs, key=lambda pair: len(pair[0].distinct) * len(pair[1].distinct)):
         rows, cells = len(first.labels), len(first.distinct) * len(second.distinct)
-        could_be_chance = rows**2 / cells < _BEYOND_CHANCE and rows < 0.9 * cells
+        could_be_chance = rows**2 / cells < _BEYOND_CHANCE and rows < _FULL * cells
         needed = (1 - _REPEATED_PAIRS) * rows
         if cells >= needed and not could_be_chance and pair_count(first, second) >= needed:
             return first, second
@@ -129,10 +133,20 @@ def pair_count(first: Key, second: Key) -> int:
     return len(pd.unique(first.codes * len(second.distinct) + second.codes))
 
 
+def fill_a_grid(keys: Sequence[Key]) -> bool:
+    """Whether all the keys together give each row a cell of its own, and leave few empty."""
+    sizes, rows = [len(key.distinct) for key in keys], len(keys[0].labels)
+    if not _FULL * np.prod(sizes, dtype=float) <= rows:
+        return False
+    return len(pd.unique(np.ravel_multi_index([key.codes for key in keys], sizes))) >= (1 - _REPEATED_PAIRS) * rows
+
+
 def own_grid(curve: Key, columns: Sequence[Column]) -> Column | None:
     """The column that runs along each curve, on a grid of that curve's own."""
     named = [column for column in columns if POINT_NAME.fullmatch(column.name)]
     if not curve.is_in_blocks:
+        if CURVE_NAME.fullmatch(curve.name):
+            named += [column for column in columns if column.name.lower() in ("t", "time")]
         return named[0] if named and (curve.is_time or CURVE_NAME.fullmatch(curve.name)) else None
     within = np.diff(curve.codes) == 0
     rising = (column for column in [*named, *columns] if (np.diff(column.values)[within] > 0).mean() >= _RISING)

@@ -110,6 +110,11 @@ def _planned(table: Table, columns: list[Column], options: Options, notes: Notes
     folds = folds and not (is_object and stamps.columns[0].number > len(table.columns) - 1 and not options.period)
     if options.value != "all" and (len(numeric) == 1 or folds):
         return Plan(table, "series", stamps, [_value_column(table, numeric)])
+    if stamps.columns and stamps.repeats and not on_grid and options.value != "all":
+        notes.warn(
+            f"Rows share labels in column {stamps.title}, and each was taken as a curve. "
+            "If they are the points of one, name their columns with --curve, --point and --value."
+        )
     return Plan(table, "wide", stamps, _curve_columns(table, on_grid or numeric, rest, options, notes))
 
 
@@ -153,7 +158,7 @@ def _keyed(table: Table, curve: Key, point: Key | None, numeric: list[Column], o
     if options.point is not None:
         raise InputError(f"--point takes one column of values; pick one with {table.flag('--value', many[0])}.")
     if CURVE_NAME.fullmatch(point.name) or curve.runs > len(curve.distinct):
-        raise several_series(table, point)
+        raise several_series(table, point, curve, is_wide=True)
     both = Key([*curve.columns, *point.columns], joined_labels([key.distinct[key.codes] for key in (curve, point)]))
     return Plan(table, "wide", both, _curve_columns(table, many, numeric, options, notes))
 
@@ -212,6 +217,7 @@ def _value_column(table: Table, numeric: list[Column], may_be_wide: bool = True)
         plain = [c for c in plain if not np.array_equal(c.values[1:], c.values[:-1])] or plain  # a station's number
         found = patterns(plain)
         plain = [column for column in plain if found.get(column) not in ("counts the rows", "cycles")]
+        plain.sort(key=lambda column: column in found or bool(CURVE_NAME.fullmatch(column.name)))
     first, *others = (column.as_numbers[:_SAMPLE_ROWS] for column in plain)
     if all(_is_moving_average(other, first) for other in others):
         return plain[0]

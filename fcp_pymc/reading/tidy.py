@@ -1,11 +1,12 @@
 """Find the keys of a table that has a row a value, or refuse one that holds several series."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from fcp_pymc._checks import InputError
-from fcp_pymc.reading.keys import Key, grid_pair, own_grid, pair_count, repeating_keys
+from fcp_pymc.reading.keys import Key, fill_a_grid, grid_pair, own_grid, pair_count, repeating_keys
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.names import CURVE_NAME, grid_columns
 from fcp_pymc.reading.notes import Notes, Options
@@ -30,9 +31,10 @@ def find_keys(
     keys = repeating_keys(columns[:_MOST_KEYS] if len(columns) <= _MOST_KEYS else columns[:3] + columns[-1:])
     if pair := grid_pair(keys, stamps if is_given else None):
         curve, point = pair if options.curve is not None else _oriented(table, *pair, notes)
-        if point.is_names or _is_to_fold(curve, options.period):
+        names_series = CURVE_NAME.fullmatch(point.name) and options.curve is None
+        if point.is_names or (names_series and point.distinct.dtype.kind == "U") or _is_to_fold(curve, options.period):
             raise several_series(table, point, curve)
-        if CURVE_NAME.fullmatch(point.name) and options.curve is None:
+        if names_series:
             notes.warn(f"Column {point.title} gives the points. If it names series, {_pick(table, point)} picks one.")
         return curve, point
 
@@ -51,10 +53,13 @@ def find_keys(
     return None
 
 
-def several_series(table: Table, key: Key, curve: Key | None = None) -> InputError:
+def several_series(table: Table, key: Key, curve: Key | None = None, is_wide: bool = False) -> InputError:
     """``curve`` is the other key, if the two make a grid."""
     cure = f"pick one with {_pick(table, key)}"
-    if curve is not None:
+    if curve is not None and is_wide:
+        both = " ".join(table.flag("--curve", column) for column in [*curve.columns, *key.columns])
+        cure += f", or take every row as a curve with {both} --value all"
+    elif curve is not None:
         cure += f", or take them as the points of a curve with {_flags(table, curve, key)}"
     return InputError(f"Column {key.title} holds {len(key.distinct)} series ({listed(key.distinct)}); {cure}.")
 
@@ -112,3 +117,7 @@ def _refuse_third_key(table: Table, given: Key | None, keys: Sequence[Key]) -> N
                     raise several_series(table, key)
         elif grid_pair([Key(other.columns, other.labels[is_first]) for other in keys if other is not key], None):
             raise several_series(table, key)
+    every = [*keys, given] if given else list(keys)
+    for some in (every, *combinations(every, len(every) - 1)) if len(every) > 3 else ():  # rounded values repeat too
+        if len(some) > 3 and fill_a_grid(some):
+            raise several_series(table, min((key for key in some if key is not given), key=lambda k: len(k.distinct)))

@@ -99,7 +99,9 @@ def _from_numbers(columns: Columns, period: str | None) -> tuple[Column, pd.Date
         may_be_months = column.is_whole and low >= 1e5 and high < 2.3e5
         if may_be_months and not (months := assemble(values // 100, values % 100, ones)).isna().any():
             return column, months
-        may_be_years = (named or period) and len(values) > 1 and not column.is_whole and low >= FIRST_YEAR and high < LAST_YEAR
+        may_be_years = (
+            (named or period) and len(values) > 1 and not column.is_whole and low >= FIRST_YEAR and high < LAST_YEAR
+        )
         if may_be_years and (times := _from_decimal_years(values, period)) is not None:
             return column, times
         if named and low >= 1e8 and high < 5e12:

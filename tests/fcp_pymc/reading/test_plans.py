@@ -144,6 +144,56 @@ def test_curves_on_grids_of_their_own_are_smoothed(rng, write):
     assert fcp.detect(curves).change_points == [25]
 
 
+def test_scattered_rows_on_grids_of_their_own(rng):
+    frame = pd.DataFrame({"patient": np.repeat(range(40), 20), "time": rng.random(800), "y": rng.normal(size=800)})
+    ordered = fcp.read_curves(frame.sort_values(["patient", "time"]))
+    assert_allclose(fcp.read_curves(frame.sample(frac=1, random_state=0)), ordered)
+    assert len(ordered) == 40
+
+
+def test_rows_that_share_a_label_are_not_curves_in_silence(rng, write):
+    frame = pd.DataFrame({"id": rng.integers(0, 40, 800), "u": rng.random(800), "y": rng.normal(size=800)})
+    path = write(frame.to_csv(index=False))
+    assert "--point" in fcp.read_curves(path).attrs["warnings"]
+    assert len(with_flags(path, "--curve id --point u --value y")) == 40
+
+
+@pytest.mark.parametrize("kept", [0.4, 0.7])
+def test_a_series_that_lacks_many_rows_is_smoothed(rng, write, kept):
+    days = pd.date_range("2001", "2012-12-31", name="date")
+    series = pd.Series(np.sin(days.day_of_year / 58) + days.year, days, name="y")[rng.random(len(days)) < kept]
+    curves = fcp.read_curves(write(series.to_csv()))
+    truth = np.sin(curves["point"].values / 58) + np.arange(2001, 2013)[:, None]
+    assert np.abs(curves - truth).mean() < 1 / 58  # what one day's shift would do
+    assert "smoothed" in curves.attrs["warnings"]
+
+
+def test_long_series_one_after_another_are_told_apart(rng, write):
+    days = pd.date_range("2001", "2010-12-31")
+    rows = pd.MultiIndex.from_product([["US1", "US2"], days], names=["station", "date"])
+    path = write(pd.Series(rng.normal(size=len(rows)), rows, name="y").to_csv())
+    assert with_flags(path, cures(refusal(path))[0]).shape == (10, 365)
+
+
+def test_four_keys_are_filtered_one_at_a_time(write):
+    parts = [tidy(range(40), NM).assign(event=event, region=region) for event in "ab" for region in "cd"]
+    for k, part in enumerate(parts):
+        part["absorbance"] += k
+    path = write(pd.concat(parts).to_csv(index=False))
+    first = cures(refusal(path))[0]
+    with pytest.raises(fcp.InputError) as raised:
+        with_flags(path, first)
+    assert_array_equal(with_flags(path, f"{first} {cures(str(raised.value))[0]}"), VALUES)
+
+
+def test_curves_counted_by_two_columns(write):
+    rows = pd.MultiIndex.from_product([range(5), range(8)], names=["subject", "trial"])
+    path = write(pd.DataFrame(VALUES, rows, NM).to_csv())
+    one, every = (with_flags(path, flags) for flags in cures(refusal(path)))
+    assert_array_equal(one, VALUES[::8])
+    assert_array_equal(every, VALUES)
+
+
 def test_days_by_month(rng, write):
     days = pd.date_range("1981", "2000-12-31")
     daily = pd.Series(rng.integers(-50, 200, len(days)), [days.year, days.day, days.month])
