@@ -54,7 +54,10 @@ def month_number(name: str) -> int | None:
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """The decimal mark that these cells use. Cells such as 1,234 fit either and settle nothing."""
-    marked = [_bare(cell) for cell in cells if ("," in cell or "." in cell) and kind_of(cell) == "number"]
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if separator != ";" and not any("," in cell or cell.count(".") > 1 for cell in marked):
+        return "."
+    marked = [_bare(cell) for cell in marked if kind_of(cell) == "number"]
     proof: dict[str, str] = {}
     for cell in marked:
         last = max(".,", key=cell.rfind)
