@@ -28,7 +28,7 @@ def sheet_as_text(source: Source, wanted: str | None, notes: Notes) -> Source:
             sheets = {sheet.title: _cells(sheet) for sheet in book.worksheets if wanted in (None, sheet.title)}
     except Exception as error:  # openpyxl raises many kinds on a damaged file
         raise InputError(f"{source.name} is not a readable workbook ({error}); save it as xlsx or CSV.") from None
-    tables = [name for name, cells in sheets.items() if len(cells) >= _FEWEST_ROWS]
+    tables = [name for name, cells in sheets.items() if len(cells) >= _FEWEST_ROWS] or list(sheets)
     if (name := wanted or (tables[0] if len(tables) == 1 else None)) not in sheets:
         raise InputError(f"Choose one of the sheets {', '.join(map(repr, book.sheetnames))} with --sheet.")
     notes.facts.append(f"sheet {name!r}")

@@ -98,6 +98,11 @@ def test_dims_can_be_named_and_picked(tmp_path):
     )
 
 
+def test_a_lone_sheet_needs_no_choosing_however_short(tmp_path):
+    pd.DataFrame(VALUES[:3]).to_excel(tmp_path / "book.xlsx", header=False, index=False)
+    assert_allclose(fcp.read_curves(tmp_path / "book.xlsx"), VALUES[:3])
+
+
 @pytest.mark.parametrize("trouble", ["merged years", "serial times", "XFD1048576", "A1048576"])
 def test_workbooks(tmp_path, trouble):
     sheet = (book := openpyxl.Workbook()).active
