@@ -1,8 +1,8 @@
 """Closed-form posteriors for change points in wavelet coefficients. Arrays in, arrays out."""
 
-from analytic._arrays import InputError
 from analytic._segments import TauPosterior
 from analytic.ar1 import ar1_posterior
+from analytic.arrays import InputError
 from analytic.paper import STRUCTURES, Posterior, posterior, posterior_draws
 from analytic.prior import LevelPrior, Prior, SharedPrior
 from analytic.replicates import replicates_posterior

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, as_series, log, log_sum
+from analytic.arrays import Array, as_series, log, log_sum
 from analytic.prior import Prior
 
 _BLOCK_VALUES = 16_384

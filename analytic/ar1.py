@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError
 from analytic._segments import (
     Fit,
     TauPosterior,
@@ -16,6 +15,7 @@ from analytic._segments import (
     slab_variances,
     tau_posterior,
 )
+from analytic.arrays import Array, InputError
 from analytic.prior import Prior
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array
+from analytic.arrays import Array
 
 # A product with this sums a few rows at a time, several times as fast as cumsum walks down the columns.
 _RUNNING = np.tri(24, dtype=np.float32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic._arrays import Array
+from analytic.arrays import Array
 
 
 def block_scores(b: Array, phi: Array, weights: Array, start: int) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError, as_series
 from analytic._segments import (
     TauPosterior,
     both_segments,
@@ -17,6 +16,7 @@ from analytic._segments import (
     structure_probabilities,
     weigh_scenarios,
 )
+from analytic.arrays import Array, InputError, as_series
 from analytic.prior import Prior
 
 STRUCTURES = ("nonzero to nonzero", "nonzero to zero", "zero to nonzero", "always nonzero", "always zero")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError, as_floats, as_series
+from analytic.arrays import Array, InputError, as_floats, as_series
 
 _BY_COEFFICIENT = ("slab_variance", "inclusion", "shape", "scale")
 

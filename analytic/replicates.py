@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError
 from analytic._segments import (
     TauPosterior,
     both_segments,
@@ -15,6 +14,7 @@ from analytic._segments import (
     structure_probabilities,
     weigh_scenarios,
 )
+from analytic.arrays import Array, InputError
 from analytic.prior import Prior
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError, as_floats, as_series
+from analytic.arrays import Array, InputError, as_floats, as_series
 from analytic.prior import by_column, curve_weights, shared_rho
 
 _FEWEST_CURVES = 3  # a mean and a step must leave something to measure the noise by

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, log, log_sum
 from analytic.arma import BlockSquares, ColumnNoise, shapes
+from analytic.arrays import Array, log, log_sum
 from analytic.score_prior import ScorePrior
 
 

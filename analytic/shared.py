@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, log, log_sum
+from analytic.arrays import Array, log, log_sum
 from analytic.contrasts import block_scores
 from analytic.prior import SharedPrior
 

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic._arrays import Array, InputError
 from analytic._segments import (
     Fit,
     TauPosterior,
@@ -14,6 +13,7 @@ from analytic._segments import (
     segment_fit,
     tau_posterior,
 )
+from analytic.arrays import Array, InputError
 from analytic.prior import Prior
 
 

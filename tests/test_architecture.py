@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,13 +13,64 @@ import fcp_pymc as fcp
 ROOT = Path(__file__).parent.parent
 
 
+# Each package may import those in earlier rows, and none in its own row or a later one.
+ORDER = [
+    ["common"],
+    ["reading", "wavelets", "models"],
+    ["sampling"],
+    ["extensions"],
+    ["checking"],
+    ["segmentation"],
+    ["calibrated"],
+    ["results"],
+    ["plots"],
+    ["report"],
+    ["api"],
+    ["cli"],
+]
+ROW = {package: row for row, packages in enumerate(ORDER) for package in packages}
+
+
+def imports_in(path):
+    """Those within functions too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import, which these tests would not see"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [name for path in (ROOT / folder).rglob("*.py") for name in imports_in(path)]
+
+
+def test_every_module_lies_in_a_package_that_has_its_place():
+    found = {path.relative_to(ROOT / "fcp_pymc").parts[0] for path in (ROOT / "fcp_pymc").rglob("*.py")}
+    assert found == {*ROW, "__init__.py", "__main__.py"}
+
+
+@pytest.mark.parametrize("package", ROW)
+def test_imports_run_one_way(package):
+    # The top level hands out every package's names, so it comes after the last of them that has any.
+    used = {[*name.split("."), ""][1] for name in imports(f"fcp_pymc/{package}") if name.startswith("fcp_pymc")}
+    assert {other for other in used - {package} if ROW.get(other, ROW["api"]) >= ROW[package]} == set()
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    paths = [path for folder in ("analytic", "fcp_pymc") for path in (ROOT / folder).rglob("*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+    needs = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports_in(path)} & modules.keys()
+        for module, path in modules.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) == set(modules)  # which raises on a circle
+
+
+@pytest.mark.parametrize("package", ROW)
+def test_no_package_uses_what_is_private_to_another(package):
+    ours = [name for name in imports(f"fcp_pymc/{package}") if name.startswith(("analytic", "fcp_pymc"))]
+    assert [name for name in ours if re.search(r"\._[a-zA-Z]", name) and f".{package}." not in name] == []
 
 
 def test_analytic_stands_on_numpy_alone():
@@ -30,7 +83,7 @@ def test_models_and_samplers_use_no_closed_form(folder):
         "analytic.Prior",
         "analytic.SharedPrior",
         "analytic.ScorePrior",
-        "fcp_pymc._checks",
+        "fcp_pymc.common",
         "fcp_pymc.models",
         "fcp_pymc.sampling",
     )

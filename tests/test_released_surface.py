@@ -10,8 +10,8 @@ import pytest
 
 import analytic
 import fcp_pymc as fcp
+from fcp_pymc.api.detection import METHODS
 from fcp_pymc.cli.arguments import parser
-from fcp_pymc.detection import METHODS
 from fcp_pymc.reading.notes import Options
 
 RELEASED = Path(__file__).parent / "fixtures" / "surface_0_1.json"

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.arma import shapes
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY, SHORTEST_OF, WEIGHT_OF
 from fcp_pymc.calibrated.regression import Regression
 from fcp_pymc.calibrated.shuffles import Calibration
 from fcp_pymc.calibrated.stretch import Stretch
+from fcp_pymc.common.checks import Array
 
 # In nats. A line explains three quarters of what a step does, so a cheaper one would claim faint steps.
 DRIFT_PRICE = 4.0

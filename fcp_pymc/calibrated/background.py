@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.accounts import MOST_TERMS, Account
 from fcp_pymc.calibrated.directions import SHORT_BLOCK
 from fcp_pymc.calibrated.drift import drift_account
@@ -18,6 +17,7 @@ from fcp_pymc.calibrated.persistence import fit_persistence
 from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY
 from fcp_pymc.calibrated.regimes import find_regimes
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 
 @dataclass(frozen=True)

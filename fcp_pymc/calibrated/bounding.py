@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic._arrays import row_blocks
 from analytic.arma import ColumnNoise
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
+from fcp_pymc.common.checks import Array
 
 # In standard deviations. Gaussian noise passes it once in 2,000 values, so cutting there costs nothing.
 LARGEST_SCORE = 3.5

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.clock import clock_changed_at
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import FEWEST_YEARS, Seasons, span_of, years_of
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text, listed
 
 _STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.similarity import contrast
 from fcp_pymc.segmentation.tree import Node, grow, leaf
 from fcp_pymc.wavelets.features import coefficient_coords

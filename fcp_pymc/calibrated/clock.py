@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
+from fcp_pymc.common.checks import Array
 
 # A zone for each set of dates.
 ZONES = {

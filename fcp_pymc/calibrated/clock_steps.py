@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.seasons import Seasons
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import listed
-from fcp_pymc.results.course import NoiseOn
-from fcp_pymc.results.effects import effect_of, root_mean_square
+from fcp_pymc.segmentation.course import NoiseOn
+from fcp_pymc.segmentation.effects import effect_of, root_mean_square
 
 _NEAR = 2  # days: the switch's own day is a stray, and the working week starts after it
 _MODEST = 2.0  # times the usual jump at a switch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 _RIDGE = 1e-11
 _MOST_PREDICTORS = 32

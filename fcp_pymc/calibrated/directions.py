@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import MOST_COEFFICIENTS
 
 _UNCORRELATED = 0.9  # with more shrinkage than this, the correlations are chance and are not worth rotating for

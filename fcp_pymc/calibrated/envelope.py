@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import column_scales
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 _COEFFICIENTS = 64  # evenly picked; more would not sharpen a curve's size
 _SHORTEST = 6  # steps; a few wild curves are left to their own weights

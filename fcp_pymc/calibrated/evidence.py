@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from analytic.arma import ColumnNoise, shapes
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.accounts import BEND_PRICE
 from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.excess import MARKED, allow_for, excess_of, taken_with_cycle
@@ -19,6 +18,7 @@ from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.shuffles import Calibration
 from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, Sizes, score_sizes
 from fcp_pymc.calibrated.stretch import Stretch
+from fcp_pymc.common.checks import Array
 
 _NOISE_CURVES = 150  # a shorter stretch also learns its noise from the curves around it, up to this many in all
 _KEPT_VALUES = 12_000_000  # of scores, so that a long sequence does not hold on to every stretch

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.accounts import Account
 from fcp_pymc.calibrated.background import fit_background
 from fcp_pymc.calibrated.change import Change
@@ -21,7 +20,8 @@ from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.calibrated.spread import SPREAD_MEMORIES, measure_sizes
-from fcp_pymc.results.effects import effect_of
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.effects import effect_of
 
 _ECHO = 0.5  # of a change: the most that leaks into a cycle, which is fitted to two years or more
 _MUTED = 100.0  # a curve that is given this many times its noise has no say

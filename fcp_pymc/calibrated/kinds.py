@@ -9,10 +9,10 @@ import numpy as np
 
 from analytic import SharedPrior
 from analytic.shared import BayesFactors
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.evidence import ScoreEvidence, SlopeEvidence, StepEvidence
 from fcp_pymc.calibrated.positions import WEIGHT_OF, Episode, Profile
-from fcp_pymc.results.effects import effect_of
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.effects import effect_of
 
 _SAME_PLACE, _UNLIKELY = 3, 6.0  # curves; and a fall in log Bayes factor that rules a position out
 _FAR_LARGER = 3.0  # a step of so many times the change in spread is not passed over for it

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError, check_choice, check_count
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
 from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, probability_from, summarise
 from fcp_pymc.calibrated.clock_steps import without_clock_steps
@@ -23,12 +22,12 @@ from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.seasons import Seasons, find_seasons
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.engines import Engine
+from fcp_pymc.common.checks import Array, InputError, check_choice, check_count
 from fcp_pymc.reading.weekly import has_weekly_taken_out
-from fcp_pymc.results.course import NoiseOn, level_and_white
-from fcp_pymc.results.findings import Findings
-from fcp_pymc.results.result import Result
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.course import NoiseOn, level_and_white
+from fcp_pymc.segmentation.engine import Engine
+from fcp_pymc.segmentation.findings import Findings, Returned
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 FEWEST_CURVES = 6
@@ -44,7 +43,7 @@ class _Decision:
     kept: Array
     noise: dict[str, Any]
     warnings: list[str]
-    check: Callable[[Result], CrossCheck] | None
+    check: Callable[[Returned], CrossCheck] | None
     noise_on: NoiseOn = level_and_white
     values: Array | None = None
     excess: float = 1.0

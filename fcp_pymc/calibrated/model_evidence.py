@@ -9,13 +9,13 @@ from functools import cache
 import numpy as np
 
 from analytic import Prior
-from analytic._arrays import log_sum
-from fcp_pymc._checks import Array
+from analytic.arrays import log_sum
 from fcp_pymc.calibrated.bounding import column_scales
 from fcp_pymc.calibrated.decorrelation import decorrelate
 from fcp_pymc.calibrated.positions import Profile
 from fcp_pymc.calibrated.sequence import CurveSequence
-from fcp_pymc.engines import Engine
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.engine import Engine
 
 # For coefficients that are centred and have noise of variance 1.
 STANDARD_PRIOR = Prior(slab_variance=2.0, inclusion=1.0, shape=1.0, scale=1.0)

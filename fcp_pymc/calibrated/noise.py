@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytic.arma import Arma, ColumnNoise
-from fcp_pymc._checks import Array
-from fcp_pymc.results.course import WANDERING
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.course import WANDERING
 
 SLOW = 0.7  # a φ from which persistence can hide a drift
 

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from analytic import ScorePrior
-from analytic._arrays import log_sum
 from analytic.arma import BlockSquares, polynomials, shapes
+from analytic.arrays import log_sum
 from analytic.scores import log_factors
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.accounts import DRIFT_PRICE
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, column_scales, less_median
 from fcp_pymc.calibrated.change import Change
@@ -26,6 +25,7 @@ from fcp_pymc.calibrated.positions import SHORTEST, lattice
 from fcp_pymc.calibrated.scores import SIZE_WEIGHTS, slabs
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 _ONE_COEFFICIENT = ScorePrior(np.ones((1, 1)), np.ones(1), slabs(np.ones(1)), SIZE_WEIGHTS[:, None])
 _SHARES = np.array([0.1, 0.3, 0.6, 0.95])  # of the coefficients that change; each is as likely

@@ -14,12 +14,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import column_scales
 from fcp_pymc.calibrated.directions import effective_dimension
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.persistence_prior import PHI, SHARE, cautious_choice, posterior
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 _RUN, _RUNS = 200, 3  # a longer sequence is sampled in evenly spread runs
 _CURVES_A_CHANGE = 4  # more changes would leave little to tell the noise from

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic._arrays import log_sum
-from fcp_pymc._checks import Array
+from analytic.arrays import log_sum
+from fcp_pymc.common.checks import Array
 
 # Pure AR(1) is spaced evenly in atanh φ, in which its estimate has a fixed error: finely, then coarsely near 1.
 _PURE = np.tanh(np.r_[np.arange(0.02, 1.5, 0.02), np.arange(1.5, 4, 0.15)])

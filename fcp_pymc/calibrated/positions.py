@@ -5,8 +5,8 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from analytic._arrays import log_sum
-from fcp_pymc._checks import Array
+from analytic.arrays import log_sum
+from fcp_pymc.common.checks import Array
 
 SHORTEST = 2  # a lone curve that differs is a stray, and not a segment
 DEFAULT_SENSITIVITY = 0.35  # the prior odds of one more change

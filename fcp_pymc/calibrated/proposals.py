@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from analytic._arrays import row_blocks
 from analytic.arma import prefix_sums
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.positions import SHORTEST
 from fcp_pymc.calibrated.shuffles import Calibration
 from fcp_pymc.calibrated.stretch import Stretch
+from fcp_pymc.common.checks import Array
 
 _NARROWEST = 4  # curves on each side; shorter blocks are left to the search for episodes
 _FAINTEST = -2.0  # a strongest term; summed over groups and positions, that is about even odds

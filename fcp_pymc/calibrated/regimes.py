@@ -8,10 +8,10 @@ from math import lgamma
 
 import numpy as np
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.persistence import log_factor_of_wave
 from fcp_pymc.calibrated.positions import SHORTEST
 from fcp_pymc.calibrated.scores import Scores
+from fcp_pymc.common.checks import Array
 
 _FEWEST_CHANGES = 4  # fewer are as well found one by one
 _MOST_CURVES = 1000  # the comparison with persistence costs n²

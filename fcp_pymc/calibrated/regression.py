@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic._arrays import row_blocks
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.bounding import median
 from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.shuffles import Calibration
 from fcp_pymc.calibrated.stretch import Stretch
+from fcp_pymc.common.checks import Array
 
 _TERMS_AT_ONCE = 4  # times as many as fit the cache, so that a long sequence makes no large temporaries
 _NEW = 1e-6  # the share of a sum of squares that the terms taken must leave, for it to count

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from analytic.arma import Arma
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, bound, column_scales, less_mean, less_median
 from fcp_pymc.calibrated.directions import effective_dimension, principal_axes
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 _STRAY_RATIO, _STRAY_QUANTILE = 3.0, 0.9  # strays are rare: their squared distance is so many times that quantile
 _GAUSSIAN_DEGREES = 30  # a t with more is as good as Gaussian

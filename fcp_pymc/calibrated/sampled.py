@@ -11,12 +11,12 @@ from fcp_pymc.calibrated.change import Change
 from fcp_pymc.calibrated.fit import Fit
 from fcp_pymc.calibrated.own_times import OwnTimes
 from fcp_pymc.calibrated.positions import SHORTEST
-from fcp_pymc.engines import Engine
 from fcp_pymc.models.scores import score_model
 from fcp_pymc.sampling.chains import sample_each
 from fcp_pymc.sampling.contract import tau_frequencies
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.engine import Engine
 
 
 def resample_shared(fitted: Fit, changes: Sequence[Change], engine: Engine) -> list[Change]:

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from analytic.arma import ColumnNoise
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import LARGEST_SCORE, bound, less_mean, less_median
 from fcp_pymc.calibrated.directions import SHORT_BLOCK, effective_dimension, principal_axes, reciprocal
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 # The prior probability of each sort of change. A rough one is the hardest to see, so it has the most.
 _ROUGH, _BROAD, _SMOOTH, _LOCAL = 0.53, 0.11, 0.18, 0.18

@@ -15,8 +15,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError
 from fcp_pymc.calibrated.positions import Episode, Profile, position_weights
+from fcp_pymc.common.checks import Array, InputError
 
 _OBVIOUS = 40.0  # a log Bayes factor
 _CERTAIN = 12.0  # log odds that no further term could change to any purpose

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from analytic.arma import polynomials, shapes
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import column_scales
 from fcp_pymc.calibrated.clock import clock_in, summer_time
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
+from fcp_pymc.common.checks import Array
 
 FEWEST_YEARS = 1.97  # two cycles, less a few days that may be missing at the ends
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic._arrays import row_blocks
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.bounding import bound, median
 from fcp_pymc.calibrated.seasons import Seasons, span_of
+from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import wavelet_basis
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray

@@ -11,10 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic._arrays import row_blocks
 from analytic.arma import Arma
+from analytic.arrays import row_blocks
 from analytic.scores import log_factors
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import (
     DEFAULT_SENSITIVITY,
     SHORTEST,
@@ -24,6 +23,7 @@ from fcp_pymc.calibrated.positions import (
     position_weights,
 )
 from fcp_pymc.calibrated.scores import Scores
+from fcp_pymc.common.checks import Array
 
 # The share of shuffles that may alarm on long blocks, and on each class of length. A penalty that the shuffles call
 # for is raised by `_MARGIN`, so that all classes together stay under 5% while sound ones pay nothing.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic._arrays import row_blocks
 from analytic.arma import Arma, ColumnNoise
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.bounding import bound, column_scales, less_median
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
 from fcp_pymc.calibrated.scores import SINGLE_ROUNDING, Part, Scores, assemble
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.checks import Array
 
 # The prior probability of each sort of change: in the size of all the variation, in any mix of scores, or in one.
 _OVERALL, _MIXED, _SINGLE = 0.5, 0.3, 0.2

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic import ScorePrior
-from analytic._arrays import log_sum, row_blocks
 from analytic.arma import BlockSquares, polynomials, shapes
+from analytic.arrays import log_sum, row_blocks
 from analytic.scores import log_factors
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
 from fcp_pymc.calibrated.scores import Scores
 from fcp_pymc.calibrated.shuffles import Calibration, calibrate, shuffled_shares
-from fcp_pymc.results.course import WANDERING
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.course import WANDERING
 
 Found = TypeVar("Found", Profile, Episode)
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from fcp_pymc._checks import Array
 from fcp_pymc.calibrated.bounding import bound
 from fcp_pymc.calibrated.change import Allowances, nearness
 from fcp_pymc.calibrated.fit import Fit
@@ -20,8 +19,9 @@ from fcp_pymc.checking.claims import distribution_claim, error_of, nearness_clai
 from fcp_pymc.checking.compare import ScoreProblem, check_columns, check_scores
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.results.result import Result
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.findings import Returned
 
 Span = tuple[int, int]
 
@@ -45,7 +45,7 @@ class _Found:
 
 
 def check_default(
-    fitted: Fit, own: OwnTimes | None, allowed: Allowances, settings: Sampling, result: Result
+    fitted: Fit, own: OwnTimes | None, allowed: Allowances, settings: Sampling, result: Returned
 ) -> CrossCheck:
     tally = Tally(result.labels)
     unchecked = ["the kinds and sizes", "the seasons, drift, scores and shuffles, which the twin takes as given"]
@@ -69,7 +69,7 @@ def check_default(
 
 
 def check_under_model(
-    evidence: ModelEvidence, search: Search, allowed: Allowances, settings: Sampling, result: Result
+    evidence: ModelEvidence, search: Search, allowed: Allowances, settings: Sampling, result: Returned
 ) -> CrossCheck:
     """Draws cannot show large Bayes factors, so they check the closed form, and that checks the answer."""
     tally, (stretches, segments) = Tally(result.labels), _spans(search, allowed, result)
@@ -89,7 +89,7 @@ def check_under_model(
     return tally.result([*unchecked, "the segments, in which only the closed form looks for a missed change"])
 
 
-def _nearest(search: Search, result: Result) -> list[int]:
+def _nearest(search: Search, result: Returned) -> list[int]:
     """Which of the search's changes each returned one stands for."""
     index = np.array(result.change_points)
     if len(index) == len(search.changes):
@@ -97,7 +97,7 @@ def _nearest(search: Search, result: Result) -> list[int]:
     return [int(np.abs(np.array(search.changes or [0]) - at).argmin()) for at in index]
 
 
-def _spans(search: Search, allowed: Allowances, result: Result) -> tuple[list[Span], list[Span]]:
+def _spans(search: Search, allowed: Allowances, result: Returned) -> tuple[list[Span], list[Span]]:
     """The stretch of each returned change, and the segments that have room for another."""
     nearest = _nearest(search, result)
     kept = {search.changes[k] for k in nearest} if search.changes else set()
@@ -129,7 +129,7 @@ def _sample_stretches(tally: Tally, fitted: Fit, spans: Sequence[Span], settings
 
 
 def _hold_answer(
-    tally: Tally, search: Search, allowed: Allowances, result: Result, found: dict[Span, _Found]
+    tally: Tally, search: Search, allowed: Allowances, result: Returned, found: dict[Span, _Found]
 ) -> list[str]:
     """Returns what could not be held."""
     (stretches, segments), count, unchecked = _spans(search, allowed, result), len(search.changes), []
@@ -162,7 +162,7 @@ def _hold_answer(
     return unchecked + ["any missed change, as their number was given"] * allowed.is_capped
 
 
-def _hold_own_times(tally: Tally, fitted: Fit, own: OwnTimes, settings: Sampling, result: Result) -> None:
+def _hold_own_times(tally: Tally, fitted: Fit, own: OwnTimes, settings: Sampling, result: Returned) -> None:
     problems = {f"coefficient {j}": ScoreProblem(own.problem(fitted.mean.sequence, j)) for j in own.columns}
     found = list(check_scores(tally, problems, settings))
     for part, posterior, (position, ess) in zip(problems, own.posterior, found, strict=True):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.tally import AT_LEAST, Claim
+from fcp_pymc.common.checks import Array
 
 _LEVEL = 0.95
 # The search works in single precision, and interpolates in long stretches. This is its error in a probability.

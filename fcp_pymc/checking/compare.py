@@ -9,18 +9,20 @@ from numpy.typing import ArrayLike
 
 import analytic
 from analytic import LevelPrior, Prior, SharedPrior
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.quantities import coefficient_quantities, event, similarity_quantities, tau_quantities
 from fcp_pymc.checking.tally import Tally
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.extensions import Extension, as_extension, takes_points
+from fcp_pymc.common.checks import Array
+from fcp_pymc.extensions.built_in import as_extension
+from fcp_pymc.extensions.extension import Extension
+from fcp_pymc.extensions.probing import takes_points
+from fcp_pymc.extensions.series import series_and_prior
 from fcp_pymc.models.scores import score_model
 from fcp_pymc.models.shared import shared_model
 from fcp_pymc.sampling.chains import sample_each
 from fcp_pymc.sampling.contract import tau_frequencies
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling, Seed
-from fcp_pymc.wavelets.series import series_and_prior
 
 _GROUPS_CHECKED = 8  # the likeliest; the rest are drawn too seldom to judge
 

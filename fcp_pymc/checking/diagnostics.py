@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.verdict import LARGEST_R_HAT, LEAST_EFFECTIVE_DRAWS, has_mixed
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.generations import groups_of
 
 _MOST_ELEMENTS = 16  # of one variable, evenly picked, that are judged for a warning

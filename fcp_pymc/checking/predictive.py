@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.generations import groups_of
 from fcp_pymc.sampling.joint import JointKernel
 from fcp_pymc.sampling.joint_terms import JointTerms

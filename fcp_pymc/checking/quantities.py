@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic import STRUCTURES
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 _QUANTILES = (0.001, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.999)
 _MODES = 4

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.diagnostics import effective_draws, mixing
 from fcp_pymc.checking.quantities import Quantity
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.contract import tau_frequencies
 from fcp_pymc.sampling.independence import Draws
 

@@ -5,10 +5,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.cli import commands
 from fcp_pymc.cli.arguments import parser
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.notes import logger
 
@@ -33,3 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         logger.setLevel(level)
+
+
+def run() -> None:
+    sys.exit(main())

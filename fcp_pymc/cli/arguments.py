@@ -4,9 +4,9 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from typing import NoReturn
 
 from fcp_pymc import __version__
-from fcp_pymc._checks import InputError
-from fcp_pymc.detection import METHODS
-from fcp_pymc.extensions import BUILT_IN
+from fcp_pymc.api.detection import METHODS
+from fcp_pymc.common.checks import InputError
+from fcp_pymc.extensions.built_in import BUILT_IN
 from fcp_pymc.reading.notes import PERIODS
 from fcp_pymc.wavelets.smoothing import SMOOTHERS
 

@@ -12,13 +12,13 @@ import pandas as pd
 import xarray as xr
 
 import fcp_pymc as fcp
+from fcp_pymc.api.detection import METHODS
+from fcp_pymc.api.result import Result
 from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
 from fcp_pymc.cli.terminal import print_result, print_table, say
-from fcp_pymc.detection import METHODS
+from fcp_pymc.common.writing import check_target, replacing
 from fcp_pymc.reading.files import read
 from fcp_pymc.reading.notes import Notes, Options, warnings_of
-from fcp_pymc.results.result import Result
-from fcp_pymc.results.writing import check_target, replacing
 
 
 def detect(arguments: Namespace) -> int:

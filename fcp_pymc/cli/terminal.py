@@ -4,8 +4,8 @@ import sys
 
 import pandas as pd
 
+from fcp_pymc.api.result import Result
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.result import Result
 from fcp_pymc.results.words import allowances, display_table, finding, self_check, span_text
 
 _MOST_TREE_LINES = 80

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import Prior
-from fcp_pymc._checks import InputError, as_series
+from fcp_pymc.common.checks import InputError, as_series
 
 
 class Inputs(NamedTuple):

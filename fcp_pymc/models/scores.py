@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
 from analytic import ScorePrior
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 _FIRST = {"step": 1, "slope": 2}  # an earlier one is a part of the mean
 

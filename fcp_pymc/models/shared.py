@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SharedPrior
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.models.parts import previous
 
 

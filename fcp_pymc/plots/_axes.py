@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text
 
 # Okabe and Ito's palette, which stays distinct under each kind of colour blindness.

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.plots._axes import BLUE, VERMILION, axes_or_new, label_axis
 
 _LEAST_RANGE = (0.5, 2.0)  # so that a slight misfit looks slight

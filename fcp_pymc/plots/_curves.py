@@ -8,12 +8,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.plots._axes import BLUE, GREY, PALETTE, VERMILION, axes_or_new, label_axis, literal, positions
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.objects import as_curves
-from fcp_pymc.results.effects import root_mean_square
-from fcp_pymc.results.result import Result
+from fcp_pymc.results.answer import Answer
+from fcp_pymc.segmentation.effects import root_mean_square
 
 _MOST_LINES = 400
 _CROWDED = 38  # changes; more get short ticks
@@ -28,7 +28,7 @@ _MEASURES = {"step": "", "slope": "rise per curve, ", "spread": "standard deviat
 
 def curves(data: Any, ax: Axes | None = None) -> Axes:
     """All curves of a result or a data set, coloured by their place in the sequence (the paper's Figure 1)."""
-    ax, data = axes_or_new(ax), data.curves if isinstance(data, Result) else as_curves(data)
+    ax, data = axes_or_new(ax), data.curves if isinstance(data, Answer) else as_curves(data)
     labels, stride = data["curve"].values, len(data) // _MOST_LINES + 1
     lines = _lines(ax, data["point"].values, data.values[::stride], linewidths=0.7, alpha=0.7, cmap="viridis")
     lines.set_array(positions(labels)[::stride])
@@ -38,7 +38,7 @@ def curves(data: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def segments(result: Result, ax: Axes | None = None) -> Axes:
+def segments(result: Answer, ax: Axes | None = None) -> Axes:
     """Each segment's mean curve over its own curves (the paper's Figures 4, 6 and 8)."""
     ax, values, points = axes_or_new(ax), result.curves.values, result.curves["point"].values
     spans = list(pairwise([0, *result.change_points, len(values)]))
@@ -63,7 +63,7 @@ def segments(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def timeline(result: Result, ax: Axes | None = None) -> Axes:
+def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     """Each curve's mean value, its fitted course, and the changes with their 95% intervals.
 
     If the spread changes, a strip below shows each curve's departure from its fit, and each segment's.
@@ -104,7 +104,7 @@ def _spread_strip(ax: Axes, x: Array, departure: Array, index: Array) -> None:
     strip.xaxis.set_visible(False)
 
 
-def difference(result: Result, change: int = 0, ax: Axes | None = None) -> Axes:
+def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     """After minus before the change in row ``change`` of the table: in the mean curve, its slope or its spread."""
     if not -len(result.change_points) <= change < len(result.change_points):
         raise InputError(f"The table has {len(result.change_points)} changes, so there is no row {change} to plot.")

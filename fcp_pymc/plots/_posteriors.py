@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, label_axis, literal
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.result import Result
+from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.words import span_text
 from fcp_pymc.segmentation.tree import Node
 
@@ -15,7 +15,7 @@ _MOST_BINS = 400
 _MOST_LEVELS = 8
 
 
-def contrast(result: Result, node: Node | None = None, ax: Axes | None = None) -> Axes:
+def contrast(result: Answer, node: Node | None = None, ax: Axes | None = None) -> Axes:
     """C(k) at a node of ``result.tree``, by default the root (the paper's Figures 3, 5 and 7)."""
     ax, node = axes_or_new(ax), node or result.tree
     x = label_axis(ax.xaxis, result.labels)
@@ -30,7 +30,7 @@ def contrast(result: Result, node: Node | None = None, ax: Axes | None = None) -
     return ax
 
 
-def tree(result: Result, ax: Axes | None = None) -> Axes:
+def tree(result: Answer, ax: Axes | None = None) -> Axes:
     """Each part as a bar under its parent (the paper's Figure 9)."""
     ax = axes_or_new(ax)
     x = label_axis(ax.xaxis, result.labels)
@@ -51,7 +51,7 @@ def tree(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def similarity(result: Result, ax: Axes | None = None) -> Axes:
+def similarity(result: Answer, ax: Axes | None = None) -> Axes:
     """The similarity matrix, at no more than 400 curves a side."""
     ax, step = axes_or_new(ax), len(result.labels) // _MOST_BINS + 1
     x, y = (label_axis(axis, result.labels)[::step] for axis in (ax.xaxis, ax.yaxis))
@@ -61,7 +61,7 @@ def similarity(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def posteriors(result: Result, ax: Axes | None = None) -> Axes:
+def posteriors(result: Answer, ax: Axes | None = None) -> Axes:
     """The probability that each coefficient changes at each curve."""
     ax, tau = axes_or_new(ax), result.posteriors
     starts = np.arange(1, len(tau), step := len(tau) // _MOST_BINS + 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.dates import assemble
 from fcp_pymc.reading.grids import MOST_VALUES
 from fcp_pymc.reading.notes import Notes

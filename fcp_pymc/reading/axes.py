@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError, as_floats
+from fcp_pymc.common.checks import Array, InputError, as_floats
 from fcp_pymc.reading.folding import fold, fold_model_calendar
 from fcp_pymc.reading.labels import as_labels, label_text, listed
 from fcp_pymc.reading.names import grid_of

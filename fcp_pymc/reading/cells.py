@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 
 MISSING_WORDS = frozenset(
     ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "<na>", "n/e", "null", "none", "nil", "missing", "nd", "\\n")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.notes import Notes, counted
 
 _NINES = re.compile(r"-9+(\.9+)?|9{2,}\.9+|9{3,}|-?(8{3,}|7{3,})(\.[78]+)?|-?3276[78]|65535")

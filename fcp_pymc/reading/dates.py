@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import CLOCK, DATE
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.table import Column

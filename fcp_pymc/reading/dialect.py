@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import decimal_mark, kind_of, to_numbers
 from fcp_pymc.reading.names import SUMMARY
 from fcp_pymc.reading.notes import Notes, counted

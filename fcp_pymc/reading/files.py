@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.arrays import load_netcdf, load_npy
 from fcp_pymc.reading.codes import split_missing, without_codes
 from fcp_pymc.reading.dialect import sniff

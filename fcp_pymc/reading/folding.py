@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import MONTH_NAMES
 from fcp_pymc.reading.grids import averaged, is_too_sparse_to_fill, share_a_grid, smoothed, sorted_codes
 from fcp_pymc.reading.labels import are_years, as_labels, label_text

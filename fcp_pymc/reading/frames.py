@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.axes import from_axes
 from fcp_pymc.reading.cells import month_number
 from fcp_pymc.reading.keys import Key, patterns

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import are_years, as_labels
 from fcp_pymc.reading.names import CURVE_NAME, POINT_NAME, grid_of
 from fcp_pymc.reading.table import Column

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 
 FIRST_YEAR, LAST_YEAR = 1000, 2300  # whole numbers in this range are taken as years
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.cells import month_number, to_numbers
 from fcp_pymc.reading.labels import as_labels
 from fcp_pymc.reading.table import Column

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError, check_choice
+from fcp_pymc.common.checks import Array, InputError, check_choice
 
 PERIODS = ("year", "week", "day", "none")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import InputError, as_floats, check_count
+from fcp_pymc.common.checks import InputError, as_floats, check_count
 from fcp_pymc.reading.arrays import variable_of
 from fcp_pymc.reading.axes import from_axes, from_data_array
 from fcp_pymc.reading.codes import split_missing, without_codes

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import MISSING_WORDS, kind_of, month_number, to_numbers
 from fcp_pymc.reading.dialect import Dialect
 from fcp_pymc.reading.notes import Notes, counted

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import month_number
 from fcp_pymc.reading.keys import Key, patterns
 from fcp_pymc.reading.labels import joined_labels, listed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import DATE, month_number, to_numbers
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.names import SUMMARY, grid_of

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.cells import month_number
 from fcp_pymc.reading.codes import without_codes
 from fcp_pymc.reading.dates import assemble

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import date, time
 from typing import Any
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.sources import Source
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.notes import Notes
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.cells import kind_of
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.sources import Source

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.keys import Key, fill_a_grid, grid_pair, own_grid, pair_count, repeating_keys
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.names import CURVE_NAME, grid_columns

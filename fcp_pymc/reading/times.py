@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.cells import CLOCK, DATE, month_number
 from fcp_pymc.reading.dates import assemble, parse_clocks, parse_times, utc_offsets
 from fcp_pymc.reading.keys import Key

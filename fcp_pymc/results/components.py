@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from analytic.arma import polynomials
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.models.joint import KIND_CODES
-from fcp_pymc.results.result import Result
+from fcp_pymc.results.answer import Answer
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -15,9 +15,9 @@ _WIDTH = 2.5  # of the priors of the level and the drift, in a component's own s
 _NOISE_FREE = 1e-7  # of the noisiest component's standard deviation, or of a component's own
 
 
-def components_of(result: Result) -> xr.Dataset:
+def components_of(result: Answer) -> xr.Dataset:
     """The curves are a constant curve plus ``scores`` @ ``basis``, and whatever lies outside that basis."""
-    if not isinstance(result, Result):
+    if not isinstance(result, Answer):
         raise InputError(f"This takes what fcp.detect or fcp.load_result returns, but got {type(result).__name__}.")
     changes, n = result.changes, len(result.labels)
     stray, degree = _stray_scale(result), result.noise.get("drift_degree", 0)
@@ -36,7 +36,7 @@ def components_of(result: Result) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _stray_scale(result: Result) -> Array:
+def _stray_scale(result: Answer) -> Array:
     """A stray's own size, for it and for the next curve, which would otherwise have to carry it over."""
     departure, strays = result.changes["departure"].values, np.array(result.noise.get("stray_curves", []), int)
     scale = np.ones(len(departure))
@@ -44,7 +44,7 @@ def _stray_scale(result: Result) -> Array:
     return np.maximum(scale, np.r_[1, scale[:-1]])
 
 
-def _scores(result: Result, is_usual: Array) -> tuple[Array, Array]:
+def _scores(result: Answer, is_usual: Array) -> tuple[Array, Array]:
     """Uncorrelated from one curve to the next, and with noise near 1.
 
     Too many points are reduced to their leading principal axes and coarsest wavelets. Neither looks at the order of

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.effects import root_mean_square
-from fcp_pymc.results.result import Result
+from fcp_pymc.results.answer import Answer
+from fcp_pymc.segmentation.effects import root_mean_square
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
@@ -17,7 +17,7 @@ _FEWEST_UNITS = 2  # that the curves must span, for a rate to be given in that u
 _THERE_AND_BACK = 0.5  # of its range; a course that ends nearer than this to its start has no direction
 
 
-def change_sentence(result: Result, row: int) -> str:
+def change_sentence(result: Answer, row: int) -> str:
     # A copy of a row of the Dataset would cost more than all the rest.
     index, kind, size, rise, difference = (
         result.changes[name].values[row] for name in ("index", "kind", "size", "rise", "difference")
@@ -37,7 +37,7 @@ def change_sentence(result: Result, row: int) -> str:
     return f"{when} the curves step {step} by {amount(size)}{over}{_where(difference, size, points)}."
 
 
-def course_sentence(result: Result) -> str:
+def course_sentence(result: Answer) -> str:
     """What the curves do between their changes, unless they stay level."""
     degree, wanders = result.noise.get("drift_degree"), result.noise.get("wanders")
     if not (degree or wanders):
@@ -64,7 +64,7 @@ def amount(size: float) -> str:
     return f"{size:,.0f}" if 1e3 <= size < 1e9 else f"{size:g}"
 
 
-def _rate(result: Result, per_curve: float) -> str:
+def _rate(result: Answer, per_curve: float) -> str:
     labels, days = result.labels, 0.0
     if labels.dtype.kind == "M":
         days = (labels[-1] - labels[0]) / np.timedelta64(1, "D")

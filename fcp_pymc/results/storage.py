@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.writing import replacing
 from fcp_pymc.reading.notes import with_names
-from fcp_pymc.results.effects import Z_95, signed_size, with_effects
-from fcp_pymc.results.result import Result
-from fcp_pymc.results.writing import replacing
+from fcp_pymc.results.answer import Answer
+from fcp_pymc.segmentation.effects import Z_95, signed_size, with_effects
 from fcp_pymc.segmentation.tree import Node
 
 FORMAT_VERSION = 2
@@ -32,7 +32,7 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def save_result(result: Result, path: str | PathLike[str]) -> None:
+def save_answer(result: Answer, path: str | PathLike[str]) -> None:
     attrs = {
         "format": "fcp-pymc result",
         "format_version": FORMAT_VERSION,
@@ -59,8 +59,7 @@ def _name_and_units(part: xr.DataArray) -> tuple[str, str]:
     return str(part.attrs.get("long_name", "")), str(part.attrs.get("units", ""))
 
 
-def load_result(path: str | PathLike[str]) -> Result:
-    """Open a file that `Result.save` wrote."""
+def load_answer(path: str | PathLike[str]) -> Answer:
     try:
         dates = xr.coders.CFDatetimeCoder(time_unit="s")  # nanoseconds reach back only to 1677
         with xr.open_datatree(path, engine="h5netcdf", decode_times=dates, decode_timedelta=False) as file:
@@ -82,7 +81,7 @@ def load_result(path: str | PathLike[str]) -> Result:
         check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"], tuple(unchecked))
     decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
     curves, changes = groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]), groups["changes"]
-    return Result(
+    return Answer(
         curves=curves,
         changes=_from_format_1(changes, curves) if attrs["format_version"] == 1 else changes,
         tree=_nested(groups["tree"]),

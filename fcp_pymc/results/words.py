@@ -7,14 +7,14 @@ import pandas as pd
 
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import counted
+from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.describing import amount, change_sentence, course_sentence
-from fcp_pymc.results.result import Result
 from fcp_pymc.segmentation.tree import Node
 
 _DESCRIBED = 3  # changes, in the headline
 
 
-def finding(result: Result) -> str:
+def finding(result: Answer) -> str:
     labels, changes, course = result.labels, result.change_points, course_sentence(result)
     where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
     change = "abrupt change" if course else "change"
@@ -38,7 +38,7 @@ def chance(probability: float) -> str:
     return "< 0.001" if probability < 0.001 else f"{probability:.3f}"
 
 
-def allowances(result: Result) -> str:
+def allowances(result: Answer) -> str:
     """What the calibrated method estimated about the noise and allowed for."""
     noise, parts = result.noise, []
     if not noise:
@@ -64,7 +64,7 @@ def allowances(result: Result) -> str:
     return f"Noise allowed for: {'; '.join(parts)}.{own}"
 
 
-def self_check(result: Result) -> str:
+def self_check(result: Answer) -> str:
     """What the default found on putting the curves in random order."""
     if not (check := result.noise.get("self_check")):
         return ""
@@ -82,7 +82,7 @@ def self_check(result: Result) -> str:
     return text
 
 
-def display_table(result: Result) -> pd.DataFrame:
+def display_table(result: Answer) -> pd.DataFrame:
     """The table of changes as text."""
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
@@ -95,11 +95,11 @@ def display_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(shown).astype(str)
 
 
-def span_text(result: Result, node: Node) -> str:
+def span_text(result: Answer, node: Node) -> str:
     return f"{label_text(result.labels[node.start])} to {label_text(result.labels[node.stop - 1])}"
 
 
-def plain_text(result: Result) -> str:
+def plain_text(result: Answer) -> str:
     table = display_table(result).to_string(index=False, max_rows=30) if result.change_points else ""
     lines = [
         finding(result),
@@ -111,7 +111,7 @@ def plain_text(result: Result) -> str:
     return "\n".join(filter(None, lines))
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Answer) -> str:
     table = display_table(result).to_html(index=False, max_rows=30) if result.change_points else ""
     notes = filter(
         None, [allowances(result), self_check(result), result.reading, *(f"Warning: {w}" for w in result.warnings)]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points
 
 _VALUES_PER_CALL = 250_000

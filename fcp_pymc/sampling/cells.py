@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, repeat, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.space import Space

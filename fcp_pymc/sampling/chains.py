@@ -11,7 +11,7 @@ import pymc as pm
 from rich.console import Console
 from rich.progress import track
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, check_model, select
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.independence import Draws

@@ -9,7 +9,7 @@ import xarray as xr
 from pymc.backends.arviz import find_constants
 from pymc.sampling.forward import observed_dependent_deterministics
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import BatchedModel, observed_values
 from fcp_pymc.sampling.generations import fit_from_groups, groups_of
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE

@@ -7,7 +7,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.local import LocalMoves

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import BatchedModel, batch_size
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.models.joint import RATIO_PRIOR, RATIO_SCATTER, REACH_PRIOR, SIGMA_PRIOR
 from fcp_pymc.sampling.joint_terms import JointTerms, State, log_deviations, whitened
 from fcp_pymc.sampling.local import draw_index

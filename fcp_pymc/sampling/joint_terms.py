@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.models.joint import RATIO_PRIOR, RATIO_SCATTER, REACH_PRIOR, SIGMA_PRIOR, SLOPE, SPREAD
 
 State = dict[str, Array]

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel
 from fcp_pymc.sampling.cells import moved_together
 from fcp_pymc.sampling.graphs import Points

@@ -4,7 +4,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.cells import possible_cells
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.modes import MATTERS, Modes

@@ -6,7 +6,7 @@ have laid the same grid as often, and drawing one in proportion to the density l
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import batch_size, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.space import Space

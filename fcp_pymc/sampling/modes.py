@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial import KDTree
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import repeat
 from fcp_pymc.sampling.newton import Peaks, climb
 from fcp_pymc.sampling.space import Space

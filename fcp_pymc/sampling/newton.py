@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 # (problem of each row, a point for each row) -> a value for each row
 Objective = Callable[[Array, Array], Array]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, repeat
 from fcp_pymc.sampling.graphs import Points
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fcp_pymc._checks import check_count
+from fcp_pymc.common.checks import check_count
 
 Seed = int | np.random.Generator | None
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, batch_size, repeat
 from fcp_pymc.sampling.graphs import Points
 

@@ -8,7 +8,7 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import BatchedModel, check_model, repeat, select
 from fcp_pymc.sampling.cells import possible_cells
 from fcp_pymc.sampling.kernels import plan

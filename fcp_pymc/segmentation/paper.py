@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from analytic import LevelPrior, Prior
-from fcp_pymc._checks import Array, InputError, check_choice
-from fcp_pymc.engines import Engine
-from fcp_pymc.results.findings import Findings
+from fcp_pymc.common.checks import Array, InputError, check_choice
+from fcp_pymc.extensions.series import prior_for
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.engine import Engine
+from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
-from fcp_pymc.wavelets.features import coefficients, points_as_coefficients
-from fcp_pymc.wavelets.series import prior_for
+from fcp_pymc.wavelets.features import coefficients_of, points_as_coefficients
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 
@@ -37,7 +37,7 @@ class PaperMethod(StopRules):
         if engine.on_points:
             labelled = points_as_coefficients(curves)
         else:
-            labelled = coefficients(curves, self.wavelet, self.smoother, self.points)
+            labelled = coefficients_of(curves, self.wavelet, self.smoother, self.points)
         b, prior = labelled.values, prior_for(labelled["level"].values, self.prior)
         prior.check_fits(*b.shape)
 

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError, check_count
+from fcp_pymc.common.checks import Array, InputError, check_count
 from fcp_pymc.segmentation.similarity import contrast
 from fcp_pymc.segmentation.tree import Node, grow, leaf
 

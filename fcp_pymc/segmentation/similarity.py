@@ -6,7 +6,7 @@ coefficient differs between curves t - 1 and t. mass[0] is not used.
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 
 
 def similarity_matrix(mass: Array, curves: Array | None = None) -> Array:

@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 
 from analytic import Prior
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.claims import distribution_claim
 from fcp_pymc.checking.compare import check_columns
 from fcp_pymc.checking.tally import AT_MOST, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.engines import Engine, from_draws
-from fcp_pymc.results.result import Result
+from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.engine import Engine, from_draws
+from fcp_pymc.segmentation.findings import Returned
 from fcp_pymc.segmentation.similarity import contrast
 from fcp_pymc.segmentation.tree import Node
 
@@ -27,7 +27,7 @@ def check_tree(
     mass_from: Callable[[Array, int, int], Array],
     engine: Engine,
     settings: Sampling,
-    result: Result,
+    result: Returned,
 ) -> CrossCheck:
     """``problem`` gives a part's coefficients and prior, and ``mass_from`` its change mass from their posteriors."""
     tally, n, options = Tally(result.labels), len(result.labels), result.settings

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fcp_pymc._checks import Array
+from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.transform import idwt, levels_and_shifts
 
 MOST_COEFFICIENTS = 1024

@@ -5,36 +5,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array, check_choice
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.common.checks import Array, check_choice
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.smoothing import SMOOTHERS, dyadic_points, is_even, resampling_matrix
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET, dwt, levels_and_shifts
 
 
-def coefficients(
-    curves: Any, wavelet: str = DEFAULT_WAVELET, smoother: str | None = "bspline", points: int | None = None
+def coefficients_of(
+    curves: xr.DataArray, wavelet: str = DEFAULT_WAVELET, smoother: str | None = "bspline", points: int | None = None
 ) -> xr.DataArray:
-    """b = W y for each curve y: equations (2) to (4).
-
-    Parameters
-    ----------
-    curves
-        Anything that `detect` takes.
-    wavelet
-        An orthogonal wavelet of PyWavelets.
-    smoother
-        "bspline" or "fourier", used if the grid is uneven or its length is not ``points``. None
-        takes the points as they are, in an orthonormal basis with one coefficient a point.
-    points
-        A power of two. By default the next one if that adds at most a third, and else the one below.
-
-    Returns
-    -------
-    DataArray (curve, coefficient), with the coords ``level`` (-1 for α₀) and ``shift``.
-    """
+    """As the public `coefficients`, for finite curves of dims (curve, point)."""
     check_choice("smoother", smoother, (*SMOOTHERS, None))
-    curves = as_curves(curves)
     values, observed = curves.values, curves.shape[1]
     if smoother is None:
         check_choice("Without a smoother, points", points, [None])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError, check_count
+from fcp_pymc.common.checks import Array, InputError, check_count
 
 SMOOTHERS = ("bspline", "fourier")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from fcp_pymc._checks import Array, InputError, as_floats
+from fcp_pymc.common.checks import Array, InputError, as_floats
 
 DEFAULT_WAVELET = "db4"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fcp_pymc._checks import Array, InputError, check_count
+from fcp_pymc.common.checks import Array, InputError, check_count
 from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
 from fcp_pymc.segmentation.tree import Node
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET, idwt

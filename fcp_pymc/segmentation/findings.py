@@ -2,16 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array
 from fcp_pymc.checking.verdict import CrossCheck
-from fcp_pymc.results.course import NoiseOn, level_and_white
-from fcp_pymc.results.result import Result
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.course import NoiseOn, level_and_white
 from fcp_pymc.segmentation.tree import Node
+
+
+class Returned(Protocol):
+    """As much of a result as a method's check holds against the draws."""
+
+    @property
+    def changes(self) -> xr.Dataset: ...
+
+    @property
+    def tree(self) -> Node: ...
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+
+    @property
+    def labels(self) -> Array: ...
+
+    @property
+    def change_points(self) -> list[int]: ...
+
+    @property
+    def no_change_probability(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -32,4 +53,4 @@ class Findings:
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    check: Callable[[Result], CrossCheck] | None = None
+    check: Callable[[Returned], CrossCheck] | None = None

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError
+from fcp_pymc.api.detection import detect
 from fcp_pymc.checking.verdict import VerificationError
-from fcp_pymc.detection import detect
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.labels import as_labels
 from fcp_pymc.reading.notes import labelled, logger
 

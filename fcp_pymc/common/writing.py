@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fcp_pymc._checks import InputError
+from fcp_pymc.common.checks import InputError
 
 
 def check_target(path: str | os.PathLike[str], source: str | os.PathLike[str] | None) -> Path:

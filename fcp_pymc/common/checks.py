@@ -4,7 +4,7 @@ from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
-from analytic._arrays import Array, InputError, as_floats, as_series
+from analytic.arrays import Array, InputError, as_floats, as_series
 
 __all__ = ["Array", "InputError", "as_floats", "as_series", "check_choice", "check_count"]
 

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fcp_pymc._checks import InputError, check_choice
+from fcp_pymc.api.result import Result
 from fcp_pymc.calibrated.method import CalibratedMethod
 from fcp_pymc.checking.verdict import VerificationError
-from fcp_pymc.engines import Engine
-from fcp_pymc.extensions import as_extension, takes_points
+from fcp_pymc.common.checks import InputError, check_choice
+from fcp_pymc.extensions.built_in import as_extension
+from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.reading.notes import warnings_of
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.reading.weekly import without_weekly_pattern
-from fcp_pymc.results.effects import with_effects
-from fcp_pymc.results.result import Result
 from fcp_pymc.sampling.settings import Sampling, Seed
+from fcp_pymc.segmentation.effects import with_effects
+from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.paper import PaperMethod
 
 METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from analytic.arma import Arma, shapes
-from fcp_pymc._checks import Array
-from fcp_pymc.results.course import NoiseOn, course, level_and_white
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.course import NoiseOn, course, level_and_white
 
 Z_95 = 1.96
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from analytic import Prior
-from fcp_pymc._checks import Array, InputError
-from fcp_pymc.extensions import Extension, own_tau_priors
+from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.extensions.extension import Extension
+from fcp_pymc.extensions.probing import own_tau_priors
 from fcp_pymc.sampling.settings import Sampling
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from analytic import LevelPrior
-from fcp_pymc._checks import InputError, check_count
-from fcp_pymc.detection import detect
+from fcp_pymc.api.detection import detect
+from fcp_pymc.common.checks import InputError, check_count
 from fcp_pymc.reading.objects import as_curves
 
 _CHOICES: dict[str, Sequence[Any]] = {

@@ -16,25 +16,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fcp_pymc import plots
-from fcp_pymc._checks import InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.writing import replacing
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.result import Result
+from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.storage import library_versions
 from fcp_pymc.results.words import allowances, display_table, finding, self_check
-from fcp_pymc.results.writing import replacing
 
 _MOST_DIFFERENCES, _MOST_PARTS = 6, 12
 
 
-def write_report(result: Result, path: str | PathLike[str], fit: Any = None) -> None:
+def write_report(result: Answer, path: str | PathLike[str], fit: Any, refusal: str) -> None:
+    """``refusal`` says why there is no ``fit``, if one was tried."""
     source, check = result.curves.attrs.get("source"), result.crosscheck
     with replacing(path, source) as temporary:
         main = sorted(result.by_importance()[:_MOST_DIFFERENCES])
         steps: list[Callable[..., Any]] = (
             [plots.posteriors, plots.similarity, plots.contrast, plots.tree] if main else []
         )
-        template = files("fcp_pymc.results").joinpath("report.html").read_text(encoding="utf-8")
+        template = files("fcp_pymc.report").joinpath("result.html").read_text(encoding="utf-8")
         page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
             result=result,
             name=Path(source).name if source else "",
@@ -47,7 +48,7 @@ def write_report(result: Result, path: str | PathLike[str], fit: Any = None) -> 
             differences=[_picture(partial(plots.difference, result, k), height=2.6) for k in main],
             steps=[_picture(partial(draw, result)) for draw in steps],
             check=check and _cross_check(check),
-            joint=_joint(result, fit) if fit is not None or (check and "seed" in result.settings) else None,
+            joint=_joint(result, fit) if fit is not None else refusal and {"refusal": refusal},
             versions=result.versions or library_versions(),
         )
         temporary.write_text(page, encoding="utf-8")
@@ -61,14 +62,12 @@ def _cross_check(check: CrossCheck) -> dict[str, Any]:
     return {"summary": repr(check), "table": table, "parts": len(check.diagnostics), "picture": picture}
 
 
-def _joint(result: Result, fit: Any) -> dict[str, Any]:
-    import fcp_pymc as fcp  # whose sampling loads PyMC, which a plain report does without
+def _joint(result: Answer, fit: Any) -> dict[str, Any]:
+    # These load PyMC, which a plain report does without.
+    from fcp_pymc.checking.diagnostics import tau_diagnostics
+    from fcp_pymc.checking.predictive import predictive_checks
 
-    try:
-        fit = fcp.sample_result(result, seed=result.settings["seed"]) if fit is None else fit
-    except InputError as error:
-        return {"refusal": str(error)}
-    checks, mixing = fcp.predictive_checks(fit), fcp.tau_diagnostics(fit)
+    checks, mixing = predictive_checks(fit), tau_diagnostics(fit)
     if len(mixing) != len(result.change_points) or fit.observed_data["curve"].size != len(result.labels):
         raise InputError("This fit is not of this result; pass fcp.sample_result(result).")
     ends: Any = (

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from analytic._arrays import row_blocks
 from analytic.arma import Arma
-from fcp_pymc._checks import Array
+from analytic.arrays import row_blocks
+from fcp_pymc.common.checks import Array
 
 NoiseOn = Callable[[int, int], Arma]
 

@@ -10,14 +10,15 @@ import xarray as xr
 import analytic
 from analytic import LevelPrior, Prior
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
-from fcp_pymc.extensions import as_extension, paper, takes_points
+from fcp_pymc.extensions.built_in import as_extension, paper
+from fcp_pymc.extensions.probing import takes_points
+from fcp_pymc.extensions.series import series_and_prior
 from fcp_pymc.sampling.batched import check_model
 from fcp_pymc.sampling.chains import ModelMaker, draws_of, sample_each, sample_in_pymc
 from fcp_pymc.sampling.fits import fit_from_draws, relabel, stack_fits, with_extra_groups
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.sampling.step import JumpStep
-from fcp_pymc.wavelets.series import series_and_prior
 
 
 def sample(

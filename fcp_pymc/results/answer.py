@@ -1,15 +1,14 @@
-"""The result of `detect`."""
+"""The numbers that `detect` gives. `Result` adds the ways to show and save them."""
 
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc._checks import Array, InputError
 from fcp_pymc.checking.verdict import CrossCheck
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.labels import label_json
 from fcp_pymc.segmentation.similarity import similarity_matrix
 from fcp_pymc.segmentation.tree import Node
@@ -18,35 +17,8 @@ _LARGEST_MATRIX = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """Where a sequence of curves changed, how sure that is, and what changed.
-
-    A position is the 0-based index, in ``curves``, of the first curve of the new segment.
-
-    Attributes
-    ----------
-    curves
-        The curves that were analysed, with their labels.
-    changes
-        Arrays by ``change``: ``index``, ``kind``, ``size``, ``rise``, ``importance``, and the ``difference`` curve
-        with ``difference_lower`` and ``difference_upper``. By curve, the ``fitted`` mean and the ``departure`` from
-        it; by point, the ``drift``. The calibrated method adds ``lower``, ``upper``, ``probability``, ``log_odds``, the
-        posterior of the ``position``, each coefficient's ``inclusion``, and ``level_share``.
-    tree
-        The splits, with each node's C(k).
-    change_mass
-        The coefficient-averaged probability of a change at each curve, from which S follows.
-    no_change_probability
-        For the whole sequence. NaN for the paper's method, which defines none.
-    noise
-        What was estimated and allowed for.
-    reading, warnings
-        How the input was read, and all that was filled in, left out or is in doubt.
-    crosscheck
-        The check that ``verify=True`` ran.
-    versions
-        In a loaded result, the versions of the libraries that saved it.
-    """
+class Answer:
+    """`Result` describes each field."""
 
     curves: xr.DataArray
     changes: xr.Dataset
@@ -131,32 +103,6 @@ class Result:
             "settings": self.settings,
             "crosscheck": None if check is None else {"verdict": check.verdict, "summary": repr(check)},
         }
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a netCDF file that `load_result` opens."""
-        from fcp_pymc.results.storage import save_result
-
-        save_result(self, path)
-
-    def report(self, path: str | PathLike[str], fit: Any = None) -> None:
-        """Write one self-contained HTML page.
-
-        It shows the diagnostics and predictive checks of a ``fit`` from `sample_result`. If none is given and
-        ``verify=True`` ran, one is sampled.
-        """
-        from fcp_pymc.results.report import write_report
-
-        write_report(self, path, fit)
-
-    def __repr__(self) -> str:
-        from fcp_pymc.results.words import plain_text
-
-        return plain_text(self)
-
-    def _repr_html_(self) -> str:
-        from fcp_pymc.results.words import notebook_html
-
-        return notebook_html(self)
 
     def _main_levels(self, change: int) -> list[int]:
         """The fewest wavelet levels that carry 80% of a change. Level -1 is the curve's mean."""

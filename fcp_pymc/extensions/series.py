@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from analytic import LevelPrior, Prior
-from fcp_pymc._checks import Array, InputError, as_floats, as_series
+from fcp_pymc.common.checks import Array, InputError, as_floats, as_series
 from fcp_pymc.reading.objects import as_curves
-from fcp_pymc.wavelets.features import coefficients, points_as_coefficients
+from fcp_pymc.wavelets.features import coefficients_of, points_as_coefficients
 
 
 def series_and_prior(
@@ -35,7 +35,7 @@ def series_and_prior(
     else:
         curves = as_curves(data)
         return _with_prior(
-            points_as_coefficients(curves) if takes_points(curves.values) else coefficients(curves), prior
+            points_as_coefficients(curves) if takes_points(curves.values) else coefficients_of(curves), prior
         )
     takes_points(as_series(b.values))  # which refuses fractions for a model of counts
     return _with_prior(b, prior)

@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from fcp_pymc._checks import InputError
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
+from fcp_pymc.common.checks import InputError
 from fcp_pymc.models.joint import joint_model
+from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.components import components_of
-from fcp_pymc.results.result import Result
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.fits import fit_from_draws, with_extra_groups
 from fcp_pymc.sampling.generations import fit_from_groups, groups_of
@@ -19,7 +19,7 @@ from fcp_pymc.sampling.settings import Sampling, Seed
 _MOST_VALUES = 2.5e8  # in a group that has every observation at every draw: two gigabytes
 
 
-def result_model(result: Result) -> pm.Model:
+def result_model(result: Answer) -> pm.Model:
     """One PyMC model of all of a result's changes together.
 
     The number and kinds of the changes and the degree of the drift are the result's. Their positions ``tau`` and
@@ -31,7 +31,7 @@ def result_model(result: Result) -> pm.Model:
 
 
 def sample_result(
-    result: Result,
+    result: Answer,
     *,
     draws: int = 1000,
     chains: int = 4,

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from analytic import LevelPrior, Prior
-from fcp_pymc._checks import Array, InputError
 from fcp_pymc.calibrated.method import FEWEST_CURVES
 from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
 from fcp_pymc.calibrated.sequence import CurveSequence
-from fcp_pymc.extensions import Extension, as_extension, takes_points
+from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.extensions.built_in import as_extension
+from fcp_pymc.extensions.extension import Extension
+from fcp_pymc.extensions.probing import takes_points
+from fcp_pymc.extensions.series import series_and_prior
 from fcp_pymc.reading.notes import logger
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
-from fcp_pymc.wavelets.series import series_and_prior
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 USUAL_MODELS = ("paper", "student-t", "ar1", "variance", "trend")

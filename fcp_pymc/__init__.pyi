@@ -1,0 +1,33 @@
+from . import extensions as extensions
+from . import plots as plots
+from .api.coefficients import coefficients as coefficients
+from .api.comparison import compare_models as compare_models
+from .api.detection import detect as detect
+from .api.fitting import sample as sample
+from .api.fitting import sample_curves as sample_curves
+from .api.fitting import sample_exact as sample_exact
+from .api.many import detect_many as detect_many
+from .api.result import Result as Result
+from .api.result import load_result as load_result
+from .api.result_fitting import result_model as result_model
+from .api.result_fitting import sample_result as sample_result
+from .api.sensitivity import prior_sensitivity as prior_sensitivity
+from .api.simulation import simulate as simulate
+from .checking.compare import crosscheck as crosscheck
+from .checking.compare import crosscheck_shared as crosscheck_shared
+from .checking.diagnostics import tau_diagnostics as tau_diagnostics
+from .checking.predictive import predictive_checks as predictive_checks
+from .checking.verdict import CrossCheck as CrossCheck
+from .checking.verdict import VerificationError as VerificationError
+from .common.checks import InputError as InputError
+from .extensions import Extension as Extension
+from .models.coefficient import coefficient_model as coefficient_model
+from .models.scores import score_model as score_model
+from .models.shared import shared_model as shared_model
+from .reading.files import read_curves as read_curves
+from .reading.objects import group_curves as group_curves
+from .sampling.step import JumpStep as JumpStep
+from .wavelets.transform import dwt as dwt
+from .wavelets.transform import idwt as idwt
+
+__version__: str

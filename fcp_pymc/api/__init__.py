@@ -1,0 +1,1 @@
+"""The public functions that run several stages, from what the user has to what the user gets."""

@@ -1,0 +1,33 @@
+"""`coefficients`: from whatever holds curves to their wavelet coefficients."""
+
+from typing import Any
+
+import xarray as xr
+
+from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.wavelets.features import coefficients_of
+from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+
+
+def coefficients(
+    curves: Any, wavelet: str = DEFAULT_WAVELET, smoother: str | None = "bspline", points: int | None = None
+) -> xr.DataArray:
+    """b = W y for each curve y: equations (2) to (4).
+
+    Parameters
+    ----------
+    curves
+        Anything that `detect` takes.
+    wavelet
+        An orthogonal wavelet of PyWavelets.
+    smoother
+        "bspline" or "fourier", used if the grid is uneven or its length is not ``points``. None
+        takes the points as they are, in an orthonormal basis with one coefficient a point.
+    points
+        A power of two. By default the next one if that adds at most a third, and else the one below.
+
+    Returns
+    -------
+    DataArray (curve, coefficient), with the coords ``level`` (-1 for α₀) and ``shift``.
+    """
+    return coefficients_of(as_curves(curves), wavelet, smoother, points)
