@@ -22,7 +22,7 @@ def coefficients(
         An orthogonal wavelet of PyWavelets.
     smoother
         "bspline" or "fourier", used if the grid is uneven or its length is not ``points``. None
-        takes the points as they are, in an orthonormal basis with one coefficient a point.
+        takes the points as they are, in an orthonormal basis with one coefficient a point, up to 1,024.
     points
         A power of two. By default the next one if that adds at most a third, and else the one below.
 

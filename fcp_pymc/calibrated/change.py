@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.similarity import contrast
 from fcp_pymc.segmentation.tree import Node, grow, leaf
 from fcp_pymc.wavelets.features import coefficient_coords
@@ -70,11 +71,14 @@ def nearness(posterior: Array) -> Array:
     return np.convolve(posterior, _NEARBY / _NEARBY.max())[3:-3]
 
 
-def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shifts: Array) -> xr.Dataset:
+def positions_of(changes: Sequence[Change], n: int) -> Bands:
+    return Bands([change.first for change in changes], [change.posterior for change in changes], n)
+
+
+def summarise(changes: Sequence[Change], positions: Bands, kept: Array, levels: Array, shifts: Array) -> xr.Dataset:
     """The changes as arrays. ``kept`` indexes the coefficients that the changes speak of."""
-    position, (inclusion, strength) = np.zeros((len(changes), n)), np.zeros((2, len(changes), len(levels)))
+    inclusion, strength = np.zeros((2, len(changes), len(levels)))
     for k, change in enumerate(changes):
-        position[k, change.first : change.first + len(change.posterior)] = change.posterior
         inclusion[k, kept], strength[k, kept] = change.inclusion, change.strength
     by_level = strength @ (levels[:, None] == np.unique(levels))
     lower, upper = np.array([change.interval() for change in changes], int).reshape(-1, 2).T
@@ -85,7 +89,7 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
         "probability": ("change", np.array([change.probability for change in changes], float)),
         "log_odds": ("change", np.array([change.log_odds for change in changes], float)),
         "rise": ("change", np.array([change.rise for change in changes], int)),
-        "position": (("change", "curve"), position),
+        "position": positions.as_variable(),
         "inclusion": (("change", "coefficient"), inclusion),
         "level_share": (("change", "resolution"), by_level / np.maximum(by_level.sum(axis=1, keepdims=True), 1e-300)),
     }
@@ -93,13 +97,13 @@ def summarise(changes: Sequence[Change], n: int, kept: Array, levels: Array, shi
     return xr.Dataset(variables, {"kind": kinds, "resolution": np.unique(levels), **coefficient_coords(levels, shifts)})
 
 
-def order_by_contrast(summary: xr.Dataset) -> tuple[Node, Array]:
+def order_by_contrast(summary: xr.Dataset, positions: Bands) -> tuple[Node, Array]:
     """The tree in which each part splits at its accepted change of least C(k), and the root's change mass."""
-    index, position = summary["index"].values, summary["position"].values
+    index, n = summary["index"].values, positions.shape[1]
     size = summary["probability"].values * summary["inclusion"].values.mean(axis=1)
 
     def mass_of(start: int, stop: int, inside: Array) -> Array:
-        mass = size[inside] @ position[inside, start:stop]
+        mass = positions.weighted_sum(size, inside, start, stop)
         # A coefficient may change more than once here, and S must stay between 0 and 1.
         return mass / max(1, mass.sum())
 
@@ -111,7 +115,6 @@ def order_by_contrast(summary: xr.Dataset) -> tuple[Node, Array]:
         best = np.nan_to_num(ratio[index[inside] - start], nan=np.inf).argmin()
         return Node(start, stop, depth, ratio, int(index[inside[best]]))
 
-    n = position.shape[1]
     return grow(n, examine), mass_of(0, n, np.arange(len(index)))
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ _RISES, _RISE_PRICE = (4, 8, 16), 2.0
 _MOST_NATS = 600.0  # a prior weight any smaller would round to 0
 
 
+class _Remains(NamedTuple):
+    """All that the description of a change needs of its stretch."""
+
+    coefficients: Array
+    line_log_factor: float
+
+
 class StepEvidence(ABC):
     """Steps and episodes in the scores of stretches [left, right) of n curves. ``slowest`` is as in `excess_of`."""
 
@@ -34,6 +41,7 @@ class StepEvidence(ABC):
         self.n, self.shortest, self._slowest = n, shortest, slowest
         self._recent: dict[tuple[int, int], Stretch] = {}
         self._values_kept = 0
+        self._remains: dict[tuple[int, int], _Remains] = {}
         self._rises: tuple[int, ...] = ()
         self._found: dict[tuple[str, int, int], tuple[Profile, Calibration, float]] = {}
         self._episodes: dict[tuple[int, int], Episode] = {}
@@ -65,8 +73,14 @@ class StepEvidence(ABC):
             self._recent[left, right] = stretch = Stretch(allow_for(self.excess, self._score(left, right)), self.n)
             self._values_kept += stretch.sums.size
             while len(self._recent) > 1 and self._values_kept > _KEPT_VALUES:
-                self._values_kept -= self._recent.pop(next(iter(self._recent))).sums.size
+                self._forget(*next(iter(self._recent)))
         return self._recent[left, right]
+
+    def line_log_factor(self, left: int, right: int) -> float:
+        if (left, right) in self._remains:
+            return self._remains[left, right].line_log_factor
+        found = self._found.get(("step", left, right))
+        return self.stretch(left, right).next_degree_log_factor(found[1] if found else Calibration())
 
     def step(self, left: int, right: int, shape: str = "step") -> Profile:
         """For a step, or a turn of slope."""
@@ -109,9 +123,16 @@ class StepEvidence(ABC):
     def coefficient_shares(self, left: int, right: int, positions: Array, shape: str = "step") -> Array:
         """R² of each wavelet coefficient alone, for a change at each position."""
         noise, rise = self._coefficient_noise(left, right), self.step(left, right, shape).rise
-        x = noise.centre(self.stretch(left, right).scores.coefficients)
+        x = noise.centre((self._remains.get((left, right)) or self.stretch(left, right).scores).coefficients)
         squares = noise.explained(shapes(shape, right - left, positions - left, rise), x)
         return np.minimum(squares * reciprocal(np.einsum("ij,ij->j", x, x)), 1)
+
+    def _forget(self, left: int, right: int) -> None:
+        """Short stretches come in thousands, and each costs far more to score again than its remains do to keep."""
+        stretch, found = self._recent[left, right], self._found.get(("step", left, right))
+        if found and found[0].log_total > 0 and stretch.n <= _NOISE_CURVES:
+            self._remains[left, right] = _Remains(stretch.scores.coefficients.copy(), self.line_log_factor(left, right))
+        self._values_kept -= self._recent.pop((left, right)).sums.size
 
     def _bent(self, stretch: Stretch, check: Calibration) -> float:
         """Where a drift may bend, no change includes a drift of one more degree. This is the log of what that adds."""
@@ -154,10 +175,6 @@ class ScoreEvidence(StepEvidence):
     def may_turn(self) -> bool:
         """Only a straight drift does. Curves that wander or bend turn all the time."""
         return self.noise.degree <= 1 and not self.noise.wanders_throughout and self.excess <= MARKED
-
-    def line_log_factor(self, left: int, right: int) -> float:
-        found = self._found.get(("step", left, right))
-        return self.stretch(left, right).next_degree_log_factor(found[1] if found else Calibration())
 
     def _score(self, left: int, right: int) -> Scores:
         wanted = max(_NOISE_CURVES - (right - left), 0)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
-from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, probability_from, summarise
+from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, positions_of, probability_from, summarise
 from fcp_pymc.calibrated.clock_steps import without_clock_steps
 from fcp_pymc.calibrated.fit import Fit, fit
 from fcp_pymc.calibrated.kinds import KindsEvidence
@@ -97,9 +97,10 @@ class CalibratedMethod:
             decision.warnings.append(f"Only the {len(levels)} coarsest of each curve's {m} coefficients were used.")
         # Two estimates from draws can meet; the surer change then speaks for both.
         by_index = {change.index: change for change in sorted(decision.changes, key=lambda c: c.log_odds)}
-        summary = summarise([by_index[index] for index in sorted(by_index)], n, decision.kept, levels, shifts)
+        changes = [by_index[index] for index in sorted(by_index)]
+        summary = summarise(changes, positions := positions_of(changes, n), decision.kept, levels, shifts)
         return Findings(
-            *order_by_contrast(summary),
+            *order_by_contrast(summary, positions),
             summary,
             vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)},
             noise_on=decision.noise_on,

@@ -91,10 +91,15 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
     last = n - 2 * SHORTEST
     offsets = np.arange(last + 1) if n * p <= _EXHAUSTIVE_VALUES else lattice(last)
     widths = np.gradient(offsets) / (last + 1)
-    log_factor, probability = _some_change(log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0))
+    anywhere = log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0)
+    log_factor, probability = _some_change(anywhere)
     # A product over coefficients counts correlated ones over again, so it is cooled to the number that they are worth.
     worth = _independent_share(x)
-    log_odds, columns = worth * log_factor + np.log(search.sensitivity * _PRIOR_ODDS), np.flatnonzero(probability > 0.5)
+    log_prior = np.log(search.sensitivity * _PRIOR_ODDS)
+    log_odds, columns = worth * log_factor + log_prior, np.flatnonzero(probability > 0.5)
+    # A change in one coefficient is a shared one too. It may not carry the chance steps of all the others in with it.
+    if worth * _some_change(np.sort(anywhere)[:-1])[0] + log_prior < 0:
+        return None
     terms = [shapes(kind, n, [at]) for kind, at in zip(fitted.kinds, search.changes, strict=True)]
     rivals = list(_at_all(x, noise, np.hstack([polynomials(n, degree)[:, 1:], *terms])))
     if search.changes:
@@ -157,4 +162,4 @@ def _without_steps(sequence: CurveSequence, columns: Array, positions: Array) ->
     steps = np.zeros_like(sequence.b)
     for j, position in zip(columns, positions, strict=True):
         steps[position:, j] = sequence.b[position:, j].mean() - sequence.b[:position, j].mean()
-    return replace(sequence, b=sequence.b - steps, values=sequence.values - steps @ sequence.basis.T)
+    return replace(sequence, b=sequence.b - steps, values=sequence.values - sequence.basis.curves(steps))

@@ -96,7 +96,7 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
     Values are bounded in two views: as wavelet coefficients, and as points before the transform. If changes are
     known to recur in one of the local scores, ``favoured`` is its number, and it gets half of the prior.
     """
-    n, own, basis = rows.stop - rows.start, noise.on(rows), sequence.single_basis
+    n, own, basis = rows.stop - rows.start, noise.on(rows), sequence.basis.single
     steps = (sequence.b[outside + 1] - sequence.b[outside]) * noise.innovation_per_step
     steps *= noise.scale[rows].min() / noise.scale[outside, None]
     innovations, floor = own.whiten(less_median(sequence.b[rows])), sequence.floor
@@ -108,12 +108,12 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
 
     views, fit_error = [], float(np.sqrt(own.degree / n))
     if n <= _LONG or sequence.has_heavy_tails:
-        points = innovations @ basis.T
+        points = basis.curves(innovations)
         if own.is_plain and not own.degree:  # then there is no need to go there and back, which would blur ties
             points[:n] = less_median(sequence.values[rows])
         rounding = SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
         by_point = bound(points, floor + rounding, _POINT_SOFTNESS, fit_error)
-        views.append((by_point.scores @ basis, basis.T @ (sequence.bumps / by_point.scale[:, None])))
+        views.append((basis.coefficients(by_point.scores), basis.of_columns(sequence.bumps / by_point.scale[:, None])))
     by_coefficient = bound(innovations, floor, fit_error=fit_error)
     views.append((by_coefficient.scores, sequence.bump_coefficients / by_coefficient.scale[:, None]))
 

@@ -9,7 +9,7 @@ from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.bounding import bound, median
 from fcp_pymc.calibrated.seasons import Seasons, span_of
 from fcp_pymc.common.checks import Array
-from fcp_pymc.wavelets.basis import wavelet_basis
+from fcp_pymc.wavelets.basis import Basis, wavelet_basis
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not a stray
 _LARGEST = (
@@ -34,7 +34,7 @@ class CurveSequence:
     values: Array
     b: Array
     floor: float
-    basis: Array
+    basis: Basis
     levels: Array
     shifts: Array
     season: Array
@@ -42,7 +42,7 @@ class CurveSequence:
 
     @classmethod
     def of(cls, curves: Array, wavelet: str, seasons: Seasons | None = None) -> "CurveSequence":
-        basis, levels, shifts = wavelet_basis(curves.shape[1], wavelet)
+        basis = wavelet_basis(curves.shape[1], wavelet)
         few = curves[:: len(curves) // _CENTRE_CURVES + 1]
         centre = np.median(few, axis=0)
         values = curves - centre
@@ -51,12 +51,13 @@ class CurveSequence:
         if largest / _LARGEST > scale:
             np.clip(values, -_LARGEST * scale, _LARGEST * scale, out=values)
         values /= scale
-        b = np.empty((len(values), len(levels)))
-        for rows in row_blocks(len(b), len(basis) // 4 + 1):
-            np.matmul(values[rows], basis, out=b[rows])
-        floor = _ROUNDING * np.sqrt(len(basis)) * np.median(np.abs(few).max(axis=1)) / scale
+        b = np.empty((len(values), len(basis.levels)))
+        for rows in row_blocks(len(b), len(basis.levels) // 4 + 1):
+            b[rows] = basis.coefficients(values[rows])
+        floor = _ROUNDING * np.sqrt(basis.points) * np.median(np.abs(few).max(axis=1)) / scale
         season = np.ones(len(b)) if seasons is None or seasons.scale is None else seasons.scale
-        return cls(values, b, float(floor), basis, levels, shifts, season, span_of(seasons.years) if seasons else 0)
+        cycles = span_of(seasons.years) if seasons else 0
+        return cls(values, b, float(floor), basis, basis.levels, basis.shifts, season, cycles)
 
     def __len__(self) -> int:
         return len(self.b)
@@ -88,17 +89,13 @@ class CurveSequence:
         return int(median(np.abs(sample - median(sample))).argmax())
 
     @cached_property
-    def single_basis(self) -> Array:
-        return self.basis.astype(np.float32)
-
-    @cached_property
     def bump_coefficients(self) -> Array:
-        return self.single_basis.T @ self.bumps
+        return self.basis.single.of_columns(self.bumps)
 
     @cached_property
     def bumps(self) -> Array:
         """A constant and overlapping bumps, a column each: the shapes of local changes."""
-        points = len(self.basis)
+        points = self.basis.points
         grid, shapes = (np.arange(points) + 0.5) / points, [np.ones((1, points))]
         for count in _BUMP_COUNTS:
             if count <= 2 * points and points > 1:

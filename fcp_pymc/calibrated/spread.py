@@ -11,6 +11,7 @@ from fcp_pymc.calibrated.directions import principal_axes, reciprocal
 from fcp_pymc.calibrated.scores import SINGLE_ROUNDING, Part, Scores, assemble
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.common.checks import Array
+from fcp_pymc.wavelets.basis import Basis
 
 # The prior probability of each sort of change: in the size of all the variation, in any mix of scores, or in one.
 _OVERALL, _MIXED, _SINGLE = 0.5, 0.3, 0.2
@@ -42,7 +43,8 @@ class Sizes:
     def as_sequence(self) -> CurveSequence:
         """As coefficients of one level."""
         columns, level = self.columns.astype(float), np.zeros(self.columns.shape[1], int)
-        return CurveSequence(columns, columns, SINGLE_ROUNDING, np.eye(len(level)), level, level, np.ones(len(columns)))
+        basis = Basis(np.eye(len(level)), level, level)
+        return CurveSequence(columns, columns, SINGLE_ROUNDING, basis, level, level, np.ones(len(columns)))
 
 
 def measure_sizes(sequence: CurveSequence, residuals: Array, by_neighbour: bool) -> Sizes:
@@ -57,7 +59,7 @@ def measure_sizes(sequence: CurveSequence, residuals: Array, by_neighbour: bool)
     reach = np.where(np.isfinite(scale), _LARGEST * scale, 0)
     per_unit = reciprocal(reach.max(keepdims=True))
     sample = np.clip(sample, -reach, reach) * per_unit
-    point_scale = column_scales(np.abs(sample @ sequence.single_basis.T), SINGLE_ROUNDING)
+    point_scale = column_scales(np.abs(sequence.basis.single.curves(sample)), SINGLE_ROUNDING)
     by_level = _runs(p, edges[(edges == 0) | (edges >= _COARSEST)])
     by_region = _runs(len(point_scale), np.unique(np.arange(_REGIONS) * len(point_scale) // _REGIONS))
     axes, magnitudes, parts = _leading_axes(sample), np.empty_like(residuals), []
@@ -65,7 +67,7 @@ def measure_sizes(sequence: CurveSequence, residuals: Array, by_neighbour: bool)
         cut = np.clip(residuals[rows], -reach, reach)
         np.abs(cut / scale, out=magnitudes[rows])
         cut *= per_unit
-        points = np.minimum(np.abs(cut @ sequence.single_basis.T) / point_scale, _LARGEST)
+        points = np.minimum(np.abs(sequence.basis.single.curves(cut)) / point_scale, _LARGEST)
         parts.append(np.hstack([magnitudes[rows] @ by_level, points @ by_region, cut @ axes]))
     sums = np.vstack(parts)[:, : None if p > 1 else 1]  # one point has but one size
     counts = np.r_[by_level.sum(axis=0), by_region.sum(axis=0), np.ones(axes.shape[1])][: sums.shape[1]]

@@ -26,6 +26,7 @@ _IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
 _EXHAUSTIVE = 300  # positions; more are scanned on a lattice
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
 _ENOUGH_IF_SMOOTH = 24  # points to interpolate a smooth peak from
+_MOST_VALUES = 2**21  # of regressors at once: 16 MB
 _REFINEMENTS = 3  # an episode's ends settle in one or two
 
 
@@ -89,7 +90,8 @@ class Stretch:
             return self._in_wander(rise, shortest, self.n - shortest, calibration)
 
         def evaluate(positions: Array) -> Array:
-            return self._shape_factors(shapes(shape, self.n, positions, rise), calibration)
+            parts = np.array_split(positions, min(len(positions) * self.n // _MOST_VALUES + 1, len(positions)))
+            return np.concatenate([self._shape_factors(shapes(shape, self.n, at, rise), calibration) for at in parts])
 
         profile = _profile(evaluate, shortest, self.n - shortest, _ENOUGH_IF_SMOOTH)
         return self._penalised(profile, np.arange(shortest, self.n - shortest + 1), calibration)

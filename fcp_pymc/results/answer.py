@@ -10,6 +10,7 @@ import xarray as xr
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.labels import label_json
+from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.similarity import similarity_matrix
 from fcp_pymc.segmentation.tree import Node
 
@@ -74,9 +75,10 @@ class Answer:
         changes = self.changes
         if "tau" in changes:
             return changes["tau"]
-        by_change = changes["position"].values.T * changes["probability"].values
+        weights = changes["inclusion"].values * changes["probability"].values[:, None]
+        tau = Bands.of(changes["position"]).weighted_sum(weights, np.arange(len(weights)), 0, len(self.labels))
         coords = {"curve": self.labels, **changes["coefficient"].coords}
-        return xr.DataArray(by_change @ changes["inclusion"].values, coords, ("curve", "coefficient"), "tau")
+        return xr.DataArray(tau, coords, ("curve", "coefficient"), "tau")
 
     def similarity(self, step: int = 1) -> xr.DataArray:
         """The expected similarity (26) of each pair among every ``step``-th curve."""

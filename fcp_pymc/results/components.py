@@ -52,14 +52,15 @@ def _scores(result: Answer, is_usual: Array) -> tuple[Array, Array]:
     """
     values = result.curves.values - np.median(result.curves.values, axis=0)
     unit = np.abs(values[is_usual]).max() or 1.0
-    basis = wavelet_basis(values.shape[1], result.settings.get("wavelet") or DEFAULT_WAVELET)[0]
-    scores = values / unit @ basis
+    wavelets = wavelet_basis(values.shape[1], result.settings.get("wavelet") or DEFAULT_WAVELET)
+    scores = wavelets.coefficients(values / unit)
     scores -= scores[is_usual].mean(axis=0)
     count = min(max(len(values) // _CURVES_A_COMPONENT, 1), _MOST_COMPONENTS)
+    kept = np.eye(scores.shape[1])
     if count < scores.shape[1]:
         leading = np.linalg.svd(scores[is_usual], full_matrices=False)[2][: (count + 1) // 2].T
         kept = np.linalg.qr(np.hstack([leading, np.eye(len(leading), count - leading.shape[1])]))[0]
-        scores, basis = scores @ kept, basis @ kept
+    scores, basis = scores @ kept, wavelets.curves(kept.T).T
 
     is_quiet = is_usual[1:] & is_usual[:-1] & ~np.isin(np.arange(1, len(values)), result.change_points)
     steps = np.diff(scores, axis=0)[is_quiet]

@@ -13,10 +13,11 @@ from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import replacing
 from fcp_pymc.reading.notes import with_names
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.effects import Z_95, signed_size, with_effects
 from fcp_pymc.segmentation.tree import Node
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LIBRARIES = ("fcp-pymc", "numpy", "scipy", "pandas", "xarray", "PyWavelets", "pymc", "arviz")
 _AS_JSON = ("settings", "noise", "warnings")
@@ -46,7 +47,10 @@ def save_answer(result: Answer, path: str | PathLike[str]) -> None:
         *map(_name_and_units, (result.curves, result.curves["curve"], result.curves["point"])),
     )
     data = xr.Dataset({"curves": curves, "change_mass": ("curve", result.change_mass)})
-    groups = {"/": xr.Dataset(attrs=attrs), "data": data, "changes": result.changes, "tree": _flat(result.tree)}
+    groups = {"/": xr.Dataset(attrs=attrs), "data": data, "tree": _flat(result.tree)}
+    groups["changes"] = result.changes.drop_vars("position", errors="ignore")
+    if "position" in result.changes:
+        groups["position"] = _end_to_end(Bands.of(result.changes["position"]))
     if check := result.crosscheck:
         groups["crosscheck_table"] = check.table.to_xarray().assign_attrs(unchecked=json.dumps(check.unchecked))
         groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
@@ -81,6 +85,8 @@ def load_answer(path: str | PathLike[str]) -> Answer:
         check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"], tuple(unchecked))
     decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
     curves, changes = groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]), groups["changes"]
+    if "position" in groups:  # formats 1 and 2 have the whole matrix among the changes
+        changes["position"] = _bands(groups["position"], len(curves)).as_variable()
     return Answer(
         curves=curves,
         changes=_from_format_1(changes, curves) if attrs["format_version"] == 1 else changes,
@@ -100,6 +106,17 @@ def _from_format_1(changes: xr.Dataset, curves: xr.DataArray) -> xr.Dataset:
     margin = (changes["difference_upper"] - changes["difference"]).values / Z_95
     added["size"] = "change", [signed_size(*each) for each in zip(changes["difference"].values, margin, strict=True)]
     return changes.assign(added.data_vars)
+
+
+def _end_to_end(bands: Bands) -> xr.Dataset:
+    counts, mass = [len(mass) for mass in bands.masses], np.concatenate([[], *bands.masses])
+    by_change = {"first": ("change", np.array(bands.firsts, int)), "count": ("change", np.array(counts, int))}
+    return xr.Dataset(by_change | {"mass": ("value", mass)})
+
+
+def _bands(stored: xr.Dataset, curves: int) -> Bands:
+    masses = np.split(stored["mass"].values, np.cumsum(stored["count"].values))[:-1]
+    return Bands(stored["first"].values.tolist(), masses, curves)
 
 
 def _flat(tree: Node) -> xr.Dataset:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array, check_choice
 from fcp_pymc.wavelets.basis import wavelet_basis
-from fcp_pymc.wavelets.smoothing import SMOOTHERS, dyadic_points, is_even, resampling_matrix
+from fcp_pymc.wavelets.smoothing import SMOOTHERS, dyadic_points, is_even, resampled
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET, dwt, levels_and_shifts
 
 
@@ -19,13 +19,13 @@ def coefficients_of(
     values, observed = curves.values, curves.shape[1]
     if smoother is None:
         check_choice("Without a smoother, points", points, [None])
-        basis, levels, shifts = wavelet_basis(observed, wavelet)
-        b = values @ basis
+        basis = wavelet_basis(observed, wavelet)
+        b, levels, shifts = basis.coefficients(values), basis.levels, basis.shifts
     else:
         grid, points = curves["point"].values, dyadic_points(observed, points)
         grid = grid.astype(float) if grid.dtype.kind in "iufmM" else np.arange(float(observed))
         if points != observed or not is_even(grid):
-            values = values @ resampling_matrix(grid, points, smoother).T
+            values = resampled(values, grid, points, smoother)
         b, (levels, shifts) = dwt(values, wavelet), levels_and_shifts(points)
     coords = {"curve": curves["curve"].values, **coefficient_coords(levels, shifts)}
     return xr.DataArray(b, coords, ("curve", "coefficient"), name="b")

@@ -165,3 +165,9 @@ def test_noise_of_low_rank_and_constant_points(rng):
 def test_bad_options_are_named(stepped, options, cause):
     with pytest.raises(fcp.InputError, match=cause):
         fcp.detect(stepped, **options)
+
+
+def test_a_large_step_in_few_long_curves_is_not_cut_into_the_coefficients_own_times(rng):
+    """Chance steps in hundreds of coefficients must not ride on the one that holds the change."""
+    runs = (fcp.detect(rng.normal(size=(12, 365)) + 3 * (np.arange(12) >= 7)[:, None]) for _ in range(60))
+    assert [result.change_points for result in runs if result.noise["own_times"]] == []
