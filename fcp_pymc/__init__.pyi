@@ -6,7 +6,6 @@ from .api.detection import detect as detect
 from .api.fitting import sample as sample
 from .api.fitting import sample_curves as sample_curves
 from .api.fitting import sample_exact as sample_exact
-from .api.many import detect_many as detect_many
 from .api.result import Result as Result
 from .api.result import load_result as load_result
 from .api.result_fitting import result_model as result_model
@@ -21,6 +20,7 @@ from .checking.verdict import CrossCheck as CrossCheck
 from .checking.verdict import VerificationError as VerificationError
 from .common.checks import InputError as InputError
 from .extensions import Extension as Extension
+from .fields.many import detect_many as detect_many
 from .models.coefficient import coefficient_model as coefficient_model
 from .models.scores import score_model as score_model
 from .models.shared import shared_model as shared_model

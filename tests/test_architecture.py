@@ -26,6 +26,7 @@ ORDER = [
     ["plots"],
     ["report"],
     ["api"],
+    ["fields"],
     ["cli"],
 ]
 ROW = {package: row for row, packages in enumerate(ORDER) for package in packages}
@@ -54,7 +55,7 @@ def test_every_module_lies_in_a_package_that_has_its_place():
 def test_imports_run_one_way(package):
     # The top level hands out every package's names, so it comes after the last of them that has any.
     used = {[*name.split("."), ""][1] for name in imports(f"fcp_pymc/{package}") if name.startswith("fcp_pymc")}
-    assert {other for other in used - {package} if ROW.get(other, ROW["api"]) >= ROW[package]} == set()
+    assert {other for other in used - {package} if ROW.get(other, ROW["fields"]) >= ROW[package]} == set()
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -12,11 +12,11 @@ from fcp_pymc.calibrated.method import FEWEST_CURVES
 from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.common.log import logger
 from fcp_pymc.extensions.built_in import as_extension
 from fcp_pymc.extensions.extension import Extension
 from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.extensions.series import series_and_prior
-from fcp_pymc.reading.notes import logger
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET

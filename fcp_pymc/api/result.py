@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.writing import check_target
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.storage import load_answer, save_answer
 from fcp_pymc.results.words import notebook_html, plain_text
@@ -53,6 +54,7 @@ class Result(Answer):
         """
         from fcp_pymc.report.page import write_report  # which loads Matplotlib
 
+        check_target(path, self.curves.attrs.get("source"))
         refusal = ""
         if fit is None and self.crosscheck and "seed" in self.settings:
             from fcp_pymc.api.result_fitting import sample_result  # which loads PyMC

@@ -59,6 +59,7 @@ def trend_warnings(mean: ScoreEvidence, search: Search, labels: Array) -> list[s
     ]
     line = mean.line_log_factor(0, search.n) if search.changes else 0
     # The total needs every split of a tree scored, which changes that outweigh the line among their neighbours spare.
-    if line > max(_STRONG, sum(map(search.log_odds, range(len(search.changes))))) and line > search.total_log_odds():
+    among_neighbours = sum(map(search.log_odds, range(len(search.changes))))
+    if line > max(_STRONG, among_neighbours) and line > search.total_log_odds(with_ceilings=False):
         return ["A steady trend explains these curves better than steps do."]
     return [f"A steady trend explains the data better than a step does around {listed(gradual)}."] if gradual else []

@@ -118,7 +118,7 @@ class Search:
         rho[self.shortest : self.shortest + len(positions)], rho[0] = positions * odds, 1
         return rho
 
-    def total_log_odds(self) -> float:
+    def total_log_odds(self, with_ceilings: bool = True) -> float:
         """For the changes found against none, taking the best step first as binary segmentation does."""
         total, waiting = sum(map(self.log_prior_odds, range(len(self.changes)))), [(0, self.n)]
         while waiting:
@@ -126,7 +126,7 @@ class Search:
             if inside := [change for change in self.changes if left < change < right]:
                 profile = self.step(left, right)
                 split = max(inside, key=lambda change: profile.log_factors[change - profile.first])
-                total += profile.log_support
+                total += profile.log_support if with_ceilings else profile.log_total
                 waiting += [(left, split), (split, right)]
         return total
 

@@ -32,18 +32,23 @@ def parser() -> ArgumentParser:
     _add_reading(command("inspect", "Show how a file would be read, and the flags that would repeat it."))
     detect = command("detect", "Find the changes in a file of curves.")
     _add_common(detect)
+    _add_outputs(detect)
     _add_detection(detect)
+    field = command("map", "Find the changes at each place of a field, or for each meter or station of a long table.")
+    _add_reading(field, is_one_sequence=False)
+    _add_mapping(field)
+    _add_detection(field)
     crosscheck = command("crosscheck", "Compare MCMC with the closed form on each coefficient of a file.")
     compare = command("compare", "Rank models of the coefficients on a file.")
     for sampler in (crosscheck, compare):
         _add_common(sampler)
-    for with_model in (detect, crosscheck):
+    for with_model in (detect, field, crosscheck):
         with_model.add_argument("--model", choices=BUILT_IN, help="the model of one coefficient")
     compare.add_argument("--models", nargs="+", choices=BUILT_IN, metavar="MODEL", help=", ".join(BUILT_IN))
     return top
 
 
-def _add_reading(command: ArgumentParser) -> None:
+def _add_reading(command: ArgumentParser, is_one_sequence: bool = True) -> None:
     command.add_argument(
         "file", help="CSV, TSV, aligned text, xlsx, Parquet, npy or netCDF, packed or not; - for stdin"
     )
@@ -58,12 +63,13 @@ def _add_reading(command: ArgumentParser) -> None:
     add("--missing", action="append", metavar="CODE", help="a code for a missing value; may be repeated")
     add("--from", dest="first", metavar="LABEL", help="the first curve to use")
     add("--to", dest="last", metavar="LABEL", help="the last curve to use")
-    add("--transpose", action=BooleanOptionalAction, help="whether each column is a curve")
     add("--dates", choices=("dmy", "mdy", "ymd"), help="the order within dates")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--sheet", help="the sheet of a workbook")
     add("--encoding", help="the encoding of a text file")
-    add("--group", type=int, metavar="SIZE", help="average blocks of so many consecutive curves")
+    if is_one_sequence:
+        add("--transpose", action=BooleanOptionalAction, help="whether each column is a curve")
+        add("--group", type=int, metavar="SIZE", help="average blocks of so many consecutive curves")
 
 
 def _add_common(command: ArgumentParser) -> None:
@@ -74,14 +80,27 @@ def _add_common(command: ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="default: 0")
 
 
-def _add_detection(command: ArgumentParser) -> None:
+def _add_outputs(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("--method", choices=METHODS, default="calibrated", help="default: calibrated")
     add("--engine", choices=("analytic", "mcmc"), help="default: analytic, if the model has a closed form")
     add("--verify", action="store_true", help="hold the answer against MCMC")
     add("--report", metavar="HTML", help="write a self-contained page")
     add("--save", metavar="NETCDF", help="save the result, for fcp.load_result")
     add("--save-fit", metavar="NETCDF", help="sample all changes in one model, and save the fit for ArviZ")
+
+
+def _add_mapping(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--by", action="append", metavar="COLUMN", help="the column that tells the sequences apart; may be repeated")
+    add("--save", metavar="NETCDF", help="save the maps, for xarray")
+    add("--report", metavar="HTML", help="write a self-contained page with maps of when and how much")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, or synchronous for one process (default: all cores)")
+    add("--seed", type=int, default=0, help="for a model that needs MCMC (default: 0)")
+
+
+def _add_detection(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--method", choices=METHODS, default="calibrated", help="default: calibrated")
     add("--keep-weekly", action="store_true", help="leave a day-of-week pattern in")
     add("--wavelet", help="an orthogonal wavelet (default: db4)")
     add("--max-changes", type=int, metavar="N", help="find no more than this many")

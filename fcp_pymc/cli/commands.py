@@ -3,7 +3,9 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,33 +17,57 @@ import fcp_pymc as fcp
 from fcp_pymc.api.detection import METHODS
 from fcp_pymc.api.result import Result
 from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
-from fcp_pymc.cli.terminal import print_result, print_table, say
-from fcp_pymc.common.writing import check_target, replacing
+from fcp_pymc.cli.terminal import print_result, print_table, progress, say
+from fcp_pymc.common.writing import check_target, write_netcdf
 from fcp_pymc.reading.files import read
 from fcp_pymc.reading.notes import Notes, Options, warnings_of
+from fcp_pymc.results import field_words
+from fcp_pymc.results.storage import save_map
 
 
 def detect(arguments: Namespace) -> int:
-    targets = [
-        check_target(path, arguments.file) for path in (arguments.report, arguments.save, arguments.save_fit) if path
-    ]
-    if len(set(targets)) < len(targets):
-        raise fcp.InputError("Two of --report, --save and --save-fit name the same file; give each its own.")
-    names = [field.name for method in METHODS.values() for field in fields(method)]
-    options = _given(arguments, "method", "engine", "model", "verify", *names) | _sampling(arguments)
-    result = fcp.detect(_read(arguments), remove_weekly=not arguments.keep_weekly, **options)
+    _check_targets(arguments, "report", "save", "save_fit")
+    options = _detection(arguments) | _given(arguments, "engine", "verify") | _sampling(arguments)
+    result = fcp.detect(_read(arguments), **options)
     _explain(result.reading, result.warnings)
     if arguments.json:
         _print_json(result.to_dict())
     else:
         print_result(result)
-    if arguments.save:
-        result.save(arguments.save)
-        say(f"Wrote {arguments.save}")
-    fit = _saved_fit(result, arguments) if arguments.save_fit else None
-    if arguments.report:
-        result.report(arguments.report, fit)
-        say(f"Wrote {arguments.report}")
+    sys.stdout.flush()
+    fit = cache(lambda: _fit(result, arguments) if arguments.save_fit else None)
+    _write_each(
+        (arguments.save, result.save),
+        (arguments.save_fit, lambda path: _save_fit(fit(), path, arguments.file)),
+        (arguments.report, lambda path: result.report(path, fit())),
+    )
+    return 0
+
+
+def map_file(arguments: Namespace) -> int:
+    from fcp_pymc.fields.files import map_field  # these load joblib, which no other command needs
+    from fcp_pymc.reading.fields import opened_field
+
+    _check_targets(arguments, "report", "save")
+    options, notes = Options(**_reading_options(arguments)), Notes()
+    detection = _detection(arguments) | {"seed": arguments.seed}
+    with opened_field(arguments.file, arguments.by or (), options, notes) as field, progress(field.places.size) as show:
+        found, curve, remarks = map_field(field, notes, detection, arguments.scheduler, show)
+    _explain(found.attrs["reading"], remarks)
+    if arguments.json:
+        _print_json(field_words.as_json(found) | {"reading": found.attrs["reading"], "warnings": remarks})
+    else:
+        print(field_words.finding(found), end="\n\n")
+        if len(table := field_words.main_table(found, curve)):
+            print_table(table)
+    sys.stdout.flush()
+
+    def report(path: str) -> None:
+        from fcp_pymc.report.field_page import write_field_report
+
+        write_field_report(found, curve, remarks, path, arguments.file)
+
+    _write_each((arguments.save, lambda path: save_map(found, path, arguments.file)), (arguments.report, report))
     return 0
 
 
@@ -111,17 +137,56 @@ def demo(arguments: Namespace) -> int:
     return 0
 
 
-def _saved_fit(result: Result, arguments: Namespace) -> Any:
+COMMANDS = {
+    "demo": demo,
+    "inspect": inspect,
+    "detect": detect,
+    "map": map_file,
+    "crosscheck": crosscheck,
+    "compare": compare,
+}
+
+
+def _check_targets(arguments: Namespace, *names: str) -> None:
+    given = {name: check_target(path, arguments.file) for name, path in _given(arguments, *names).items() if path}
+    if len(set(given.values())) < len(given):
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in given)
+        raise fcp.InputError(f"Two of {flags} name the same file; give each its own.")
+
+
+def _write_each(*outputs: tuple[str | None, Callable[[str], None]]) -> None:
+    """One that fails does not keep the others from being written."""
+    failures = []
+    for path, write in outputs:
+        if path:
+            try:
+                write(path)
+                say(f"Wrote {path}")
+            except fcp.InputError as error:
+                failures.append(str(error))
+    if failures:
+        raise fcp.InputError(" ".join(dict.fromkeys(failures)))
+
+
+def _fit(result: Result, arguments: Namespace) -> Any:
     from fcp_pymc.checking.diagnostics import doubt_about
     from fcp_pymc.sampling.chains import draws_of
 
     fit = fcp.sample_result(result, **_sampling(arguments))
     if doubt := doubt_about(*draws_of(fit)):
         say(f"Warning: {doubt}")
-    with replacing(arguments.save_fit, arguments.file) as temporary:
-        fit.to_netcdf(str(temporary), engine="h5netcdf")
-    say(f"Wrote {arguments.save_fit}")
     return fit
+
+
+def _save_fit(fit: Any, path: str, source: str) -> None:
+    from fcp_pymc.sampling.generations import groups_of
+
+    write_netcdf(path, source, groups_of(fit))
+
+
+def _detection(arguments: Namespace) -> dict[str, Any]:
+    names = [field.name for method in METHODS.values() for field in fields(method)]
+    return _given(arguments, "method", "model", *names) | {"remove_weekly": not arguments.keep_weekly}
 
 
 def _read(arguments: Namespace) -> xr.DataArray:

@@ -1,6 +1,9 @@
 """Tables and trees for the terminal."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
 
 import pandas as pd
 
@@ -9,10 +12,33 @@ from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.words import allowances, display_table, finding, self_check, span_text
 
 _MOST_TREE_LINES = 80
+_QUIET_SECONDS = 10.0  # between lines of progress in a log
 
 
 def say(message: str) -> None:
     print(label_text(message), file=sys.stderr)
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Callable[[int], None]]:
+    """A function that shows how many sequences are done: as a bar on a terminal, and else as a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(f"{total:,} sequences", total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    last = perf_counter()
+
+    def show(done: int) -> None:
+        nonlocal last
+        if perf_counter() - last > _QUIET_SECONDS:
+            say(f"{done:,} of {total:,} sequences done ({done / total:.0%})")
+            last = perf_counter()
+
+    yield show
 
 
 def print_table(table: pd.DataFrame) -> None:

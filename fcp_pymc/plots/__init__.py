@@ -2,12 +2,14 @@
 
 from fcp_pymc.plots._checks import crosscheck, predictive
 from fcp_pymc.plots._curves import curves, difference, segments, timeline
+from fcp_pymc.plots._departures import departures
 from fcp_pymc.plots._posteriors import contrast, posteriors, similarity, tree
 
 __all__ = [
     "contrast",
     "crosscheck",
     "curves",
+    "departures",
     "difference",
     "posteriors",
     "predictive",

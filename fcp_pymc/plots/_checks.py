@@ -7,7 +7,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.plots._axes import BLUE, VERMILION, axes_or_new, label_axis
+from fcp_pymc.plots._axes import BLUE, VERMILION, axes_or_new, is_narrow, label_axis, legend_below, set_text
 
 _LEAST_RANGE = (0.5, 2.0)  # so that a slight misfit looks slight
 
@@ -24,7 +24,7 @@ def crosscheck(check: CrossCheck, part: int | None = None, ax: Axes | None = Non
     ax.step(x, tau["sampled"].cumsum(), where="post", color="#E69F00", linestyle="--", label="MCMC")
     ax.legend(fontsize="small")
     title = f"MCMC against the closed form, {tau['part'].item()} (largest gap {gaps[part]:.3f})"
-    ax.set(title=title, xlabel="curve (the first stands for no change)", ylabel="P(τ ≤ curve)")
+    set_text(ax, title=title, xlabel="curve (the first stands for no change)", ylabel="P(τ ≤ curve)")
     return ax
 
 
@@ -39,12 +39,15 @@ def predictive(checks: pd.DataFrame, ax: Axes | None = None) -> Axes:
         if which.any():
             ax.plot(observed[which], rows[which], marker, color=colour, markersize=9, label=f"observed: {label}")
     ax.set_yticks(rows, checks.index)
-    ax.set(xscale="log", ylim=(len(checks) - 0.5, -0.5), title="Predictive checks of the joint model")
+    ax.set(xscale="log", ylim=(len(checks) - 0.5, -0.5))
     ax.update_datalim([(end, 0) for end in _LEAST_RANGE])
     ax.autoscale_view(scaley=False)
     low, high = np.log2(ax.get_xlim())
     ax.set_xticks(2.0 ** np.arange(np.ceil(low), high, (high - low) // 8 + 1))
     ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-    ax.set_xlabel("statistic, over what the model expects")
-    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    set_text(ax, title="Predictive checks", xlabel="statistic, over what the model expects")
+    if is_narrow(ax):
+        legend_below(ax)
+    else:
+        ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

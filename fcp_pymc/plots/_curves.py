@@ -9,10 +9,24 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.plots._axes import BLUE, GREY, PALETTE, VERMILION, axes_or_new, label_axis, literal, positions
+from fcp_pymc.plots._axes import (
+    BLUE,
+    GREY,
+    PALETTE,
+    VERMILION,
+    axes_or_new,
+    colour_bar,
+    is_narrow,
+    label_axis,
+    legend_below,
+    literal,
+    positions,
+    set_text,
+)
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
 
 _MOST_LINES = 400
@@ -23,7 +37,7 @@ _MARKS: dict[str, tuple[str, str, Any]] = {
     "slope": ("turn of slope", PALETTE[3], "dashed"),
     "spread": ("change in spread", PALETTE[2], "dotted"),
 }
-_MEASURES = {"step": "", "slope": "rise per curve, ", "spread": "standard deviation, "}
+_MEASURES = {"step": "{}", "slope": "rise of {} per curve", "spread": "standard deviation of {}"}
 
 
 def curves(data: Any, ax: Axes | None = None) -> Axes:
@@ -32,9 +46,9 @@ def curves(data: Any, ax: Axes | None = None) -> Axes:
     labels, stride = data["curve"].values, len(data) // _MOST_LINES + 1
     lines = _lines(ax, data["point"].values, data.values[::stride], linewidths=0.7, alpha=0.7, cmap="viridis")
     lines.set_array(positions(labels)[::stride])
-    label_axis(ax.figure.colorbar(lines, ax=ax, label="curve").ax.yaxis, labels)
+    label_axis(colour_bar(ax, lines, curve_title(data["curve"])), labels)
     shown = f"One in {stride} of the {len(data)} curves" if stride > 1 else f"All {len(data)} curves"
-    ax.set(title=shown, xlabel="point along the curve", ylabel="value")
+    set_text(ax, title=shown, xlabel=point_title(data["point"]), ylabel=value_title(data))
     return ax
 
 
@@ -56,10 +70,13 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
         ax.plot(x, values[start:stop].mean(axis=0), color=colour, label=name, **style)
     label_axis(ax.xaxis, points)
     named = ax.lines[-len(spans) :][:: len(spans) // 13 + 1]
-    ax.legend(
-        named, [str(line.get_label()) for line in named], fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
-    )
-    ax.set(title="Mean curve of each segment", xlabel="point along the curve", ylabel="value")
+    names = [str(line.get_label()) for line in named]
+    if is_narrow(ax):
+        legend_below(ax, named, names)
+    else:
+        ax.legend(named, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    titles = {"xlabel": point_title(result.curves["point"]), "ylabel": value_title(result.curves)}
+    set_text(ax, title="Mean curve of each segment", **titles)
     return ax
 
 
@@ -86,8 +103,9 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
         ax.broken_barh(spans, (0, height), color=VERMILION, alpha=0.15, lw=0, transform=across, label="95% interval")
     if "spread" in kinds:
         _spread_strip(ax, x, result.changes["departure"].values, index)
-    ax.legend(fontsize="small", ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
-    ax.set(title="When the curves changed", xlabel="curve", ylabel="value")
+    legend_below(ax)
+    titles = {"xlabel": curve_title(result.curves["curve"]), "ylabel": value_title(result.curves)}
+    set_text(ax, title="When the curves changed", **titles)
     return ax
 
 
@@ -117,9 +135,12 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0, label="pointwise 95% band")
     ax.plot(x, one["difference"], color=BLUE, marker="o" if len(x) == 1 else "", linewidth=1.8 if len(x) < 100 else 0.8)
     ax.legend(fontsize="small")
-    title = literal(f"What changed at {label_text(result.labels[int(one['index'])])}")
-    ax.set(
-        title=title, xlabel="point along the curve", ylabel=f"{_MEASURES[str(one['kind'].item())]}after minus before"
+    measure = _MEASURES[str(one["kind"].item())].format(name_of(result.curves, "value"))
+    set_text(
+        ax,
+        title=f"What changed at {label_text(result.labels[int(one['index'])])}",
+        xlabel=point_title(result.curves["point"]),
+        ylabel=with_units(f"{measure}, after minus before", units_of(result.curves)),
     )
     return ax
 

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, label_axis, literal
+from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, colour_bar, label_axis, literal, set_text
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.naming import curve_title
 from fcp_pymc.results.words import span_text
 from fcp_pymc.segmentation.tree import Node
 
@@ -25,8 +26,10 @@ def contrast(result: Answer, node: Node | None = None, ax: Axes | None = None) -
     if node.split is not None:
         ax.axvline(x[node.split], color=VERMILION, label=literal(f"split at {label_text(result.labels[node.split])}"))
         ax.legend(fontsize="small")
-    title = literal(f"C(k) for {span_text(result, node)}") + (f" (not split: {node.reason})" if node.reason else "")
-    ax.set(title=title, xlabel="first curve of the second group", ylabel="between / within similarity")
+    title = f"C(k) for {span_text(result, node)}" + (f" (not split: {node.reason})" if node.reason else "")
+    set_text(
+        ax, title=title, xlabel=f"{_along(result)} that starts the second group", ylabel="between / within similarity"
+    )
     return ax
 
 
@@ -46,7 +49,7 @@ def tree(result: Answer, ax: Axes | None = None) -> Axes:
             ax.text((left + right) / 2, node.depth, literal(texts[0]), ha="center", va="center", fontsize=8)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     cut = f", first {_MOST_LEVELS} of {deepest} levels" if deepest > _MOST_LEVELS else ""
-    ax.set(title=f"The tree of splits (final segments in orange{cut})", xlabel="curve", ylabel="depth")
+    set_text(ax, title=f"The tree of splits (final segments in orange{cut})", xlabel=_along(result), ylabel="depth")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(min(deepest, _MOST_LEVELS) + 0.6, 0.4))
     return ax
 
@@ -56,8 +59,8 @@ def similarity(result: Answer, ax: Axes | None = None) -> Axes:
     ax, step = axes_or_new(ax), len(result.labels) // _MOST_BINS + 1
     x, y = (label_axis(axis, result.labels)[::step] for axis in (ax.xaxis, ax.yaxis))
     mesh = ax.pcolormesh(x, y, result.similarity(step).values, cmap="cividis", vmax=1, vmin=0, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="similarity")
-    ax.set(title="Similarity of each pair of curves", xlabel="curve", ylabel="curve")
+    colour_bar(ax, mesh, "similarity")
+    set_text(ax, title="Similarity of each pair of curves", xlabel=_along(result), ylabel=_along(result))
     return ax
 
 
@@ -71,7 +74,11 @@ def posteriors(result: Answer, ax: Axes | None = None) -> Axes:
     levels, sizes = np.unique(tau["level"].values, return_counts=True)
     heights, edges = np.r_[0, np.cumsum(np.repeat(1 / sizes, sizes))], np.r_[x, 2 * x[-1] - x[-2]]
     mesh = ax.pcolormesh(edges, heights, binned.T, cmap="Blues", norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=f"expected changes in {step} curves" if step > 1 else "probability")
+    colour_bar(ax, mesh, f"expected changes in {step} curves" if step > 1 else "probability")
     ax.set_yticks(np.arange(len(levels)) + 0.5, ["mean" if level < 0 else f"level {level}" for level in levels])
-    ax.set(title="Posterior of each coefficient's change point", xlabel="curve", ylabel="coefficient")
+    set_text(ax, title="Posterior of each coefficient's change point", xlabel=_along(result), ylabel="coefficient")
     return ax
+
+
+def _along(result: Answer) -> str:
+    return curve_title(result.curves["curve"])

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -29,28 +31,51 @@ def load_npy(source: Source, notes: Notes) -> xr.DataArray:
 
 
 def load_netcdf(source: Source, value: str | int | None, notes: Notes) -> xr.DataArray:
+    with open_netcdf(source) as dataset, reading_netcdf(source.name):
+        return with_times(variable_of(dataset, value, notes))
+
+
+@contextmanager
+def open_netcdf(source: Source) -> Iterator[xr.Dataset]:
     with source.path.open("rb") as file:
         engine = _ENGINES.get(file.read(4), "scipy")
+    with reading_netcdf(source.name):
+        dataset = xr.open_dataset(source.path, engine=engine, decode_times=False, decode_timedelta=False, cache=False)
+    with dataset:
+        yield dataset
+
+
+@contextmanager
+def reading_netcdf(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # that cftime or a finer unit was needed
             warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # as NumPy itself does
-            with xr.open_dataset(source.path, engine=engine, decode_times=False, decode_timedelta=False) as dataset:
-                array = variable_of(dataset, value, notes)
-                return array.assign_coords({dim: _decoded(array[dim]) for dim in array.dims if dim in array.coords})
+            yield
     except InputError:
         raise
-    except (ValueError, OSError, KeyError, IndexError, TypeError) as error:
-        raise InputError(f"{source.name} cannot be read as netCDF ({error}); check that it is whole.") from None
+    except (ValueError, OSError, KeyError, IndexError, TypeError, RuntimeError) as error:
+        raise InputError(f"{name} cannot be read as netCDF ({error}); check that it is whole.") from None
 
 
-def variable_of(dataset: xr.Dataset, value: str | int | None, notes: Notes) -> xr.DataArray:
+def with_times(array: xr.DataArray) -> xr.DataArray:
+    return array.assign_coords({dim: _decoded(array[dim]) for dim in array.dims if dim in array.coords})
+
+
+def numeric_variables(dataset: xr.Dataset) -> list[Any]:
     names = [name for name, data in dataset.data_vars.items() if data.ndim and data.dtype.kind in "fiu"]
-    names = [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
+    return [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
+
+
+def chosen_variable(dataset: xr.Dataset, names: list[Any], value: str | int | None, notes: Notes) -> xr.DataArray:
     if value not in names and (value is not None or len(names) != 1):
         raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
     notes.facts.append(f"netCDF variable {value or names[0]!r}")
-    array = dataset[value or names[0]]
+    return dataset[value or names[0]]
+
+
+def variable_of(dataset: xr.Dataset, value: str | int | None, notes: Notes) -> xr.DataArray:
+    array = chosen_variable(dataset, numeric_variables(dataset), value, notes)
     if array.size > MOST_VALUES:
         raise _too_large(repr(array.name))
     return array.load()
@@ -76,4 +101,6 @@ def _checked(array: xr.DataArray, source: Source) -> xr.DataArray:
 
 
 def _too_large(name: str) -> InputError:
-    return InputError(f"{name} is over the limit of {MOST_VALUES:,} values; split it, or use fcp.detect_many.")
+    return InputError(
+        f"{name} is over the limit of {MOST_VALUES:,} values; split it, or use fcp map or fcp.detect_many."
+    )

@@ -21,9 +21,9 @@ _SURE_DIMS, _LIKELY_DIMS = ("curve", "year", "date"), ("day", "week", "batch", "
 
 def from_data_array(array: xr.DataArray, options: Options, notes: Notes) -> xr.DataArray:
     for name, wanted in options.filters.items():
-        array = _where(array, name, wanted, notes)
+        array = picked(array, name, wanted, notes)
     curve, point = (
-        None if given is None else _dim(array, given, flag)
+        None if given is None else named_dim(array, given, flag)
         for given, flag in ((options.curves[0] if options.curves else None, "--curve"), (options.point, "--point"))
     )
     if len(options.curves) > 1 or (curve is not None and curve == point):
@@ -32,13 +32,17 @@ def from_data_array(array: xr.DataArray, options: Options, notes: Notes) -> xr.D
         array = array.squeeze(
             [dim for dim in array.dims if array.sizes[dim] == 1 and dim not in (curve, point)], drop=True
         )
-    curve = curve or _curve_dim(array, point)
+    curve = curve or curve_dim(array, point)
     if curve is None or array.ndim > 2:
         extra = [dim for dim in array.dims if dim not in (curve, point)]
         is_series = curve is not None and array[curve].dtype.kind in "MO"
         extra = extra if point or is_series else extra[:-1]
         picks = " ".join(f"--where {quoted(f'{dim}={label_text(array[dim].values[0])}')}" for dim in extra)
-        cure = f"pick one sequence, as with {picks}, or use fcp.detect_many" if extra else "pass (curves, points)"
+        cure = (
+            f"pick one sequence, as with {picks}, or take all with fcp map or fcp.detect_many"
+            if extra
+            else "pass (curves, points)"
+        )
         raise InputError(
             f"The curves have shape {array.shape}, with the dims {', '.join(map(str, array.dims))}; {cure}."
         )
@@ -49,8 +53,8 @@ def from_data_array(array: xr.DataArray, options: Options, notes: Notes) -> xr.D
     notes.roles += [(str(dim), "dim", role) for dim, role in zip(array.dims, ("curve", "point"), strict=False)]
     notes.flags += [f"{flag} {quoted(str(dim))}" for dim, flag in zip(array.dims, ("--curve", "--point"), strict=False)]
     curves = from_axes(array, [array.get_index(dim) for dim in array.dims], options.period, notes, is_turned)
-    names = [_name_of(array[dim], ("curve", "point")) for dim in array.dims] if curves.shape == array.shape else []
-    return with_names(curves, _name_of(array, ("b",)), *names)
+    names = [name_of(array[dim], ("curve", "point")) for dim in array.dims] if curves.shape == array.shape else []
+    return with_names(curves, name_of(array, ("b",)), *names)
 
 
 def from_axes(
@@ -75,12 +79,12 @@ def from_axes(
     return labelled(values, labels_of(axes[0], notes), points)
 
 
-def _name_of(array: xr.DataArray, plain: tuple[str, ...]) -> tuple[str, str]:
+def name_of(array: xr.DataArray, plain: tuple[str, ...]) -> tuple[str, str]:
     name = "" if array.name in (None, *plain) or str(array.name).startswith(("dim_", "__")) else array.name
     return str(array.attrs.get("long_name", name)), str(array.attrs.get("units", ""))
 
 
-def _dim(array: xr.DataArray, wanted: Any, flag: str) -> Any:
+def named_dim(array: xr.DataArray, wanted: Any, flag: str) -> Any:
     for found in (
         [dim for dim in array.dims if str(dim).casefold() == str(wanted).casefold()],
         [dim for k, dim in enumerate(array.dims, 1) if str(wanted) == str(k)],
@@ -91,8 +95,8 @@ def _dim(array: xr.DataArray, wanted: Any, flag: str) -> Any:
     raise InputError(f"{flag} {wanted!r} is not a dim of the array; choose from {listed(list(array.dims))}.")
 
 
-def _where(array: xr.DataArray, name: Any, wanted: Any, notes: Notes) -> xr.DataArray:
-    dim = _dim(array, name, "--where")
+def picked(array: xr.DataArray, name: Any, wanted: Any, notes: Notes) -> xr.DataArray:
+    dim = named_dim(array, name, "--where")
     held = as_labels(array[name if name in array.coords else dim].to_index()) if array[dim].dtype.kind == "O" else None
     held = array[name if name in array.coords else dim].values if held is None else held
     if not (rows := np.flatnonzero(matches(held, wanted))).size:
@@ -114,7 +118,7 @@ def _without_points(array: xr.DataArray, dropped: list[Any]) -> xr.DataArray:
     return array[:, keep]
 
 
-def _curve_dim(array: xr.DataArray, point: Any) -> Any:
+def curve_dim(array: xr.DataArray, point: Any) -> Any:
     dims = {str(dim).lower(): dim for dim in array.dims if dim != point}
 
     def spans_days(dim: Any) -> bool:

@@ -84,8 +84,7 @@ def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
     if not isinstance(given, str | PathLike):
         return read_object(given, options, notes)
     with opened(path := Path(given), notes) as source:
-        options.refuse("a file that is no workbook", *["sheet"] * (source.format != "xlsx"))
-        options.refuse(f"a file in {source.format} format", *["encoding"] * (source.format != "text"))
+        check_options_suit(source, options)
         if source.format in ("npy", "netCDF"):
             is_npy = source.format == "npy"
             array = load_npy(source, notes) if is_npy else load_netcdf(source, options.value, notes)
@@ -93,10 +92,18 @@ def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
             array = array if options.has_roles and options.value is None else array.squeeze(drop=True)
             curves = from_object(array, options if is_npy else replace(options, value=None), notes)
         else:
-            table = _parquet(source, options, notes) if source.format == "Parquet" else _text(source, options, notes)
-            curves = shaped(plan_for(table, options, notes), options, notes)
+            curves = shaped(plan_for(table_in(source, options, notes), options, notes), options, notes)
     curves = finish(curves, options, notes)
     return curves.assign_attrs(source=str(path.resolve())) if path.is_file() else curves
+
+
+def check_options_suit(source: Source, options: Options) -> None:
+    options.refuse("a file that is no workbook", *["sheet"] * (source.format != "xlsx"))
+    options.refuse(f"a file in {source.format} format", *["encoding"] * (source.format != "text"))
+
+
+def table_in(source: Source, options: Options, notes: Notes) -> Table:
+    return _parquet(source, options, notes) if source.format == "Parquet" else _text(source, options, notes)
 
 
 def _text(source: Source, options: Options, notes: Notes) -> Table:

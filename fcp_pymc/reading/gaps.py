@@ -20,6 +20,9 @@ def without_gaps(curves: xr.DataArray, notes: Notes, may_drop_curves: bool = Tru
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
         raise InputError(f"Curve {label_text(labels[row])} is infinite at point {column}; correct it, or make it NaN.")
+    if may_drop_curves:
+        curves = _without_empty_ends(curves, notes)
+        values, labels = curves.values, curves["curve"].values
     absent = np.isnan(values)
     present = absent.mean(axis=1) <= max(
         0.5, np.median(absent[~absent.all(axis=1)].mean(axis=1)) if not absent.all() else 0
@@ -55,6 +58,16 @@ def without_gaps(curves: xr.DataArray, notes: Notes, may_drop_curves: bool = Tru
         )
         curves = curves.copy(data=_filled(curves.values))
     return curves
+
+
+def _without_empty_ends(curves: xr.DataArray, notes: Notes) -> xr.DataArray:
+    """Files are often laid out for a whole year before its values exist. No value is lost, so this is no warning."""
+    if not (held := np.flatnonzero(~np.isnan(curves.values).all(axis=1))).size:
+        return curves
+    for count, side in ((held[0], "before the data begin"), (len(curves) - 1 - held[-1], "after the data end")):
+        if count:
+            notes.facts.append(f"without {counted(int(count), 'empty curve')} {side}")
+    return curves[held[0] : held[-1] + 1]
 
 
 def _longest_runs(absent: Array) -> Array:

@@ -1,6 +1,5 @@
 """The options of a reading, and the account that it gives of itself."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError, check_choice
+from fcp_pymc.common.log import logger
 
 PERIODS = ("year", "week", "day", "none")
-
-logger = logging.getLogger("fcp_pymc")
 
 
 @dataclass(frozen=True)

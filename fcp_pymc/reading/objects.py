@@ -64,10 +64,12 @@ def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: boo
         )
     if options.first is not None or options.last is not None:
         curves = curves[between(curves["curve"].values, options.first, options.last)]
+    known = len(notes.facts)
     curves = notes.attach(without_gaps(curves, notes, has_labels))
     labels = curves["curve"].values
     size = f"{counted(len(labels), 'curve')} of {counted(curves.shape[1], 'point')}"
-    how = curves.attrs.get("reading", "").partition(": ")[2] or "; ".join(notes.facts) + "."
+    earlier = curves.attrs.get("reading", "").partition(": ")[2].removesuffix(".")
+    how = "; ".join([earlier, *notes.facts[known:]] if earlier else notes.facts) + "."
     curves.attrs["reading"] = f"Read {size} ({label_text(labels[0])} to {label_text(labels[-1])}): {how}"
     return curves
 

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.writing import file_name
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.notes import Notes
 
@@ -49,11 +50,12 @@ class Source:
 @contextmanager
 def opened(given: Path, notes: Notes) -> Iterator[Source]:
     """The format is one of "text", "xlsx", "Parquet", "npy" and "netCDF". A path of "-" is standard input."""
-    name, path = "Standard input" if str(given) == "-" else given.name, given
+    name, path = "Standard input" if str(given) == "-" else file_name(given), given
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="fcp-")))
         try:
-            if str(given) == "-" or not given.is_file():  # a pipe can be read only once
+            # A pipe can be read only once, and compiled readers take no path that is not Unicode.
+            if str(given) == "-" or not given.is_file() or _is_not_unicode(given):
                 stream = sys.stdin.buffer if str(given) == "-" else stack.enter_context(given.open("rb"))
                 path = _copied(stream, scratch / "input", name)
             form = _format_of(path)
@@ -77,6 +79,10 @@ def opened(given: Path, notes: Notes) -> Iterator[Source]:
         if form in ("text", "xlsx", "Parquet") and path.stat().st_size > MOST_BYTES:
             raise _too_large(name)
         yield Source(path, name, form, scratch)
+
+
+def _is_not_unicode(path: Path) -> bool:
+    return any("\udc80" <= letter <= "\udcff" for letter in str(path.absolute()))  # Python's stand-ins for such bytes
 
 
 def _format_of(path: Path) -> str:

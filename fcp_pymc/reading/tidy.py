@@ -61,7 +61,8 @@ def several_series(table: Table, key: Key, curve: Key | None = None, is_wide: bo
         cure += f", or take every row as a curve with {both} --value all"
     elif curve is not None:
         cure += f", or take them as the points of a curve with {_flags(table, curve, key)}"
-    return InputError(f"Column {key.title} holds {len(key.distinct)} series ({listed(key.distinct)}); {cure}.")
+    held = f"Column {key.title} holds {len(key.distinct)} series ({listed(key.distinct)})"
+    return InputError(f"{held}; {cure}. The command map takes each in turn, by that column.")
 
 
 def _pick(table: Table, key: Key) -> str:

@@ -1,65 +1,80 @@
-"""One self-contained HTML page."""
+"""The report of one result."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from fcp_pymc import plots
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.common.writing import replacing
+from fcp_pymc.common.writing import Where
 from fcp_pymc.reading.labels import label_text
+from fcp_pymc.report import captions
+from fcp_pymc.report.rendering import picture, write_page
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.describing import change_sentence
+from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.results.storage import library_versions
-from fcp_pymc.results.words import allowances, display_table, finding, self_check
+from fcp_pymc.results.words import allowances, certainty, closing, display_table, headline, self_check
 
-_MOST_DIFFERENCES, _MOST_PARTS = 6, 12
+_MOST_DESCRIBED, _MOST_PARTS = 6, 12
+_OVERVIEW = {plots.curves: captions.CURVES, plots.segments: captions.SEGMENTS}
+_STEPS: dict[Any, str] = {
+    plots.posteriors: captions.POSTERIORS,
+    plots.similarity: captions.SIMILARITY,
+    plots.contrast: captions.CONTRAST,
+    plots.tree: captions.TREE,
+}
 
 
-def write_report(result: Answer, path: str | PathLike[str], fit: Any, refusal: str) -> None:
+def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     """``refusal`` says why there is no ``fit``, if one was tried."""
-    source, check = result.curves.attrs.get("source"), result.crosscheck
-    with replacing(path, source) as temporary:
-        main = sorted(result.by_importance()[:_MOST_DIFFERENCES])
-        steps: list[Callable[..., Any]] = (
-            [plots.posteriors, plots.similarity, plots.contrast, plots.tree] if main else []
-        )
-        template = files("fcp_pymc.report").joinpath("result.html").read_text(encoding="utf-8")
-        page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
-            result=result,
-            name=Path(source).name if source else "",
-            finding=finding(result),
-            allowances=allowances(result),
-            self_check=self_check(result),
-            table=display_table(result),
-            timeline=_picture(partial(plots.timeline, result)),
-            overview=[_picture(partial(draw, result)) for draw in (plots.curves, plots.segments)],
-            differences=[_picture(partial(plots.difference, result, k), height=2.6) for k in main],
-            steps=[_picture(partial(draw, result)) for draw in steps],
-            check=check and _cross_check(check),
-            joint=_joint(result, fit) if fit is not None else refusal and {"refusal": refusal},
-            versions=result.versions or library_versions(),
-        )
-        temporary.write_text(page, encoding="utf-8")
+    order, kinds, check = result.by_importance(), result.changes["kind"].values, result.crosscheck
+    main = order[:_MOST_DESCRIBED]
+    timeline = captions.TIMELINE + captions.INTERVALS * ("lower" in result.changes and len(order) > 0)
+    write_page(
+        "result.html",
+        path,
+        result.curves.attrs.get("source"),
+        result.settings,
+        reading=result.reading,
+        warnings=result.warnings,
+        headline=headline(result),
+        main=[(change_sentence(result, row), certainty(result, row)) for row in main],
+        closing=closing(result),
+        allowances=allowances(result),
+        self_check=self_check(result),
+        table=_table(result).iloc[order],
+        timeline=picture(partial(plots.timeline, result), timeline + captions.SPREAD_STRIP * ("spread" in kinds)),
+        departures=picture(partial(plots.departures, result), captions.DEPARTURES),
+        differences=[
+            picture(partial(plots.difference, result, row), captions.DIFFERENCE[kinds[row]] + captions.BAND, 2.8)
+            for row in main
+        ],
+        overview=[picture(partial(draw, result), caption) for draw, caption in _OVERVIEW.items()],
+        steps=[picture(partial(draw, result), caption) for draw, caption in _STEPS.items() if len(order)],
+        check=check and _cross_check(check),
+        joint=_joint(result, fit) if fit is not None else refusal and {"refusal": refusal},
+        versions=result.versions or library_versions(),
+    )
+
+
+def _table(result: Answer) -> pd.DataFrame:
+    """What a reader looks for comes first, as a phone shows only a few columns at once."""
+    table = display_table(result)
+    last = ["index", "depth"]
+    table = table[[*table.columns.drop(last), *last]]
+    return table.rename(columns={"size": with_units("size", units_of(result.curves))})
 
 
 def _cross_check(check: CrossCheck) -> dict[str, Any]:
     worst = check.diagnostics.sort_values("ess", kind="stable").head(_MOST_PARTS).sort_index()
     table = _mixing_table(worst).assign(**{"largest CDF gap": worst["cdf_gap"].map("{:.3f}".format)})
     table.insert(0, "part", worst["part"])
-    picture = _picture(partial(plots.crosscheck, check))
-    return {"summary": repr(check), "table": table, "parts": len(check.diagnostics), "picture": picture}
+    drawn = picture(partial(plots.crosscheck, check), captions.CROSSCHECK)
+    return {"summary": repr(check), "table": table, "parts": len(check.diagnostics), "picture": drawn}
 
 
 def _joint(result: Answer, fit: Any) -> dict[str, Any]:
@@ -92,7 +107,7 @@ def _joint(result: Answer, fit: Any) -> dict[str, Any]:
         "refusal": None,
         "changes": pd.DataFrame(changes).join(_mixing_table(mixing)).assign(chains=mixing["verdict"]),
         "checks": pd.DataFrame(table),
-        "picture": _picture(partial(plots.predictive, checks), height=2.4),
+        "picture": picture(partial(plots.predictive, checks), captions.PREDICTIVE, height=2.4),
     }
 
 
@@ -103,12 +118,3 @@ def _mixing_table(diagnostics: pd.DataFrame) -> pd.DataFrame:
 
 def _span(first: Any, last: Any) -> str:
     return " to ".join(dict.fromkeys(map(label_text, (first, last))))
-
-
-def _picture(draw: Callable[..., Any], height: float = 3.8) -> dict[str, str]:
-    figure, image = Figure((8.5, height), layout="constrained"), io.BytesIO()
-    ax = draw(ax=figure.subplots())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's own text shows such labels
-        figure.savefig(image, format="png", dpi=130)
-    return {"title": ax.get_title(), "data": base64.b64encode(image.getvalue()).decode()}

@@ -1,10 +1,12 @@
 """A change or a drift in a sentence: when, what kind, which way, how much, and where along the curve."""
 
 import numpy as np
+import xarray as xr
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.naming import are_months, name_of, units_of
 from fcp_pymc.segmentation.effects import root_mean_square
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
@@ -22,19 +24,20 @@ def change_sentence(result: Answer, row: int) -> str:
     index, kind, size, rise, difference = (
         result.changes[name].values[row] for name in ("index", "kind", "size", "rise", "difference")
     )
-    when, points = f"At {label_text(result.labels[index])}", result.curves["point"].values
+    when, points = f"At {label_text(result.labels[index])}", result.curves["point"]
     if kind == "spread":
         usual = np.median(result.changes["departure"].values[max(index - _NEARBY, 0) : index + _NEARBY])
         if abs(size) < _SAME_SPREAD * usual:
             return f"{when} the spread changes its shape, and hardly its size."
         way = "rises" if size > 0 else "falls"
-        return f"{when} the spread {way} by {amount(size)} in standard deviation{_where(difference, size, points)}."
+        by = f"{_measured(result, size)} in standard deviation"
+        return f"{when} the spread {way} by {by}{_where(difference, size, points)}."
     way, is_shape = "up" if size > 0 else "down", abs(difference.mean()) < _ONE_WAY * abs(size)
     if kind == "slope":
         turn = "in shape" if is_shape else way
         return f"{when} the slope turns {turn} by {_rate(result, size)}{_where(difference, size, points)}."
     step, over = "in shape" if is_shape else way, f" over some {rise} curves" * int(rise > 1)
-    return f"{when} the curves step {step} by {amount(size)}{over}{_where(difference, size, points)}."
+    return f"{when} the curves step {step} by {_measured(result, size)}{over}{_where(difference, size, points)}."
 
 
 def course_sentence(result: Answer) -> str:
@@ -54,7 +57,7 @@ def course_sentence(result: Answer) -> str:
         return f"{subject} {how}."
     is_shape, average = abs(drift.mean()) < _ONE_WAY * abs(size), " on average" * bool(wanders or degree != 1)
     way, size = ("alter in shape", size) if is_shape else ("rise" if size > 0 else "fall", drift.mean())
-    where = _where(drift, size, result.curves["point"].values) if is_shape else ""
+    where = _where(drift, size, result.curves["point"]) if is_shape else ""
     return f"{subject} {how}: they {way} by {_rate(result, size)}{average}{where}."
 
 
@@ -62,6 +65,14 @@ def amount(size: float) -> str:
     """Three figures, without a sign."""
     size = float(f"{abs(size):.3g}")
     return f"{size:,.0f}" if 1e3 <= size < 1e9 else f"{size:g}"
+
+
+def signed(size: float) -> str:
+    return f"{'-' if size < 0 else '+'}{amount(size)}"
+
+
+def _measured(result: Answer, size: float) -> str:
+    return f"{amount(size)} {units_of(result.curves)}".rstrip()
 
 
 def _rate(result: Answer, per_curve: float) -> str:
@@ -72,18 +83,22 @@ def _rate(result: Answer, per_curve: float) -> str:
         days = (labels[-1] - labels[0]) * _DAYS_IN["year"]
     for unit, length in _DAYS_IN.items():
         if days >= _FEWEST_UNITS * length:
-            return f"{amount(per_curve * (len(labels) - 1) * length / days)} a {unit}"
-    return f"{amount(per_curve)} a curve"
+            return f"{_measured(result, per_curve * (len(labels) - 1) * length / days)} a {unit}"
+    return f"{_measured(result, per_curve)} a curve"
 
 
-def _where(difference: Array, size: float, points: Array) -> str:
+def _where(difference: Array, size: float, points: xr.DataArray) -> str:
     if len(points) == 1:
         return ""
     width = len(points) // _SMOOTHED_TO + 1
     smooth = np.convolve(difference, np.ones(width) / width, "same")
     if abs(difference.mean()) < _ONE_WAY * abs(size):
-        up, down = (label_text(points[place]) for place in (smooth.argmax(), smooth.argmin()))
-        return f", up most at point {up} and down at {down}"
+        return f", up most {_at(points, smooth.argmax())} and down {_at(points, smooth.argmin())}"
     if abs(difference.mean()) >= _EVEN * root_mean_square(smooth):
         return ", all along the curve"
-    return f", most at point {label_text(points[(np.sign(size) * smooth).argmax()])}"
+    return f", most {_at(points, (np.sign(size) * smooth).argmax())}"
+
+
+def _at(points: xr.DataArray, place: np.integer) -> str:
+    point = label_text(points.values[place])
+    return f"in {point}" if are_months(points) else f"at {name_of(points, 'point')} {point} {units_of(points)}".rstrip()

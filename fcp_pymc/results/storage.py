@@ -10,7 +10,7 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.common.writing import replacing
+from fcp_pymc.common.writing import write_netcdf
 from fcp_pymc.reading.notes import with_names
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.segmentation.bands import Bands
@@ -55,8 +55,7 @@ def save_answer(result: Answer, path: str | PathLike[str]) -> None:
         groups["crosscheck_table"] = check.table.to_xarray().assign_attrs(unchecked=json.dumps(check.unchecked))
         groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
         groups["crosscheck_tau"] = check.tau
-    with replacing(path, result.curves.attrs.get("source")) as temporary:
-        xr.DataTree.from_dict(groups).to_netcdf(temporary, engine="h5netcdf")
+    write_netcdf(path, result.curves.attrs.get("source"), groups)
 
 
 def _name_and_units(part: xr.DataArray) -> tuple[str, str]:
@@ -139,3 +138,14 @@ def _nested(flat: xr.Dataset) -> Node:
         if node.split is not None:
             node.children = nodes[node.start, node.split], nodes[node.split, node.stop]
     return next(iter(nodes.values()))
+
+
+def save_map(found: xr.Dataset, path: str | PathLike[str], source: str) -> None:
+    """Most of what runs along the curves is empty, so it is compressed, with the kinds as characters."""
+    found = found.copy()
+    for name, variable in found.variables.items():
+        variable.encoding = {"dtype": "S1"} if name == "kind" else {}
+        variable.attrs.pop("bounds", None)  # that variable stays in the input
+        if variable.ndim and (name == "kind" or variable.dtype.kind in "fib"):
+            variable.encoding |= {"zlib": True, "complevel": 1}
+    write_netcdf(path, source, {"/": found})

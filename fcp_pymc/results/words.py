@@ -8,28 +8,50 @@ import pandas as pd
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import counted
 from fcp_pymc.results.answer import Answer
-from fcp_pymc.results.describing import amount, change_sentence, course_sentence
+from fcp_pymc.results.describing import change_sentence, course_sentence, signed
 from fcp_pymc.segmentation.tree import Node
 
 _DESCRIBED = 3  # changes, in the headline
 
 
 def finding(result: Answer) -> str:
-    labels, changes, course = result.labels, result.change_points, course_sentence(result)
-    where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
-    change = "abrupt change" if course else "change"
+    changes, parts = result.change_points, [headline(result)]
     if changes:
         starts = "The new segment starts" if len(changes) == 1 else "New segments start"
-        text = f"{counted(len(changes), 'change')} {where}. {starts} at {listed(labels[changes], 12)}."
-    else:
-        text = f"No {change} found {where}."
-    main = result.by_importance()[:_DESCRIBED]
+        parts.append(f"{starts} at {listed(result.labels[changes], 12)}.")
     if len(changes) > _DESCRIBED:
-        text += f" The {_DESCRIBED} main ones follow."
-    text = " ".join(filter(None, [text, *(change_sentence(result, row) for row in main), course]))
+        parts.append(f"The {_DESCRIBED} main ones follow.")
+    parts += [change_sentence(result, row) for row in result.by_importance()[:_DESCRIBED]]
+    return " ".join([*parts, closing(result)])
+
+
+def headline(result: Answer) -> str:
+    labels, count = result.labels, len(result.change_points)
+    where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
+    return f"{counted(count, 'change')} {where}." if count else f"No {_change(result)} found {where}."
+
+
+def closing(result: Answer) -> str:
+    """What the curves do between the changes, and how sure it is that there are any."""
     if np.isnan(result.no_change_probability):
-        return f"{text} The paper's rule gives no probabilities, and often splits pure noise."
-    return f"{text} The probability of no {change} at all is {chance(result.no_change_probability)}."
+        doubt = "The paper's rule gives no probabilities, and often splits pure noise."
+    else:
+        doubt = f"The probability of no {_change(result)} at all is {chance(result.no_change_probability)}."
+    return f"{course_sentence(result)} {doubt}".lstrip()
+
+
+def certainty(result: Answer, row: int) -> str:
+    """Of one change, if the method gives any."""
+    if "probability" not in result.changes:
+        return ""
+    lower, upper, probability = (result.changes[name].values[row] for name in ("lower", "upper", "probability"))
+    first, last = (label_text(result.labels[end]) for end in (lower, upper))
+    when = f"holds {first} alone" if lower == upper else f"is {first} to {last}"
+    return f"Its probability is {chance(probability)}, and its 95% interval {when}."
+
+
+def _change(result: Answer) -> str:
+    return "abrupt change" if course_sentence(result) else "change"
 
 
 def chance(probability: float) -> str:
@@ -86,7 +108,7 @@ def display_table(result: Answer) -> pd.DataFrame:
     """The table of changes as text."""
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
-    shown |= {"kind": table["kind"], "size": [f"{'-' if size < 0 else '+'}{amount(size)}" for size in table["size"]]}
+    shown |= {"kind": table["kind"], "size": table["size"].map(signed)}
     if "probability" in result.changes:
         ends = zip(table["lower_label"], table["upper_label"], strict=True)
         shown["95% interval"] = [f"{label_text(lower)} to {label_text(upper)}" for lower, upper in ends]

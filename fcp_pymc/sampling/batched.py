@@ -9,6 +9,7 @@ import pymc as pm
 
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points
+from fcp_pymc.sampling.stopping import check_not_stopped
 
 _VALUES_PER_CALL = 250_000
 _PRIORS_PER_CALL = 20_000  # points; a prior's term does not touch the observations
@@ -118,6 +119,7 @@ class BatchedModel:
     def _batches(self, kind: str, points: Points, size: int | None = None) -> Iterator[dict[str, Array]]:
         size = size or max(1, _VALUES_PER_CALL // self.values)
         for first in range(0, batch_size(points), size):
+            check_not_stopped()
             yield self.graphs.evaluate(kind, select(points, slice(first, first + size)), self._data)
 
     def _evaluate(self, kind: str, points: Points) -> dict[str, Array]:

@@ -1,23 +1,27 @@
 """Run chains for many models without compiling again, on every core or on a Dask cluster."""
 
-import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from math import ceil
 from typing import Any, NamedTuple
 
+import joblib
 import numpy as np
 import pymc as pm
 from rich.console import Console
 from rich.progress import track
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.sampling.batched import BatchedModel, check_model, select
+from fcp_pymc.sampling.batched import BatchedModel, check_model, observed_values, select
+from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.independence import Draws
-from fcp_pymc.sampling.kernels import Kernel, plan
+from fcp_pymc.sampling.kernels import Kernel, has_own_proposal, plan
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.sampling.step import JumpStep
+from fcp_pymc.sampling.stopping import stop_on
 
 ModelMaker = Callable[[], Any]
 
@@ -43,12 +47,17 @@ def sample_each(
         _Job(make, None if tilts is None else tilts[:, j], settings.draws, settings.chains, settings.stream(*key, j))
         for j, make in enumerate(makers)
     ]
+    forecast, cores = Forecast(), joblib.cpu_count()
     if settings.client is not None:
         futures = [settings.client.submit(_sample_one, tuple(job), pure=False) for job in jobs]
         results = (future.result() for future in futures)
     else:
-        results = _in_threads(jobs)
-    yield from _with_progress(results, len(jobs), settings)
+        if jobs:
+            with PYTENSOR_LOCK:
+                check_model(first := makers[0]())
+            forecast.from_size(searched_curves(first), settings.draws * settings.chains, ceil(len(jobs) / cores))
+        results = _in_threads(jobs, cores)
+    yield from _with_progress(forecast.paced(results, len(jobs), cores), len(jobs), settings)
 
 
 def sample_stepwise(model: pm.Model, settings: Sampling) -> Draws:
@@ -57,11 +66,18 @@ def sample_stepwise(model: pm.Model, settings: Sampling) -> Draws:
     kernel = plan(batched)[1](batched.start)
     points, parts = kernel.starts(settings.chains, rng), []
     firsts = range(0, total := kernel.warm_up + settings.draws, _DRAWS_A_STEP)
-    for first in _with_progress(firsts, len(firsts), settings):
+    for first in _with_progress(Forecast().paced(firsts, len(firsts), unpaced=2), len(firsts), settings):
         parts.append(kernel.advance(points, min(_DRAWS_A_STEP, total - first), rng))
         points = select(parts[-1].variables, np.s_[:, -1])
     joined = ({name: np.hstack([part[name] for part in each]) for name in each[0]} for each in zip(*parts, strict=True))
     return _kept(batched, kernel, Draws(*joined))
+
+
+def searched_curves(model: pm.Model) -> int:
+    """The length of the series, if each τ needs a fit to all of it. The default's own models hold sums instead."""
+    return (
+        0 if has_own_proposal(model) else max(map(len, map(np.atleast_1d, observed_values(model).values())), default=0)
+    )
 
 
 def _with_progress(steps: Any, count: int, settings: Sampling) -> Any:
@@ -90,19 +106,22 @@ def sample_in_pymc(model: pm.Model, step: JumpStep, settings: Sampling, **option
     )
 
 
-def _in_threads(jobs: Sequence[_Job]) -> Any:
+def _in_threads(jobs: Sequence[_Job], cores: int) -> Any:
     """NumPy releases the interpreter lock, and threads share the compiled graphs and a notebook's models.
 
     A graph that is not safe in threads runs in one at a time.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ThreadPoolExecutor(cores) as pool:
+    pool = ThreadPoolExecutor(cores, initializer=stop_on, initargs=(stop := threading.Event(),))
+    try:
         running: deque[Any] = deque()
         for job in jobs:
             running.append(pool.submit(_sample_one, job))
             if len(running) > 2 * cores:  # finished draws wait in memory until they are asked for
                 yield running.popleft().result()
         yield from (future.result() for future in running)
+    finally:  # after Ctrl-C, a thread that is compiling is not waited for
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _sample_one(job: tuple[Any, ...]) -> Draws:

@@ -54,6 +54,12 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     return [name for name in names if name in wanted], fit
 
 
+def has_own_proposal(model: Any) -> bool:
+    """Whether it has the data of one of the package's own models, which need no Laplace fit."""
+    names = {each.name for each in model.data_vars}
+    return any(set(kind.data) <= names for kind in (ScoreProposal, SharedProposal, JointKernel))
+
+
 def _proposal(batched: BatchedModel, own: Any, names: Collection[str], point: Points) -> Proposal:
     return own(batched) if own else LaplaceProposal(Space(batched, names, point))
 

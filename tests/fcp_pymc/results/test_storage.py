@@ -83,6 +83,14 @@ def test_format_2_still_opens():
     assert result.noise["drift_degree"] == 1
 
 
+def test_format_3_still_opens():
+    """The fixture is made-up curves in kelvin that step up by 3 in 1970 and back in 1995. Never write it again."""
+    result = fcp.load_result(FIXTURES / "format_3.nc")
+    assert result.table["label"].tolist() == result.changes["position"].idxmax("curve").values.tolist() == [1970, 1995]
+    np.testing.assert_allclose(result.changes["position"].sum("curve"), 1)
+    assert result.curves.attrs["units"] == "K"
+
+
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):
     fcp.detect(stepped).save(tmp_path / "later.nc")
     with h5netcdf.File(tmp_path / "later.nc", "a") as file:
@@ -98,12 +106,11 @@ def test_other_and_later_files_are_refused(stepped, tmp_path, write):
 
 
 def test_a_failed_write_leaves_the_old_file(stepped, tmp_path, monkeypatch):
-    def full_disk(self, path, **options):
-        Path(path).write_text("half")
+    def full_disk(file):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "result.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(fcp.InputError, match="No space"):
         fcp.detect(stepped).save(tmp_path / "result.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

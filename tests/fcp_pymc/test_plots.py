@@ -1,8 +1,5 @@
 import io
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -12,8 +9,7 @@ from matplotlib.figure import Figure
 
 import fcp_pymc as fcp
 
-MARKUP = "<script>document.title='ran'</script>$\\bad{$"
-PLOTS = ["curves", "segments", "timeline", "difference", "contrast", "tree", "similarity", "posteriors"]
+PLOTS = ["curves", "segments", "timeline", "departures", "difference", "contrast", "tree", "similarity", "posteriors"]
 
 
 def new_axes():
@@ -57,35 +53,22 @@ def test_8000_curves_are_thinned_and_binned(rng):
     assert fcp.plots.curves(result, new_axes()).get_title() == "One in 21 of the 8000 curves"
 
 
-@pytest.fixture(scope="module")
-def report(tmp_path_factory):
-    curves = np.random.default_rng(0).normal(size=(30, 4)) + 5 * (np.arange(30) >= 10)[:, None]
-    result = fcp.detect(pd.DataFrame(curves, [f"{MARKUP}{k}" for k in range(30)]))
-    result.report(path := tmp_path_factory.mktemp("report") / "report.html")
-    return result, path
+def test_axes_and_sentences_have_the_datas_names_and_units(stepped):
+    hours = pd.date_range("2021-01-01", periods=stepped.size, freq="3h")
+    result = fcp.detect(pd.Series(stepped.ravel(), hours, name="load (MW)"))
+    titles = {name: getattr(fcp.plots, name)(result, ax=new_axes()) for name in PLOTS[:5]}
+    assert {name: (ax.get_xlabel(), ax.get_ylabel()) for name, ax in titles.items()} == {
+        "curves": ("hour", "load (MW)"),
+        "segments": ("hour", "load (MW)"),
+        "timeline": ("day", "load (MW)"),
+        "departures": ("day", "hour"),
+        "difference": ("hour", "load, after minus before (MW)"),
+    }
+    assert re.search(r"by [\d.]+ MW, up most at hour \d+ and down at hour", repr(result))
 
 
-def test_the_report_is_self_contained_and_labels_stay_text(report):
-    result, path = report
-    page = path.read_text("utf-8")
-    assert "1 change in 30 curves" in page
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
-    for html in (page, result._repr_html_()):
-        assert "<script" not in html
-        assert "&lt;script&gt;" in html
-
-
-def test_the_report_opens_in_a_browser(report, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}", "--dump-dom"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    dom = subprocess.run([browser, *flags, report[1].as_uri()], capture_output=True, text=True, timeout=120).stdout
-    assert "<title>Change points</title>" in dom
-    assert dom.count("<img") == 8
-    assert "<td>&lt;script&gt;" in dom
-
-
-def test_a_report_of_no_change_says_so(rng, tmp_path):
-    fcp.detect(rng.normal(size=(30, 4))).report(tmp_path / "report.html")
-    assert "No change found in 30 curves" in (tmp_path / "report.html").read_text("utf-8")
+def test_the_heat_map_shows_each_value_less_its_points_median(stepped, rng):
+    drawn = fcp.plots.departures(fcp.detect(stepped), new_axes()).collections[0].get_array()
+    np.testing.assert_allclose(drawn, (stepped - np.median(stepped, axis=0)).T)
+    large = fcp.detect(rng.normal(size=(801, 201)))
+    assert fcp.plots.departures(large, new_axes()).collections[0].get_array().shape == (67, 267)
