@@ -1,11 +1,12 @@
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_blocks(page):
@@ -14,7 +15,9 @@ def code_blocks(page):
 
 @pytest.mark.filterwarnings("ignore::UserWarning:arviz", "ignore::RuntimeWarning:arviz")
 @pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
-def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
+def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys, real_file):
+    if page.name == "tutorial.md":
+        shutil.copy(real_file("berkeley_2019-01.txt"), tmp_path / "Complete_TAVG_complete.txt")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(code_blocks(page))
     exec(compile(code, page.name, "exec"), {"__name__": "docs"})
@@ -37,3 +40,10 @@ def test_links_and_named_files_exist_and_tables_are_filled(page):
     files = [ROOT / name for name in re.findall(r"`((?:tests|analytic|fcp_pymc|validation)/[\w/.]+)`", text)]
     assert [path for path in links + files if not path.exists()] == []
     assert "-->\n<!-- end -->" not in text
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_headings_lead_to_one(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text("utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text("utf-8"), re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -25,7 +25,10 @@ STUDIES = (
     "mcmc_speed",
     "speed",
     "reading",
+    "scale",
     "field",
+    "discoveries",
+    "tutorial",
 )
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -1,5 +1,7 @@
-"""A netCDF field of many sequences: in one process, on two workers, and with one of them stopped."""
+"""A netCDF field of many sequences: in one process, on two Dask workers, with one stopped, and by `fcp map`."""
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter, sleep
@@ -47,15 +49,27 @@ def on_cluster(path: Path, stop_a_worker: bool) -> tuple[xr.Dataset, float, floa
         return running.compute(), perf_counter() - start, growth
 
 
+def by_command(path: Path) -> tuple[xr.Dataset, float]:
+    start, out = perf_counter(), path.with_name("map.nc")
+    subprocess.run([sys.executable, "-m", "fcp_pymc", "map", path, "--save", out], check=True, capture_output=True)
+    return xr.load_dataset(out, engine="h5netcdf"), perf_counter() - start
+
+
 def run(study: Study) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "field.nc")
         write_field(path, study.size(2000, 60), study.size(256, 8), study.seed)
         start = perf_counter()
         expected = fcp.detect_many(xr.load_dataarray(path))
-        rows = [("one process", perf_counter() - start, "", "")]
-        for name, stop in (("two workers", False), ("two workers, one stopped midway", True))[study.size(0, 1) :]:
+        alone = perf_counter() - start
+        rows = [("`detect_many` in one process", alone, 1.0, "", "")]
+        for name, stop in (("two Dask workers", False), ("the same, one stopped midway", True))[study.size(0, 1) :]:
             result, seconds, growth = on_cluster(path, stop)
-            share = f"{growth:.0f} MB, for a file of {path.stat().st_size / 1e6:.0f} MB"
-            rows.append((name, seconds, "yes" if result.identical(expected) else "NO", share))
-    study.table("field", pd.DataFrame(rows, columns=["run", "seconds", "identical", "a worker's growth in memory"]), 1)
+            rows.append(
+                (name, seconds, alone / seconds, "yes" if result.identical(expected) else "NO", f"{growth:.0f}")
+            )
+        result, seconds = by_command(path)
+        is_same = result.drop_vars("curve").equals(expected)
+        rows.append(("`fcp map`, from start to saved file", seconds, alone / seconds, "yes" if is_same else "NO", ""))
+    columns = ["run", "seconds", "times as fast", "identical", "a worker's growth in memory, MB"]
+    study.table("field", pd.DataFrame(rows, columns=columns))

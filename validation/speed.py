@@ -1,10 +1,7 @@
 """Time and memory of the default detector beside its peers, one thread each, each in a new process."""
 
 import multiprocessing
-import os
 import resource
-import subprocess
-import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -63,13 +60,6 @@ def peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def wall_time(*arguments: str) -> float:
-    start = perf_counter()
-    cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=cached)
-    return perf_counter() - start
-
-
 def run(study: Study) -> None:
     rows = []
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as alone:
@@ -91,9 +81,3 @@ def run(study: Study) -> None:
                     row[peer] = f"{theirs[0] / seconds:.2f}x, {theirs[1]:.0f} MB, F1 {theirs[2]:.2f}"
             rows.append(row)
     study.table("speed", pd.DataFrame(rows), digits=3)
-
-    if (path := study.data("berkeley_2019-01.txt")) is not None:
-        commands = ("-m", "fcp_pymc", "detect", str(path)), ("-c", "import numpy, pandas, scipy, pywt")
-        ours, imports = np.median([[wall_time(*c) for c in commands] for _ in range(study.size(15, 1))], axis=0)
-        columns = ["`fcp detect`, seconds", "importing NumPy, pandas, SciPy and PyWavelets", "ratio"]
-        study.table("cold start", pd.DataFrame([(ours, imports, ours / imports)], columns=columns))

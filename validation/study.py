@@ -59,7 +59,7 @@ class Study:
         markdown = "".join(f"| {' | '.join(map(text, row))} |\n" for row in rows)
         print(f"\n{name}\n{markdown}", flush=True)
         block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.S)
-        pages = [page for page in self.out.glob("*.md") if block.search(page.read_text("utf-8"))]
+        pages = [page for page in self.out.rglob("*.md") if block.search(page.read_text("utf-8"))]
         if not pages:
             raise LookupError(f"No page in {self.out} has a place for the table {name!r}.")
         for page in pages:

@@ -109,11 +109,7 @@ def run(study: Study) -> list[Claim]:
     draw_curves(study, curves)
     draw_splits(study, "berkeley-default", fcp.detect(curves, "paper", max_depth=DEPTH))
     draw_splits(study, "berkeley-closest", tuned)
-    figure, calibrated = Figure((8, 3.6), layout="constrained"), fcp.detect(curves)
-    fcp.plots.timeline(calibrated, figure.subplots()).set(
-        title="Land temperature, a curve a year", xlabel="year", ylabel="anomaly, °C"
-    )
-    study.figure("berkeley", figure)
+    calibrated = fcp.detect(curves)
 
     blocks = fcp.group_curves(curves, 10)
     within = float(curves.values[: 10 * len(blocks)].reshape(len(blocks), 10, -1).var(axis=1, ddof=1).mean())
