@@ -39,6 +39,7 @@ def progress(total: int) -> Iterator[Callable[[int], None]]:
             last = perf_counter()
 
     yield show
+    say(f"{total:,} of {total:,} sequences done")
 
 
 def print_table(table: pd.DataFrame) -> None:

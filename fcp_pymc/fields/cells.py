@@ -56,9 +56,12 @@ class Cell:
     main: int | None = None
 
 
-def cells_of(readers: Sequence[Callable[[], xr.DataArray]], options: dict[str, Any]) -> list[Cell]:
+def cells_of(
+    readers: Sequence[Callable[[], xr.DataArray]], options: dict[str, Any], goes_on: bool = False
+) -> list[Cell]:
+    """With ``goes_on``, even a fault of ours at one place is only its status, so that hours of work are not lost."""
     with as_one_of_many():
-        return [_cell(read, options) for read in readers]
+        return [_cell(read, options, goes_on) for read in readers]
 
 
 def check_options(labels: Array, points: Array, options: dict[str, Any]) -> None:
@@ -94,11 +97,15 @@ def as_arrays(cells: Sequence[Cell], places: tuple[int, ...], labels: Array) -> 
     return tuple(values.reshape((*places, *values.shape[1:])) for values in out.values())
 
 
-def _cell(read: Callable[[], xr.DataArray], options: dict[str, Any]) -> Cell:
+def _cell(read: Callable[[], xr.DataArray], options: dict[str, Any], goes_on: bool) -> Cell:
     try:
         result = detect(read(), **options)
     except (InputError, VerificationError) as error:
         return Cell(str(error))
+    except Exception as error:
+        if not goes_on or isinstance(error, MemoryError):
+            raise
+        return Cell(f"A fault in fcp-pymc ({error!r}); fcp detect on this sequence gives a traceback to report.")
     changes = {name: result.changes[name].values for name in ("index", *BY_CURVE) if name in result.changes}
     main = next(iter(result.by_importance()), None)
     return Cell("ok", result.warnings, result.no_change_probability, result.labels, changes, main)

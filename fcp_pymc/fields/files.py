@@ -50,7 +50,9 @@ def map_field(
     cells, labels = _on_common_labels(cells) if field.labels is None else (cells, field.labels)
 
     taken = {*MEANINGS, field.curve}
-    names = {name: str(name).replace("/", "_") + "_" * (name in taken) for name in field.places.coords}
+    names = {
+        name: str(name).replace("/", "_") + "_" * (name in taken) for name in (*field.places.dims, *field.places.coords)
+    }
     places = field.places.rename({old: new for old, new in names.items() if old != new})
     outputs = [
         xr.DataArray(values, places.coords, (*places.dims, *[field.curve] * (name in BY_CURVE)))
@@ -71,7 +73,7 @@ def map_field(
 def _tasks(field: Field, options: dict[str, Any]) -> Iterator[Callable[[], list[Cell]]]:
     size = min(field.places.size // _FEWEST_TASKS + 1, _MOST_A_TASK)
     while readers := list(islice(field.readers, size)):
-        yield partial(cells_of, readers, options)
+        yield partial(cells_of, readers, options, goes_on=True)
 
 
 def _on_common_labels(cells: list[Cell]) -> tuple[list[Cell], Array]:

@@ -63,6 +63,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def starts_of(count: int, most: int) -> Array:
+    """The first of each of at most so many equal runs."""
+    return np.arange(0, count, -(-count // most))
+
+
+def averaged(values: Array, most: int) -> Array:
+    """The means of those runs of rows, since a figure has no pixels for more."""
+    starts = starts_of(len(values), most)
+    return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
+
+
 def positions(labels: Array) -> Array:
     """Where labels go on an axis: at their values if those rise, and else evenly."""
     if not _rises(labels):

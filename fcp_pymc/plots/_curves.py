@@ -14,6 +14,7 @@ from fcp_pymc.plots._axes import (
     GREY,
     PALETTE,
     VERMILION,
+    averaged,
     axes_or_new,
     colour_bar,
     is_narrow,
@@ -29,7 +30,7 @@ from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
 
-_MOST_LINES = 400
+_MOST_LINES, _MOST_POINTS = 400, 1500
 _CROWDED = 38  # changes; more get short ticks
 _STRIP, _HEADROOM = 0.28, 1.7  # the spread's share of the height; and its top, in the largest segment's spread
 _MARKS: dict[str, tuple[str, str, Any]] = {
@@ -67,7 +68,7 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
             "marker": "o" if len(x) == 1 else "",
             "linewidth": 2 if len(x) < 100 and len(spans) < 20 else 0.9,
         }
-        ax.plot(x, values[start:stop].mean(axis=0), color=colour, label=name, **style)
+        ax.plot(*_thinned(x, values[start:stop].mean(axis=0)), color=colour, label=name, **style)
     label_axis(ax.xaxis, points)
     named = ax.lines[-len(spans) :][:: len(spans) // 13 + 1]
     names = [str(line.get_label()) for line in named]
@@ -127,13 +128,14 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     if not -len(result.change_points) <= change < len(result.change_points):
         raise InputError(f"The table has {len(result.change_points)} changes, so there is no row {change} to plot.")
     ax, one = axes_or_new(ax), result.changes.isel(change=change)
-    x, band = label_axis(ax.xaxis, one["point"].values), (one["difference_lower"], one["difference_upper"])
+    lines = (one[name].values for name in ("difference", "difference_lower", "difference_upper"))
+    x, middle, lower, upper = _thinned(label_axis(ax.xaxis, one["point"].values), *lines)
     ax.axhline(0, color=GREY, linewidth=0.8)
     if len(x) == 1:
-        ax.vlines(x, *band, BLUE, label="95% interval")
+        ax.vlines(x, lower, upper, BLUE, label="95% interval")
     else:
-        ax.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0, label="pointwise 95% band")
-    ax.plot(x, one["difference"], color=BLUE, marker="o" if len(x) == 1 else "", linewidth=1.8 if len(x) < 100 else 0.8)
+        ax.fill_between(x, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="pointwise 95% band")
+    ax.plot(x, middle, color=BLUE, marker="o" if len(x) == 1 else "", linewidth=1.8 if len(x) < 100 else 0.8)
     ax.legend(fontsize="small")
     measure = _MEASURES[str(one["kind"].item())].format(name_of(result.curves, "value"))
     set_text(
@@ -145,8 +147,13 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _thinned(*along: Array) -> list[Array]:
+    """Along the last axis."""
+    return [averaged(each.T, _MOST_POINTS).T for each in along]
+
+
 def _lines(ax: Axes, points: Array, values: Array, **style: Any) -> LineCollection:
-    x = label_axis(ax.xaxis, points)
+    x, values = _thinned(label_axis(ax.xaxis, points), values)
     if len(x) == 1:  # a curve of one point is drawn as a dash
         x, values = x + np.array([-0.4, 0.4]), np.repeat(values, 2, axis=1)
     lines = LineCollection(list(np.stack(np.broadcast_arrays(x, values), axis=2)), **style)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.plots._axes import axes_or_new, colour_bar, label_axis, set_text
+from fcp_pymc.plots._axes import averaged, axes_or_new, colour_bar, label_axis, set_text, starts_of
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, with_units
 
@@ -17,7 +17,7 @@ def departures(result: Answer, ax: Axes | None = None) -> Axes:
     """Each value less the median of all curves at its point, with the changes marked above. Many are averaged."""
     ax, curves = axes_or_new(ax), result.curves
     x, y = label_axis(ax.xaxis, result.labels), label_axis(ax.yaxis, curves["point"].values)
-    cells = _averaged(_averaged(curves.values - np.median(curves.values, axis=0), _MOST_CURVES).T, _MOST_POINTS)
+    cells = averaged(averaged(curves.values - np.median(curves.values, axis=0), _MOST_CURVES).T, _MOST_POINTS)
     reach = np.quantile(np.abs(cells), _IN_RANGE) or np.abs(cells).max() or 1.0
     edges = _edges(x, _MOST_CURVES), _edges(y, _MOST_POINTS)
     mesh = ax.pcolormesh(*edges, cells, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
@@ -41,16 +41,7 @@ def departures(result: Answer, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _starts(count: int, most: int) -> Array:
-    return np.arange(0, count, -(-count // most))
-
-
-def _averaged(values: Array, most: int) -> Array:
-    starts = _starts(len(values), most)
-    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
-
-
 def _edges(centres: Array, most: int) -> Array:
     steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
     edges = np.r_[centres - np.r_[steps[0], steps[: len(centres) - 1]] / 2, centres[-1] + steps[-1] / 2]
-    return edges[np.r_[_starts(len(centres), most), len(centres)]]
+    return edges[np.r_[starts_of(len(centres), most), len(centres)]]

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, axes_or_new, colour_bar, label_axis, literal, set_text
+from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, averaged, axes_or_new, colour_bar, label_axis, literal, set_text
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title
@@ -72,8 +72,10 @@ def posteriors(result: Answer, ax: Axes | None = None) -> Axes:
     norm = PowerNorm(0.5, 0, max(binned.max(), 0.01))
     # Every level gets the same height, or the few coarse coefficients would vanish among the fine ones.
     levels, sizes = np.unique(tau["level"].values, return_counts=True)
+    by_level = [averaged(part, _MOST_BINS) for part in np.split(binned.T, np.cumsum(sizes)[:-1])]
+    sizes = np.array([len(part) for part in by_level])
     heights, edges = np.r_[0, np.cumsum(np.repeat(1 / sizes, sizes))], np.r_[x, 2 * x[-1] - x[-2]]
-    mesh = ax.pcolormesh(edges, heights, binned.T, cmap="Blues", norm=norm, rasterized=True)
+    mesh = ax.pcolormesh(edges, heights, np.vstack(by_level), cmap="Blues", norm=norm, rasterized=True)
     colour_bar(ax, mesh, f"expected changes in {step} curves" if step > 1 else "probability")
     ax.set_yticks(np.arange(len(levels)) + 0.5, ["mean" if level < 0 else f"level {level}" for level in levels])
     set_text(ax, title="Posterior of each coefficient's change point", xlabel=_along(result), ylabel="coefficient")

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError
@@ -87,6 +88,9 @@ def _decoded(coordinate: xr.DataArray) -> Any:
     if found := _UNEVEN_UNITS.match(units):
         months = np.floor(coordinate.values * (12 if found[1].lower() == "year" else 1) + 1e-6) + int(found[3]) - 1
         return assemble(int(found[2]) + months // 12, months % 12 + 1, np.ones(len(months)))
+    if units.startswith("day as %Y%m%d"):  # CDO's absolute time
+        days, share = np.divmod(coordinate.values, 1)
+        return assemble(days // 10_000, days // 100 % 100, days % 100) + pd.to_timedelta(share, unit="D").round("min")
     if " since " not in units:
         return coordinate.variable
     return xr.coders.CFDatetimeCoder(time_unit="s").decode(coordinate.variable.to_base_variable()).load()

@@ -99,7 +99,10 @@ def picked(array: xr.DataArray, name: Any, wanted: Any, notes: Notes) -> xr.Data
     dim = named_dim(array, name, "--where")
     held = as_labels(array[name if name in array.coords else dim].to_index()) if array[dim].dtype.kind == "O" else None
     held = array[name if name in array.coords else dim].values if held is None else held
-    if not (rows := np.flatnonzero(matches(held, wanted))).size:
+    rows = np.flatnonzero(matches(held, wanted))
+    if not rows.size and held.dtype.kind == "f":  # a latitude is typed with the few digits that it is shown with
+        rows = np.flatnonzero(matches(np.array([float(f"{value:.7g}") for value in held]), wanted))
+    if not rows.size:
         raise InputError(f"The dim {dim!r} has no {wanted!r}; give --where one of {listed(held, 12)}.")
     notes.facts.append(f"only where {name} is {wanted}")
     return array.isel({dim: rows[0] if len(rows) == 1 else rows}, drop=True)

@@ -19,7 +19,7 @@ from fcp_pymc.reading.axes import curve_dim, name_of, named_dim, picked
 from fcp_pymc.reading.codes import without_codes
 from fcp_pymc.reading.field_axes import FieldAxes
 from fcp_pymc.reading.files import check_options_suit, table_in
-from fcp_pymc.reading.labels import as_labels
+from fcp_pymc.reading.labels import as_labels, listed
 from fcp_pymc.reading.notes import Notes, Options
 from fcp_pymc.reading.objects import finish
 from fcp_pymc.reading.roles import plan_for
@@ -32,6 +32,7 @@ Reader = Callable[[], xr.DataArray]
 
 _SLAB_VALUES = 2**24  # that are read from the file at once: 130 MB
 _POINT_DIM = re.compile(r"point|month|season|hour|day_?of_?year|wavelength", re.I)
+_PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d+)?([eE][-+]\d\d)?")
 _EMPTIEST = 100  # places for each that has rows; any emptier, and the columns are no grid
 
 
@@ -54,7 +55,7 @@ def opened_field(path: str, by: Sequence[str], options: Options, notes: Notes) -
     with opened(Path(path), notes) as source:
         check_options_suit(source, options)
         if source.format not in ("npy", "netCDF"):
-            yield _from_table(table_in(source, options, notes), by, options, notes)
+            yield _from_table(table_in(source, options, notes, by), by, options, notes)
             return
         options.refuse("an array", "dates", "decimal", "drop")
         if by:
@@ -132,7 +133,9 @@ def _from_table(table: Table, by: Sequence[str], options: Options, notes: Notes)
         )
     table, set_aside = selected(table, options, notes)
     keys = list(dict.fromkeys(table.find(name, "--by") for name in by))
-    codes, coords = zip(*(pd.factorize(_key_values(key), sort=True) for key in keys), strict=True)
+    codes, coords = zip(*map(_places_in, keys), strict=True)
+    for key, names in zip(keys, coords, strict=True):
+        _warn_of_near_twins(key, names, notes)
     shape = tuple(map(len, coords))
     rows = pd.Series(place := np.ravel_multi_index(codes, shape)).groupby(place).indices
     if prod(shape) > _EMPTIEST * len(rows):
@@ -149,19 +152,29 @@ def _from_table(table: Table, by: Sequence[str], options: Options, notes: Notes)
     if plan.layout == "series":
         times, period = [f"#{column.number}" for column in plan.curve.columns], options.period or trial.period
         options = replace(options, curve=times or None, value=f"#{plan.values[0].number}", period=period)
-    names = [key.name or f"column {key.number}" for key in keys]
-    places = xr.DataArray(np.zeros(shape), [(name, as_labels(each)) for name, each in zip(names, coords, strict=True)])
+    dims = [key.name or f"column {key.number}" for key in keys]
+    places = xr.DataArray(np.zeros(shape), [(name, as_labels(each)) for name, each in zip(dims, coords, strict=True)])
     readers = (partial(_read_rows, table.at(rows[k]) if k in rows else None, options) for k in range(prod(shape)))
     return Field(places, readers, "curve", None, name_of(example, ()))
 
 
-def _key_values(key: Column) -> Any:
-    values = pd.Series(key.values)
-    if (is_absent := values.isna() | (values == "")).any():
-        if not key.odd:
-            raise key.fault(int(is_absent.argmax()), "a name of a sequence")
-        return pd.Series([key.cell(row) for row in range(len(key))])  # numbers beside names such as "A17"
-    return values
+def _places_in(key: Column) -> tuple[Array, Array]:
+    """Each row's place, and the places in order. They are numbers if nothing is lost by that."""
+    if (is_empty := (key.values == "").to_numpy()).any():
+        raise key.fault(int(is_empty.argmax()), "the name of a sequence")
+    rows, names = pd.factorize(key.values)
+    places = np.array(names, str)
+    if all(map(_PLAIN_NUMBER.fullmatch, places)):
+        places = np.char.replace(places, ",", ".").astype(float)
+    places, order = np.unique(places, return_inverse=True)
+    return order[rows], places
+
+
+def _warn_of_near_twins(key: Column, places: Array, notes: Notes) -> None:
+    if places.dtype.kind == "U":
+        plain = pd.Series(places).str.normalize("NFKC").str.casefold().str.strip(" .")
+        if (twins := places[plain.duplicated(keep=False)]).size:
+            notes.warn(f"Nearly equal names in column {key.title} were kept apart: {listed(twins)}.")
 
 
 def _read_rows(table: Table | None, options: Options) -> xr.DataArray:

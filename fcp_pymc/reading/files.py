@@ -1,10 +1,12 @@
 """`read_curves`: open a file of any supported kind."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError
@@ -19,7 +21,7 @@ from fcp_pymc.reading.roles import plan_for
 from fcp_pymc.reading.shaping import shaped
 from fcp_pymc.reading.sheets import sheet_as_text
 from fcp_pymc.reading.sources import Source, opened
-from fcp_pymc.reading.table import Table
+from fcp_pymc.reading.table import Column, Table
 from fcp_pymc.reading.text import SEPARATORS, Text, sample_rows
 
 
@@ -102,20 +104,29 @@ def check_options_suit(source: Source, options: Options) -> None:
     options.refuse(f"a file in {source.format} format", *["encoding"] * (source.format != "text"))
 
 
-def table_in(source: Source, options: Options, notes: Notes) -> Table:
-    return _parquet(source, options, notes) if source.format == "Parquet" else _text(source, options, notes)
+def table_in(source: Source, options: Options, notes: Notes, by: Sequence[str] = ()) -> Table:
+    """The columns ``by`` name things, so they are kept as written: a float would lose 007's zeros, or a 17th digit."""
+    return (_parquet if source.format == "Parquet" else _text)(source, options, notes, by)
 
 
-def _text(source: Source, options: Options, notes: Notes) -> Table:
+def _places_of(by: Sequence[str], names: Sequence[Any]) -> set[int]:
+    header = Table([Column(str(name), k + 1, "text", None, np.empty(0)) for k, name in enumerate(names)])
+    return {header.find(name, "--by").number - 1 for name in by}
+
+
+def _text(source: Source, options: Options, notes: Notes, by: Sequence[str]) -> Table:
     is_sheet, blanks = source.format == "xlsx", split_missing(options.missing)[1]
     text = Text.of(sheet_as_text(source, options.sheet, notes) if is_sheet else source, options.encoding, notes)
     rows = sample_rows(text, source.name, "\t" if is_sheet else None)
     if not is_sheet:
         notes.facts.append(f"text split at {SEPARATORS.get(rows.separator, repr(rows.separator))}")
-    return parse(text, sniff(rows, options.decimal, blanks, notes), blanks, notes)
+    dialect = sniff(rows, options.decimal, blanks, notes)
+    for k in _places_of(by, dialect.names):
+        dialect.kinds[k] = "text"
+    return parse(text, dialect, blanks, notes)
 
 
-def _parquet(source: Source, options: Options, notes: Notes) -> Table:
+def _parquet(source: Source, options: Options, notes: Notes, by: Sequence[str]) -> Table:
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -127,4 +138,11 @@ def _parquet(source: Source, options: Options, notes: Notes) -> Table:
     if not frame.size:
         raise InputError(f"{source.name} holds no data; check that the download or export finished.")
     notes.facts.append("Parquet")
-    return table_of(frame, notes)
+    if not by:
+        return table_of(frame, notes)
+    frame = frame.reset_index(drop=not any(frame.index.names) and frame.index.dtype.kind in "iu", allow_duplicates=True)
+    table = table_of(frame, notes)
+    for k in _places_of(by, frame.columns):
+        written = frame.iloc[: len(table.columns[k]), k].astype("str").fillna("")
+        table.columns[k] = replace(table.columns[k], kind="text", values=written)
+    return table

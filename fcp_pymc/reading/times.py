@@ -195,7 +195,7 @@ def _with_clock(columns: Columns, days: pd.DatetimeIndex, used: list[Column]) ->
 
 def _filled(column: Column) -> list[str]:
     """Its first cells that are not empty."""
-    return [cell for cell in column.values[:50] if cell] or [column.values[column.values != ""].iloc[0]]
+    return [cell for cell in column.values[:50] if cell] or [next(filter(None, column.values), "")]
 
 
 def _is_clock(column: Column) -> bool:

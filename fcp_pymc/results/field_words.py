@@ -11,6 +11,7 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_json, label_text
 from fcp_pymc.reading.notes import counted
 from fcp_pymc.results.describing import signed
+from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.results.words import chance
 
 _ROWS, _DATES = 10, 3
@@ -28,8 +29,6 @@ def marked(found: xr.Dataset) -> xr.DataArray:
 def finding(found: xr.Dataset) -> str:
     analysed, changed = (int((found["n_changes"] >= least).sum()) for least in (0, 1))
     text = f"A change was found in {changed:,} of {counted(analysed, 'sequence')}."
-    if failed := found["status"].size - analysed:
-        text += f" {failed:,} more could not be analysed."
     if not is_controlled(found):
         text += " The paper's rule gives no probabilities, so the false discovery rate is not controlled."
     elif changed:
@@ -37,9 +36,11 @@ def finding(found: xr.Dataset) -> str:
         text += (
             f" Control of the false discovery rate at 5% leaves {f'{survivors:,}' if survivors else 'none'} of them."
         )
-    if dates := Counter(map(_label, found["main_label"].values[marked(found).values])):
-        common = ", ".join(f"{date} ({count:,})" for date, count in dates.most_common(_DATES))
-        text += f" The main change most often starts at {common}."
+    dates = Counter(map(_label, found["main_label"].values[marked(found).values])).most_common(_DATES)
+    if common := [f"{date} ({count:,})" for date, count in dates if count > 1]:
+        text += f" The main change most often starts at {', '.join(common)}."
+    if failed := found["status"].size - analysed:
+        text += f" {counted(failed, 'further sequence')} could not be analysed."
     return text
 
 
@@ -64,7 +65,7 @@ def main_table(found: xr.Dataset, curve: str, rows: int = _ROWS) -> pd.DataFrame
                 "survives": "yes" if main["survives_fdr"] else "no",
             }
         table.append(row)
-    return pd.DataFrame(table)
+    return pd.DataFrame(table).rename(columns={"size": with_units("size", units_of(found["main_size"]))})
 
 
 def as_json(found: xr.Dataset) -> dict[str, Any]:
@@ -76,8 +77,14 @@ def as_json(found: xr.Dataset) -> dict[str, Any]:
         "analysed": int((found["n_changes"] >= 0).sum()),
         "changed": int((found["n_changes"] > 0).sum()),
         "survive_fdr": int(found["survives_fdr"].sum()),
-        "places": [{name: label_json(value) for name, value in row.items()} for row in table.to_dict("records")],
+        "places": [{name: _plain(value) for name, value in row.items()} for row in table.to_dict("records")],
     }
+
+
+def _plain(value: Any) -> Any:
+    """A place may be labelled by what JSON lacks, such as a lead time."""
+    value = label_json(value)
+    return value if isinstance(value, str | int | float | None) else place_text(value)
 
 
 def _label(value: Any) -> str:
@@ -86,4 +93,5 @@ def _label(value: Any) -> str:
 
 
 def place_text(value: Any) -> str:
+    value = value.decode("utf-8", "replace") if isinstance(value, bytes) else value
     return f"{value:.7g}" if isinstance(value, np.floating) else label_text(value)

@@ -72,3 +72,11 @@ def test_the_heat_map_shows_each_value_less_its_points_median(stepped, rng):
     np.testing.assert_allclose(drawn, (stepped - np.median(stepped, axis=0)).T)
     large = fcp.detect(rng.normal(size=(801, 201)))
     assert fcp.plots.departures(large, new_axes()).collections[0].get_array().shape == (67, 267)
+
+
+def test_long_curves_are_averaged_to_what_a_figure_can_show(rng):
+    result = fcp.detect(rng.normal(size=(12, 6000)) + np.outer(np.arange(12) >= 6, np.ones(6000)), "paper", flatness=0)
+    drawn = fcp.plots.difference(result, 0, new_axes()).lines[-1].get_ydata()
+    np.testing.assert_allclose(drawn, result.changes["difference"][0].values.reshape(-1, 4).mean(axis=1))
+    assert fcp.plots.curves(result, new_axes()).collections[0].get_segments()[0].shape == (1500, 2)
+    assert len(fcp.plots.posteriors(result, new_axes()).collections[0].get_array()) < 2000

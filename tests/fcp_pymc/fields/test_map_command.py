@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
-from fcp_pymc.fields import workers
+from fcp_pymc.fields import cells, workers
 from fcp_pymc.reading import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
@@ -56,6 +56,11 @@ def in_a_360_day_calendar(grid):
     return grid.assign_coords(time=days)
 
 
+def in_absolute_days(grid):
+    days = grid["time"].dt.strftime("%Y%m%d.5").values.astype(float)
+    return grid.assign_coords(time=xr.Variable("time", days, {"units": "day as %Y%m%d.%f"}))
+
+
 def on_a_rotated_grid(grid):
     turned = grid.drop_vars(["lat", "lon"]).rename(lat="y", lon="x").transpose("y", "time", "x")
     return turned.assign_coords(lat=(("y", "x"), np.arange(6.0).reshape(3, 2)), version=("time", ["0001"] * 480))
@@ -70,7 +75,9 @@ FORMS = [
     packed_with_bounds,
     in_decimal_years_beside_a_climatology,
     in_a_360_day_calendar,
+    in_absolute_days,
     on_a_rotated_grid,
+    lambda grid: grid.drop_vars("lat").rename(lat="status"),
     by_year_and_month,
     lambda grid: grid.fillna(-9999),
     lambda grid: grid[::-1],
@@ -178,3 +185,30 @@ def test_the_work_of_a_killed_worker_is_done_again(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_WORKERS", 0)
     assert list(workers.results_of((partial(square, k) for k in range(30)), None)) == [k * k for k in range(30)]
     assert (tmp_path / "killed").exists()
+
+
+def test_a_place_as_the_table_shows_it_gives_its_own_result(grid, capsys):
+    grid.assign_coords(lat=grid["lat"] / 3).to_netcdf("grid.nc", engine="h5netcdf")
+    assert main(["map", "grid.nc"]) == 0
+    lat, lon, label = capsys.readouterr().out.splitlines()[3].split()[:3]
+    assert main(["detect", "grid.nc", "--where", f"lat={lat}", "--where", f"lon={lon}", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["change_points"][0]["label"] == int(label) == 2005
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+@pytest.mark.parametrize("names", [["007", "07", "7"], [871234567890123456 + k for k in range(3)], [2, 10, 10.5]])
+def test_names_of_sequences_come_back_as_written(rng, form, names):
+    values = xr.DataArray(rng.normal(size=(3, 20)), {"id": names, "year": np.arange(2000, 2020)}, name="y")
+    getattr(values.to_dataframe(), f"to_{form}")("table")
+    found = mapped("table", "--by", "id")
+    assert list(map(str, found["id"].values)) == list(map(str, values["id"].values))
+    assert (found["status"] == "ok").all()
+
+
+def test_stray_rows_and_a_fault_at_one_place_are_named_and_the_rest_go_on(meters, monkeypatch, capsys):
+    Path("meters.csv").write_text(meters.to_csv(index=False) + ",Total,1,5.5\n2021-01-01 00:00:00,C,1,9.5\n" * 2)
+    monkeypatch.setattr(cells, "detect", lambda y, **given: 1 / 0 if len(y) == 2 else fcp.detect(y, **given))
+    found = mapped("meters.csv", "--by", "meter")
+    assert found["n_changes"].to_series().to_dict() == {"=A1": 0, "C": -1, "Total": -1, "b <i>": 1, "c": -1}
+    assert [place for place, status in found["status"].to_series().items() if "A fault" in status] == ["c"]
+    assert "kept apart: C, c" in capsys.readouterr().err
