@@ -14,12 +14,15 @@ from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.reading.notes import warnings_of
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.reading.weekly import without_weekly_pattern
+from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.segmentation.effects import with_effects
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.paper import PaperMethod
 
 METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
+
+_USUAL_PARTS = 4  # a model of one coefficient is sampled again in each part of the tree
 
 
 def detect(
@@ -98,7 +101,8 @@ def detect(
     procedure, extension = method_with(method, options), as_extension(model)
     engine = engine or ("analytic" if extension.closed_form else "mcmc")
     check_choice("engine", engine, ("analytic", "mcmc"))
-    sampling = Sampling(draws, chains, seed, progressbar, client)
+    rounds = _USUAL_PARTS if method == "paper" or model is not None else 1
+    sampling = Sampling(draws, chains, seed, progressbar, client, Forecast(rounds))
     if verify and extension.closed_form is None:
         raise InputError(f"The model {extension.name!r} has no closed form to check; leave out verify.")
 

@@ -15,7 +15,6 @@ from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.extensions.series import series_and_prior
 from fcp_pymc.sampling.batched import check_model
 from fcp_pymc.sampling.chains import ModelMaker, draws_of, sample_each, sample_in_pymc, searched_curves
-from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.fits import fit_from_draws, relabel, stack_fits, with_extra_groups
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling, Seed
@@ -49,7 +48,7 @@ def sample(
     """
     settings = Sampling(draws, chains, options.pop("random_seed", seed))
     check_model(model)
-    Forecast().from_size(searched_curves(model), draws * chains, 1)
+    settings.forecast.from_size(searched_curves(model), draws * chains, 1)
     fit = sample_in_pymc(model, JumpStep(model=model), settings, **options)
     if hasattr(fit, "posterior"):
         warn_unless_mixed(*draws_of(fit))

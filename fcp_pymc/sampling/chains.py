@@ -15,7 +15,6 @@ from rich.progress import track
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, check_model, observed_values, select
-from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.kernels import Kernel, has_own_proposal, plan
@@ -47,7 +46,7 @@ def sample_each(
         _Job(make, None if tilts is None else tilts[:, j], settings.draws, settings.chains, settings.stream(*key, j))
         for j, make in enumerate(makers)
     ]
-    forecast, cores = Forecast(), joblib.cpu_count()
+    forecast, cores = settings.forecast, joblib.cpu_count()
     if settings.client is not None:
         futures = [settings.client.submit(_sample_one, tuple(job), pure=False) for job in jobs]
         results = (future.result() for future in futures)
@@ -66,7 +65,7 @@ def sample_stepwise(model: pm.Model, settings: Sampling) -> Draws:
     kernel = plan(batched)[1](batched.start)
     points, parts = kernel.starts(settings.chains, rng), []
     firsts = range(0, total := kernel.warm_up + settings.draws, _DRAWS_A_STEP)
-    for first in _with_progress(Forecast().paced(firsts, len(firsts), unpaced=2), len(firsts), settings):
+    for first in _with_progress(settings.forecast.paced(firsts, len(firsts), unpaced=2), len(firsts), settings):
         parts.append(kernel.advance(points, min(_DRAWS_A_STEP, total - first), rng))
         points = select(parts[-1].variables, np.s_[:, -1])
     joined = ({name: np.hstack([part[name] for part in each]) for name in each[0]} for each in zip(*parts, strict=True))

@@ -15,10 +15,10 @@ _A_PAIR, _A_VALUE = 1.5e-6, 1e-7
 
 
 class Forecast:
-    """It warns at most once."""
+    """It warns at most once. The work that it is told of may be the first of several like ``rounds``."""
 
-    def __init__(self) -> None:
-        self._has_warned = False
+    def __init__(self, rounds: int = 1) -> None:
+        self._rounds, self._has_warned = rounds, False
 
     def from_size(self, curves: int, draws: int, models: float) -> None:
         """``draws`` counts those of all chains, and ``models`` those that each core must sample."""
@@ -35,6 +35,7 @@ class Forecast:
             yield step
 
     def _expect(self, seconds: float) -> None:
+        seconds *= self._rounds
         if seconds > _LONG and not self._has_warned:
             self._has_warned = True
             early_logger.warning(

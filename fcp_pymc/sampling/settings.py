@@ -1,11 +1,12 @@
 """How much to sample, and where. This module does not load PyMC."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fcp_pymc.common.checks import check_count
+from fcp_pymc.sampling.duration import Forecast
 
 Seed = int | np.random.Generator | None
 
@@ -19,6 +20,7 @@ class Sampling:
     seed: Any = None
     progressbar: bool = False
     client: Any = None
+    forecast: Forecast = field(default_factory=Forecast, compare=False)
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 4)

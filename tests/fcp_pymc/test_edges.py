@@ -154,10 +154,10 @@ def test_ctrl_c_in_a_notebook_stops_the_threads(rng, monkeypatch):
     assert outcomes == ["CancelledError"]
 
 
-@pytest.mark.parametrize(("seconds_a_step", "warnings"), [(0.1, 0), (3.0, 1)])
-def test_many_short_runs_are_announced_by_their_pace(monkeypatch, caplog, seconds_a_step, warnings):
+@pytest.mark.parametrize(("seconds_a_step", "rounds", "warnings"), [(0.1, 1, 0), (3.0, 1, 1), (0.75, 4, 1)])
+def test_many_short_runs_are_announced_by_their_pace(monkeypatch, caplog, seconds_a_step, rounds, warnings):
     clock = iter(np.arange(1000) * seconds_a_step)
     monkeypatch.setattr(duration, "perf_counter", lambda: next(clock))
     with caplog.at_level(logging.WARNING):
-        assert list(duration.Forecast().paced(range(100), 100)) == list(range(100))
+        assert list(duration.Forecast(rounds).paced(range(100), 100)) == list(range(100))
     assert [record.message[:39] for record in caplog.records] == ["This MCMC will take roughly 5 minutes. "] * warnings
