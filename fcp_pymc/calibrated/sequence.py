@@ -21,6 +21,7 @@ _TAIL_CURVES, _HEAVY_KURTOSIS = 256, 3.3  # a tenth above the Gaussian's, which 
 _USUAL_AND_LARGE, _UNEVEN = (0.5, 0.95), 4.5
 _MANY = 0.1  # of the coefficients
 _BUMP_COUNTS = (4, 8, 16, 32)  # along the curve, at each width; a narrower change is left to the other groups
+_BUMP_TAIL = 1e-15  # of its height. Far below this come subnormal numbers, which slow some processors many times over
 
 
 @dataclass(frozen=True)
@@ -100,4 +101,5 @@ class CurveSequence:
         for count in _BUMP_COUNTS:
             if count <= 2 * points and points > 1:
                 shapes.append(np.exp(-0.5 * (count * grid - np.arange(count + 1)[:, None]) ** 2))
-        return np.vstack(shapes).T.astype(np.float32)
+        bumps = np.vstack(shapes).T
+        return np.where(bumps < _BUMP_TAIL, 0, bumps).astype(np.float32)
