@@ -43,7 +43,7 @@ def sample_result(
 ) -> Any:
     """The ArviZ fit of `result_model`, in which ``tau`` and ``size`` are (chain, draw, change).
 
-    ``change`` counts the rows of ``result.table``, and carries their ``label`` and ``kind``.
+    ``change`` counts the rows of ``result.table``, whose ``label`` and ``kind`` are in ``constant_data``.
 
     Parameters
     ----------
@@ -59,9 +59,11 @@ def sample_result(
     warn_unless_mixed(*drawn)
     fit = fit_from_draws(model, *drawn)
     fit = with_extra_groups(fit, model, settings.stream(1), *extra) if any(extra) else fit
-    coords = {"label": ("change", result.labels[result.change_points]), "kind": result.changes["kind"].variable}
+    described = {"label": ("change", result.labels[result.change_points]), "kind": result.changes["kind"].variable}
     groups: dict[str, xr.Dataset] = groups_of(fit)
     if not result.change_points:  # PyMC does not take an empty variable, but a program may look for one
         none = ("chain", "draw", "change"), np.empty((chains, draws, 0), int)
         groups["posterior"] = groups["posterior"].assign(tau=none, size=none)
-    return fit_from_groups({name: g.assign_coords(coords) if "change" in g.dims else g for name, g in groups.items()})
+    # ArviZ 1 cannot summarise a group in which only some variables have such coordinates.
+    groups["constant_data"] = groups["constant_data"].assign(described)
+    return fit_from_groups(groups)

@@ -46,7 +46,9 @@ def write_whole(path: Where, source: Where | None, content: bytes | memoryview) 
 
 def write_netcdf(path: Where, source: Where | None, groups: Mapping[str, xr.Dataset]) -> None:
     """The file is made in memory, since HDF5 crashes the process when a write of its own fails."""
-    write_whole(path, source, xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf"))
+    # The view is released at once: Python 3.12 can crash on collecting one that a traceback has kept alive.
+    with xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf") as content:
+        write_whole(path, source, content)
 
 
 def file_name(path: Where) -> str:

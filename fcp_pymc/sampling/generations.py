@@ -10,6 +10,7 @@ import xarray as xr
 from fcp_pymc.common.checks import Array
 
 _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
+_TIE_BREAK = 1e-10  # of a log likelihood: far above rounding, and far below any figure that is shown
 
 
 def fit_from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -25,6 +26,11 @@ def groups_of(fit: Any) -> dict[str, xr.Dataset]:
 
 def leave_one_out(fit: Any, name: str) -> tuple[Array, Array, float]:
     """For one observed variable, each value's elpd and Pareto k, and the k above which ArviZ distrusts it."""
+    if _USES_DATATREE:  # which refuses a tail of equal weights, as repeated draws or whole numbers give
+        groups = groups_of(fit)
+        terms = groups["log_likelihood"][name]
+        apart = terms + _TIE_BREAK * (1 + abs(terms)) * np.random.default_rng(0).random(terms.shape)
+        fit = fit_from_groups(groups | {"log_likelihood": apart.to_dataset(name=name)})
     loo = az.loo(fit, pointwise=True, var_name=name)
     elpd = loo.elpd_i if _USES_DATATREE else loo.loo_i
     return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)

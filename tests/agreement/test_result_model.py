@@ -77,7 +77,8 @@ def test_the_models_own_density_accepts_every_move(rng, fit):
 def test_the_fit_is_labelled_and_finds_the_truth(result, fit):
     posterior = fit.posterior
     assert posterior["tau"].dims == ("chain", "draw", "change")
-    assert (list(posterior["kind"]), list(posterior["label"])) == (["step", "spread"], list(result.table["label"]))
+    given = fit.constant_data
+    assert (list(given["kind"]), list(given["label"])) == (["step", "spread"], list(result.table["label"]))
     for name, truth in (("tau", [20, 40]), ("size", [-500, 300 * 0.75**0.5]), ("phi", 0.5)):
         draws = posterior[name].values.reshape(200, -1)
         assert (np.abs(draws.mean(axis=0) - truth) <= 4 * draws.std(axis=0)).all()

@@ -71,7 +71,8 @@ def test_the_fit_is_saved_and_reaches_the_report(file, capsys):
     assert "have not converged" in capsys.readouterr().err
     with xr.open_dataset("fit.nc", group="posterior") as posterior:
         assert posterior["tau"].median(["chain", "draw"]).values.tolist() == [20, 42]
-        assert_array_equal(posterior["label"], pd.to_datetime(["2021-01-21", "2021-02-12"]))
+    with xr.open_dataset("fit.nc", group="constant_data") as given:
+        assert_array_equal(given["label"], pd.to_datetime(["2021-01-21", "2021-02-12"]))
     assert all(words in Path("r.html").read_text("utf-8") for words in ("Predictive checks", "R-hat", "persistence"))
 
 
