@@ -11,6 +11,7 @@ from analytic import LevelPrior, Prior
 from fcp_pymc.calibrated.method import FEWEST_CURVES
 from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.log import logger
 from fcp_pymc.extensions.built_in import as_extension
@@ -24,6 +25,7 @@ from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 USUAL_MODELS = ("paper", "student-t", "ar1", "variance", "trend")
 
 
+@without_stray_flags()
 def compare_models(
     data: Any,
     models: Sequence[Any] = USUAL_MODELS,

@@ -8,6 +8,7 @@ import numpy as np
 from fcp_pymc.api.result import Result
 from fcp_pymc.calibrated.method import CalibratedMethod
 from fcp_pymc.checking.verdict import VerificationError
+from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import InputError, check_choice
 from fcp_pymc.extensions.built_in import as_extension
 from fcp_pymc.extensions.probing import takes_points
@@ -25,6 +26,7 @@ METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
 _USUAL_PARTS = 4  # a model of one coefficient is sampled again in each part of the tree
 
 
+@without_stray_flags()
 def detect(
     curves: Any,
     method: str = "calibrated",
