@@ -165,7 +165,8 @@ def _places_in(key: Column) -> tuple[Array, Array]:
     rows, names = pd.factorize(key.values)
     places = np.array(names, str)
     if all(map(_PLAIN_NUMBER.fullmatch, places)):
-        places = np.char.replace(places, ",", ".").astype(float)
+        numbers = np.char.replace(places, ",", ".").astype(float)
+        places = numbers if len(np.unique(numbers)) == len(places) else places  # 1.1 and 1.10 may be two meters
     places, order = np.unique(places, return_inverse=True)
     return order[rows], places
 
@@ -173,6 +174,8 @@ def _places_in(key: Column) -> tuple[Array, Array]:
 def _warn_of_near_twins(key: Column, places: Array, notes: Notes) -> None:
     if places.dtype.kind == "U":
         plain = pd.Series(places).str.normalize("NFKC").str.casefold().str.strip(" .")
+        numbers = pd.to_numeric(plain.where(plain.str.fullmatch(_PLAIN_NUMBER)).str.replace(",", "."))
+        plain = plain.where(numbers.isna(), numbers.astype(str))
         if (twins := places[plain.duplicated(keep=False)]).size:
             notes.warn(f"Nearly equal names in column {key.title} were kept apart: {listed(twins)}.")
 

@@ -196,13 +196,25 @@ def test_a_place_as_the_table_shows_it_gives_its_own_result(grid, capsys):
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
-@pytest.mark.parametrize("names", [["007", "07", "7"], [871234567890123456 + k for k in range(3)], [2, 10, 10.5]])
+@pytest.mark.parametrize(
+    "names", [["007", "07", "7"], ["1.1", "1.10", "1.2"], [871234567890123456 + k for k in range(3)], [2, 10, 10.5]]
+)
 def test_names_of_sequences_come_back_as_written(rng, form, names):
     values = xr.DataArray(rng.normal(size=(3, 20)), {"id": names, "year": np.arange(2000, 2020)}, name="y")
     getattr(values.to_dataframe(), f"to_{form}")("table")
     found = mapped("table", "--by", "id")
     assert list(map(str, found["id"].values)) == list(map(str, values["id"].values))
     assert (found["status"] == "ok").all()
+
+
+def test_one_number_written_in_two_ways_makes_two_sequences_and_a_warning(rng):
+    values = xr.DataArray(
+        rng.normal(size=(3, 20)), {"id": ["10", "10.0", "2"], "year": np.arange(2000, 2020)}, name="y"
+    )
+    values.to_dataframe().to_csv("table.csv")
+    found = mapped("table.csv", "--by", "id")
+    assert found.sizes["id"] == 3
+    assert "kept apart: 10, 10.0." in found.attrs["warnings"]
 
 
 def test_stray_rows_and_a_fault_at_one_place_are_named_and_the_rest_go_on(meters, monkeypatch, capsys):
