@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from inspect import signature
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc.api.detection import method_with
+from fcp_pymc.api.detection import detect, method_with
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.fields.cells import BY_CURVE, OUTPUTS, Cell, as_arrays, cells_of
 from fcp_pymc.fields.maps import MEANINGS, as_map
@@ -24,7 +25,6 @@ from fcp_pymc.results.storage import library_versions
 _MOST_A_TASK = 16  # sequences: far more work than sending them is
 _FEWEST_TASKS = 64  # so that a small field of long sequences still fills the cores
 _SHOWN = 5  # distinct warnings and reasons; the file has them all
-_NOT_OF_A_METHOD = ("method", "model", "remove_weekly", "seed")
 
 
 class Mapped(NamedTuple):
@@ -39,7 +39,10 @@ def map_field(
     field: Field, notes: Notes, options: dict[str, Any], scheduler: str | None, on_progress: Callable[[int], None]
 ) -> Mapped:
     """``options`` are those of `detect`. ``on_progress`` is told how many places are done."""
-    method_with(options["method"], {name: value for name, value in options.items() if name not in _NOT_OF_A_METHOD})
+    # A table's sequences share no shape to try the options on, so only what needs none is checked first.
+    method_with(
+        options["method"], {name: options[name] for name in options if name not in signature(detect).parameters}
+    )
     cells: list[Cell] = []
     for some in results_of(_tasks(field, options), scheduler):
         cells += some

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from itertools import chain
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import joblib
 
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.futures import results_in_order
 
 T = TypeVar("T")
 
@@ -63,12 +64,8 @@ def _on_cluster(tasks: Iterator[Callable[[], T]], address: str) -> Iterator[T]:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}); check --scheduler.") from None
     with client:
-        running: deque[Any] = deque()
-        try:
-            for task in tasks:
-                running.append(client.submit(task, pure=False))
-                if len(running) > _AHEAD * max(sum(client.nthreads().values()), 1):
-                    yield running.popleft().result()
-            yield from (future.result() for future in running)
+        futures = (client.submit(task, pure=False) for task in tasks)
+        try:  # the threads are counted at each task, since workers may join and leave
+            yield from results_in_order(futures, lambda: _AHEAD * max(sum(client.nthreads().values()), 1))
         except KilledWorker:
             raise InputError("The cluster's workers keep being killed; give them more memory.") from None

@@ -1,7 +1,6 @@
 """Run chains for many models without compiling again, on every core or on a Dask cluster."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil
@@ -14,6 +13,7 @@ from rich.console import Console
 from rich.progress import track
 
 from fcp_pymc.common.checks import Array
+from fcp_pymc.common.futures import results_in_order
 from fcp_pymc.sampling.batched import BatchedModel, check_model, observed_values, select
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.independence import Draws
@@ -25,6 +25,7 @@ from fcp_pymc.sampling.stopping import stop_on
 ModelMaker = Callable[[], Any]
 
 _DRAWS_A_STEP = 25  # of the progress bar
+_AHEAD = 2  # models for each core, as finished draws wait in memory until they are asked for
 
 
 class _Job(NamedTuple):
@@ -112,12 +113,7 @@ def _in_threads(jobs: Sequence[_Job], cores: int) -> Any:
     """
     pool = ThreadPoolExecutor(cores, initializer=stop_on, initargs=(stop := threading.Event(),))
     try:
-        running: deque[Any] = deque()
-        for job in jobs:
-            running.append(pool.submit(_sample_one, job))
-            if len(running) > 2 * cores:  # finished draws wait in memory until they are asked for
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+        yield from results_in_order((pool.submit(_sample_one, job) for job in jobs), lambda: _AHEAD * cores)
     finally:  # after Ctrl-C, a thread that is compiling is not waited for
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
