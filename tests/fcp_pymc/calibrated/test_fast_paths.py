@@ -17,6 +17,13 @@ from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.persistence import _cosines, _spectra
 from fcp_pymc.calibrated.persistence_prior import PHI, SHARE
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.common.blas import without_stray_flags
+
+
+@pytest.fixture(autouse=True)
+def as_within_detect():
+    with without_stray_flags():
+        yield
 
 
 def evidence_of(b, phi=0.0, theta=0.0, scale=1.0):
