@@ -40,9 +40,8 @@ def map_field(
 ) -> Mapped:
     """``options`` are those of `detect`. ``on_progress`` is told how many places are done."""
     # A table's sequences share no shape to try the options on, so only what needs none is checked first.
-    method_with(
-        options["method"], {name: options[name] for name in options if name not in signature(detect).parameters}
-    )
+    common = signature(detect).parameters
+    method_with(options["method"], {name: value for name, value in options.items() if name not in common})
     cells: list[Cell] = []
     for some in results_of(_tasks(field, options), scheduler):
         cells += some
