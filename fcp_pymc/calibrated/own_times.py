@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from analytic import ScorePrior
-from analytic.arma import BlockSquares, polynomials, shapes
+from analytic.arma import BlockSquares, ColumnNoise, polynomials, shapes
 from analytic.arrays import log_sum
 from analytic.scores import log_factors
 from fcp_pymc.calibrated.accounts import DRIFT_PRICE
@@ -25,6 +25,7 @@ from fcp_pymc.calibrated.positions import SHORTEST, lattice
 from fcp_pymc.calibrated.scores import SIZE_WEIGHTS, slabs
 from fcp_pymc.calibrated.search import Search
 from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.calibrated.shuffles import penalty_by_shuffles
 from fcp_pymc.common.checks import Array
 
 _ONE_COEFFICIENT = ScorePrior(np.ones((1, 1)), np.ones(1), slabs(np.ones(1)), SIZE_WEIGHTS[:, None])
@@ -81,17 +82,9 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
         return None
 
     x = _cut_coefficients(sequence, noise)
-    squares = BlockSquares(x, noise.on(slice(None)))
-
-    def by_position(positions: Array, columns: Array | slice = slice(None)) -> Array:
-        shares = squares(0, positions)[:, columns, None].astype(float)
-        terms = log_factors(shares, n, _ONE_COEFFICIENT.dimension, _ONE_COEFFICIENT.slab)
-        return log_sum(terms + np.log(_ONE_COEFFICIENT.weights), axis=(2, 3))
-
-    last = n - 2 * SHORTEST
-    offsets = np.arange(last + 1) if n * p <= _EXHAUSTIVE_VALUES else lattice(last)
-    widths = np.gradient(offsets) / (last + 1)
-    anywhere = log_sum(by_position(SHORTEST + offsets) + np.log(widths)[:, None], axis=0)
+    whole = noise.on(slice(None))
+    squares = BlockSquares(x, whole)
+    anywhere = _anywhere(squares)
     log_factor, probability = _some_change(anywhere)
     # A product over coefficients counts correlated ones over again, so it is cooled to the number that they are worth.
     worth = _independent_share(x)
@@ -103,16 +96,21 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
     terms = [shapes(kind, n, [at]) for kind, at in zip(fitted.kinds, search.changes, strict=True)]
     rivals = list(_at_all(x, noise, np.hstack([polynomials(n, degree)[:, 1:], *terms])))
     if search.changes:
-        rivals.append(log_sum(by_position(np.array(search.changes)), axis=0) - np.log(len(search.changes)))
+        rivals.append(log_sum(_by_position(squares, np.array(search.changes)), axis=0) - np.log(len(search.changes)))
     at_shared = worth * max(_some_change(each)[0] for each in rivals) - DRIFT_PRICE * (degree > 0)
-    if (
-        len(columns) < _FEWEST
-        or log_odds < at_shared + search.log_prior()
-        or log_odds < max(0, search.total_log_odds())
-    ):
+    best_rival = max(0, at_shared + search.log_prior(), search.total_log_odds())
+    if len(columns) < _FEWEST or log_odds < best_rival:
         return None
 
-    log_posterior = by_position(SHORTEST + np.arange(last + 1), columns).T
+    # The product magnifies any misfit of the noise. In a wander, each spike of a coefficient looks like a step.
+    def log_odds_in(order: Array) -> float:
+        return worth * _some_change(_anywhere(BlockSquares(_as_shares(x[order], whole), whole)))[0] + log_prior
+
+    log_odds -= penalty_by_shuffles(log_odds_in, n)
+    if log_odds < best_rival:
+        return None
+
+    log_posterior = _by_position(squares, np.arange(SHORTEST, n - SHORTEST + 1), columns).T
     posterior = np.exp(log_posterior - log_sum(log_posterior, axis=1)[:, None])
     rest = _without_steps(sequence, columns, SHORTEST + posterior.argmax(axis=1))
     steps = ScoreEvidence(rest, noise)
@@ -121,12 +119,33 @@ def own_times_if_better(fitted: Fit) -> OwnTimes | None:
     return OwnTimes(float(log_odds), columns, probability[columns], posterior, noise)
 
 
+def _by_position(squares: BlockSquares, positions: Array, columns: Array | slice = slice(None)) -> Array:
+    """The log Bayes factor of a step, by position and coefficient."""
+    shares = squares(0, positions)[:, columns, None].astype(float)
+    terms = log_factors(shares, len(squares.sums) - 1, _ONE_COEFFICIENT.dimension, _ONE_COEFFICIENT.slab)
+    return log_sum(terms + np.log(_ONE_COEFFICIENT.weights), axis=(2, 3))
+
+
+def _anywhere(squares: BlockSquares) -> Array:
+    """Each coefficient's log Bayes factor for a step at any position."""
+    n, p = squares.sums[1:].shape
+    last = n - 2 * SHORTEST
+    offsets = np.arange(last + 1) if n * p <= _EXHAUSTIVE_VALUES else lattice(last)
+    widths = np.gradient(offsets) / (last + 1)
+    return log_sum(_by_position(squares, SHORTEST + offsets) + np.log(widths)[:, None], axis=0)
+
+
 def _cut_coefficients(sequence: CurveSequence, whole: Noise, columns: Array | slice = slice(None)) -> Array:
-    """Each with a sum of squares of 1. Curves are not weighed, as that would carry one coefficient's step to all."""
+    """Curves are not weighed, as that would carry one coefficient's step to all."""
     noise = whole.on(slice(None), columns)
     x = noise.whiten(less_median(sequence.b[:, columns]))
     x *= 1 / column_scales(np.abs(x), sequence.floor)
-    noise.centre(np.clip(x, -LARGEST_SCORE, LARGEST_SCORE, out=x), in_place=True)
+    return _as_shares(np.clip(x, -LARGEST_SCORE, LARGEST_SCORE, out=x), noise)
+
+
+def _as_shares(x: Array, noise: ColumnNoise) -> Array:
+    """In place: each column less its mean, with a sum of squares of 1."""
+    noise.centre(x, in_place=True)
     x *= np.sqrt(reciprocal(np.einsum("ij,ij->j", x, x)))
     return x
 

@@ -6,6 +6,7 @@ can hold a few odd curves that happen to be alike, so each class of length has a
 closed form describes well, T is 1 and the penalties are 0.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -24,6 +25,8 @@ from fcp_pymc.calibrated.positions import (
 )
 from fcp_pymc.calibrated.scores import Scores
 from fcp_pymc.common.checks import Array
+
+FEW_SHUFFLES = 19  # the fewest whose strongest a further one passes only 5% of the time
 
 # The share of shuffles that may alarm on long blocks, and on each class of length. A penalty that the shuffles call
 # for is raised by `_MARGIN`, so that all classes together stay under 5% while sound ones pay nothing.
@@ -97,6 +100,12 @@ def calibrate(scores: Scores, shares: Array) -> Calibration:
     by_class = (log_odds[:, length_class == c].max(axis=1) for c in np.unique(length_class))
     penalties = (float(further * max(0.0, _upper(each, _CLASS_ALARMS))) for each in by_class)
     return Calibration(temperature, tuple(penalties), len(shares), float((needed.max(axis=1) > 1).mean()))
+
+
+def penalty_by_shuffles(log_odds_in: Callable[[Array], float], n: int) -> float:
+    """For an account of all n curves, given its log odds in any order of them. It pays as a class of length does."""
+    rng = np.random.default_rng(0)
+    return _MARGIN * max(0.0, *(log_odds_in(rng.permutation(n)) for _ in range(FEW_SHUFFLES)))
 
 
 def _upper(values: Array, share: float) -> float:

@@ -13,16 +13,16 @@ from analytic.arrays import log_sum, row_blocks
 from analytic.scores import log_factors
 from fcp_pymc.calibrated.positions import SHORTEST, Episode, Profile, blocks, episode_weight, lattice, log_arrangements
 from fcp_pymc.calibrated.scores import Scores
-from fcp_pymc.calibrated.shuffles import Calibration, calibrate, shuffled_shares
+from fcp_pymc.calibrated.shuffles import FEW_SHUFFLES, Calibration, calibrate, shuffled_shares
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.course import WANDERING
 
 Found = TypeVar("Found", Profile, Episode)
 
-_FEW_SHUFFLES, _MANY_SHUFFLES = 19, 149
+_MANY_SHUFFLES = 149
 # With so many shuffles, the range of the log mean Bayes factor in which more of them could change the answer.
 # Unchecked evidence only falls, and no temperature undoes hundreds of nats. A few shuffles may err either way.
-_IN_DOUBT = {0: (0.0, 300.0), _FEW_SHUFFLES: (-1.0, 10.0)}
+_IN_DOUBT = {0: (0.0, 300.0), FEW_SHUFFLES: (-1.0, 10.0)}
 _EXHAUSTIVE = 300  # positions; more are scanned on a lattice
 _NEGLIGIBLE = 12.0  # positions this far below the best log Bayes factor are interpolated
 _ENOUGH_IF_SMOOTH = 24  # points to interpolate a smooth peak from
@@ -47,7 +47,7 @@ class Stretch:
         self._shuffled: list[Array] = []
         self._steps: dict[tuple[int, Calibration], Profile] = {}
 
-    def calibration(self, shuffles: int = _FEW_SHUFFLES) -> Calibration:
+    def calibration(self, shuffles: int = FEW_SHUFFLES) -> Calibration:
         if shuffles not in self._calibrations:
             split = self.step(SHORTEST, Calibration()).mode
             if more := range(sum(map(len, self._shuffled)), shuffles):
@@ -57,7 +57,7 @@ class Stretch:
 
     @property
     def fullest_check(self) -> Calibration:
-        return self.calibration(max(_FEW_SHUFFLES, *self._calibrations))
+        return self.calibration(max(FEW_SHUFFLES, *self._calibrations))
 
     def checked(self, weigh: Callable[[Calibration], Found]) -> tuple[Found, Calibration]:
         """What ``weigh`` finds with as many shuffles as it takes to decide, and their calibration."""

@@ -59,6 +59,12 @@ def test_coefficients_that_change_at_their_own_times():
     assert f1_score(result.change_points, sorted(set(simulation.tau) - {0}), margin=1) > 0.85
 
 
+def test_the_spikes_of_a_heavy_tailed_wander_are_not_the_coefficients_own_times(rng):
+    """Each coefficient has some spike. Taken for steps, they would give a change at every other curve."""
+    runs = (fcp.detect(fcp.idwt(rng.standard_t(2, (100, 128)).cumsum(axis=0))) for _ in range(20))
+    assert [result.change_points for result in runs if result.noise["own_times"]] == []
+
+
 def test_what_changed(rng):
     shift = fcp.idwt(6 * np.eye(16)[5])  # level 2
     result = fcp.detect(rng.normal(size=(80, 16)) + np.outer(np.arange(80) >= 30, shift))
