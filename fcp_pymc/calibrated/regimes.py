@@ -16,6 +16,7 @@ from fcp_pymc.common.checks import Array
 _FEWEST_CHANGES = 4  # fewer are as well found one by one
 _MOST_CURVES = 1000  # the comparison with persistence costs n²
 _LEAST_SCORE = 3.5  # of the autocorrelation; the largest of a hundred scores seldom passes it by chance
+_TIED = 1 - _MOST_CURVES * float(np.finfo(np.float32).eps)  # the most that rounding can alter a sum over the curves
 _LAGS = (1, 2, 3)
 _SWITCH_PRICE = 3.0  # nats: a regime lasts some twenty curves
 _ROUNDS = 3
@@ -36,9 +37,10 @@ def find_regimes(scores: Scores) -> Regimes | None:
     if n > _MOST_CURVES:
         return None
     resemblance = sum(np.einsum("ij,ij->j", x[lag:], x[:-lag]) for lag in _LAGS) * np.sqrt(n / len(_LAGS))
-    local = int(np.argmax(resemblance))
-    if np.max(resemblance) < _LEAST_SCORE:
+    if (best := np.max(resemblance)) < _LEAST_SCORE:
         return None
+    # A bump can give the same score as a coefficient, which comes later and keeps its meaning in every stretch.
+    local = int(np.flatnonzero(resemblance >= _TIED * best)[-1])
     series = x[:, local].astype(float)
     high = series > 0
     for _ in range(_ROUNDS):
