@@ -67,6 +67,8 @@ def bound(e: Array, floor: float, softness: float | None = None, fit_error: floa
     error is all that they show, so no scale is taken to be as small as it.
     """
     p, parts = e.shape[1], np.abs(e)
+    is_rounding = parts <= floor
+    e[is_rounding] = parts[is_rounding] = 0  # the weight of a quiet curve would magnify it
     parts *= 1 / column_scales(parts, floor)
     size = np.minimum(parts, _LARGEST_PART, out=parts).mean(axis=1)
     usual = float(np.median(size) or size.mean() or 1)

@@ -15,6 +15,7 @@ from fcp_pymc.calibrated.directions import SHORT_BLOCK, effective_dimension, pri
 from fcp_pymc.calibrated.noise import Noise
 from fcp_pymc.calibrated.sequence import CurveSequence
 from fcp_pymc.common.checks import Array
+from fcp_pymc.wavelets.basis import Basis
 
 # The prior probability of each sort of change. A rough one is the hardest to see, so it has the most.
 _ROUGH, _BROAD, _SMOOTH, _LOCAL = 0.53, 0.11, 0.18, 0.18
@@ -108,7 +109,7 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
 
     views, fit_error = [], float(np.sqrt(own.degree / n))
     if n <= _LONG or sequence.has_heavy_tails:
-        points = basis.curves(innovations)
+        points = as_points(sequence.basis, innovations)
         if own.is_plain and not own.degree:  # then there is no need to go there and back, which would blur ties
             points[:n] = less_median(sequence.values[rows])
         rounding = SINGLE_ROUNDING * float(np.median(np.abs(points).max(axis=1)))
@@ -130,6 +131,14 @@ def score(sequence: CurveSequence, noise: Noise, rows: slice, outside: Array, fa
         parts.insert(0, Part(local.columns[:, [favoured]], local.like[[favoured]], np.ones((1, 1)), weight))
     by_column = noise.on(rows, np.concatenate([part.like for part in parts]))
     return assemble(parts, by_column, by_coefficient.scores[:n], by_coefficient.weights[:n])
+
+
+def as_points(basis: Basis, coefficients: Array) -> Array:
+    """The curves in single precision. The transform's rounding becomes 0, so that a dry point stays dry."""
+    points = basis.single.curves(coefficients)
+    size = np.abs(points)
+    points[size <= SINGLE_ROUNDING * size.max(axis=1, keepdims=True)] = 0
+    return points
 
 
 def _parts(x: Array, n: int, bumps: Array, level_edges: Array) -> list[Part]:

@@ -69,7 +69,7 @@ def measure_sizes(sequence: CurveSequence, residuals: Array, by_neighbour: bool)
         cut *= per_unit
         points = np.minimum(np.abs(sequence.basis.single.curves(cut)) / point_scale, _LARGEST)
         parts.append(np.hstack([magnitudes[rows] @ by_level, points @ by_region, cut @ axes]))
-    sums = np.vstack(parts)[:, : None if p > 1 else 1]  # one point has but one size
+    sums = np.vstack(parts)[_first_alike(residuals), : None if p > 1 else 1]  # one point has but one size
     counts = np.r_[by_level.sum(axis=0), by_region.sum(axis=0), np.ones(axes.shape[1])][: sums.shape[1]]
 
     # The mean of a few values can be near 0, and the offset keeps its log from running away.
@@ -108,6 +108,12 @@ def _from_nearer_neighbour(residuals: Array) -> Array:
     size = np.minimum(np.abs(steps) / column_scales(np.abs(steps), 0), _LARGEST).sum(axis=1)
     is_next = np.r_[True, size[1:] < size[:-1], False]
     return steps[np.arange(len(residuals)) - ~is_next] * np.where(is_next, -1, 1).astype(np.float32)[:, None]
+
+
+def _first_alike(rows: Array) -> list[int]:
+    """For each row, the first that equals it. A matrix product rounds its last rows differently, like a late change."""
+    first: dict[bytes, int] = {}
+    return [first.setdefault(row.tobytes(), k) for k, row in enumerate(rows)]
 
 
 def _runs(count: int, firsts: Array) -> Array:

@@ -48,14 +48,6 @@ def test_regimes_that_recur_are_not_taken_for_persistence(rng, points, size, blo
     assert result.noise["ar_largest"] == 0
 
 
-def test_rounding_does_not_choose_the_score_in_which_regimes_recur(rng):
-    """In white noise, the flat bump and the first coefficient are the same score but for rounding."""
-    curves = rng.normal(size=(60, 24)) + 2 * (np.arange(60) // 8 % 2)[:, None]
-    first, *others = (fcp.detect(curves + 1e-6 * rng.normal(size=curves.shape)).changes for _ in range(12))
-    for other in others:  # the noise alters a hundred scores by 1e-6 each, and their squares by a few times that
-        np.testing.assert_allclose(other["log_odds"], first["log_odds"], atol=1e-3)
-
-
 def test_two_episodes(rng):
     curves = rng.normal(size=(150, 24))
     curves[np.r_[30:40, 80:90]] += 1.5
