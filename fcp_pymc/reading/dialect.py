@@ -15,6 +15,7 @@ from fcp_pymc.reading.text import Rows, split
 
 _SAMPLE_ROWS, _FEWEST_ROWS, _SAMPLE_CELLS = 200, 20, 6000
 _DECLARED_CODE = re.compile(r"(?:missing|fill|no.?data)\D{0,40}?(-\d+\.?\d*|9{3,}\.?\d*)", re.I)
+_NUMBER_IN_TEXT = re.compile(r"(?:^|\s)[-+]?\d")  # "about 1.2" and "1.2 mm", but not the unit "m3/s"
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,18 @@ def sniff(rows: Rows, decimal: str | None, blanks: set[str], notes: Notes) -> Di
     if outside:
         notes.facts.append(f"{counted(len(outside), 'line')} above or below the table skipped")
     for k in outside:
-        if sum(kind_of(cell) == "number" for cell in cells[k]) > max(2, width / 2):
+        is_title = k < (first - 1 if header is None else header)
+        if sum(kind_of(cell) == "number" for cell in cells[k]) > max(2, width / 2) or (
+            not is_title and _is_spoilt_row(cells[k], cells[first if k < first else last], width)
+        ):
             notes.warn(
                 f"Line {rows.lines[k]}, which starts with {cells[k][0]!r}, was skipped as not part of the table."
             )
+    if header is not None and _is_doubtful_header(names, cells[first], is_top=header == 0):
+        notes.warn(
+            f"Line {rows.lines[header]}, which starts with {names[0]!r}, was taken as the header; "
+            "if it holds data, correct its values."
+        )
     remarks = [*rows.comments.values(), *(" ".join(cells[k]).strip() for k in outside)]
     codes = [code for remark in remarks for code in re.findall(r"^-9+\.?\d*$", remark) + _DECLARED_CODE.findall(remark)]
 
@@ -100,6 +109,25 @@ def _thinned(rows: list[list[str]]) -> list[list[str]]:
 def _is_summary(label: str, numeric: list[int], kinds: list[str]) -> bool:
     """A row such as "Total"."""
     return bool(SUMMARY.match(label)) and (0 in numeric or bool(SUMMARY.fullmatch(label))) and len(kinds) > 1
+
+
+def _is_spoilt_row(row: list[str], neighbour: list[str], width: int) -> bool:
+    """Whether a line beside the table could be one of its rows, with words in place of a value."""
+    is_full = len(row) == width and all(row)
+    return is_full and (_is_labelled_like(row, neighbour) or any(map(_NUMBER_IN_TEXT.search, row)))
+
+
+def _is_doubtful_header(names: list[str], below: list[str], is_top: bool) -> bool:
+    """Whether the header could be such a row. A lone column has no labels to tell by, only the line above."""
+    if len(names) == 1:
+        return not is_top and bool(_NUMBER_IN_TEXT.search(names[0]))
+    return _is_labelled_like(names, below) and "text" in map(kind_of, names[1:])
+
+
+def _is_labelled_like(row: list[str], other: list[str]) -> bool:
+    """Whether two rows start alike but for their digits, as B00 and B01 do."""
+    own, theirs = (re.sub(r"-?\d+", "0", cells[0]) for cells in (row, other))
+    return "0" in own and own == theirs
 
 
 def _is_trimmed_row(row: list[str], below: list[str]) -> bool:
