@@ -8,6 +8,8 @@ from analytic.prior import LevelPrior, Prior, SharedPrior
 from analytic.replicates import replicates_posterior
 from analytic.score_prior import ScorePrior
 from analytic.scores import score_posterior
+from analytic.sequence.posterior import sequence_posterior
+from analytic.sequence_prior import SequencePrior
 from analytic.shared import shared_posterior
 from analytic.trend import trend_posterior
 from analytic.variance import variance_posterior
@@ -19,6 +21,7 @@ __all__ = [
     "Posterior",
     "Prior",
     "ScorePrior",
+    "SequencePrior",
     "SharedPrior",
     "TauPosterior",
     "ar1_posterior",
@@ -26,6 +29,7 @@ __all__ = [
     "posterior_draws",
     "replicates_posterior",
     "score_posterior",
+    "sequence_posterior",
     "shared_posterior",
     "trend_posterior",
     "variance_posterior",

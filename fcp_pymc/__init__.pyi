@@ -23,6 +23,7 @@ from .extensions import Extension as Extension
 from .fields.many import detect_many as detect_many
 from .models.coefficient import coefficient_model as coefficient_model
 from .models.scores import score_model as score_model
+from .models.sequence import sequence_model as sequence_model
 from .models.shared import shared_model as shared_model
 from .reading.files import read_curves as read_curves
 from .reading.objects import group_curves as group_curves

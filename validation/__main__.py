@@ -12,7 +12,9 @@ from pathlib import Path
 
 STUDIES = (
     "real_curves",
+    "surrogates",
     "stability",
+    "sequence_model",
     "slow_variation",
     "sampler",
     "user_models",
@@ -24,6 +26,7 @@ STUDIES = (
     "real_data",
     "mcmc_speed",
     "speed",
+    "sequence_speed",
     "reading",
     "scale",
     "field",

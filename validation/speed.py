@@ -11,6 +11,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
+import analytic
 import fcp_pymc as fcp
 from validation.scenarios import f1_score
 from validation.study import Study, console
@@ -23,6 +24,8 @@ _MOST_CURVES_FOR_PEERS = 10_000
 def detector(name: str, n: int, m: int) -> Callable[[np.ndarray], list[int]]:
     if name == "ours":
         return lambda y: fcp.detect(y).change_points
+    if name == "model":
+        return lambda y: fcp.detect(y, prior=analytic.SequencePrior()).change_points
     # The peers are told that the noise is white with variance 1, and get a χ² tail bound as penalty.
     penalty = m + 2 * np.sqrt(1.5 * m * np.log(n)) + 3 * np.log(n)
     if name == "KernelCPD":

@@ -1,5 +1,6 @@
-"""Whether the default's answer on a real file survives a little more noise, or another vintage of the file."""
+"""Whether the changes that are stated as sure in a real file survive when it is trimmed or reversed."""
 
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import fcp_pymc as fcp
-from validation.scenarios import f1_score
+from validation.detectors import DEFAULT, DETECTORS, MODEL
 from validation.study import Study
 
 FILES: dict[str, dict[str, Any]] = {
@@ -24,28 +25,63 @@ FILES: dict[str, dict[str, Any]] = {
     "berkeley_2018-09.txt": {"first": 1753, "last": 2016},
     "berkeley_2019-01.txt": {"first": 1753, "last": 2016},
 }
-_LONG = 1000  # curves; such a file takes long, and has changes enough for one run to tell
+VIEWS = (slice(None), slice(2, None), slice(None, -2), slice(5, -5), slice(None, None, -1))
+SURE = 0.95
+_FROM_AN_END, _NEAR, _NEAR_SHARE = 10, 5, 1 / 30  # curves; and curves, or that share of them if it is more
+_LONG = 1000  # curves, beyond which the permutation tests of two peers take hours
+_SLOW = ("E-Divisive", "changeforest")
 
 
-def agreement(path: Path, runs: int, seed: int) -> tuple[str, int, list[int], float]:
-    """The mean F1 between the file's changes and those after white noise of a tenth of its own is added."""
-    curves, rng = fcp.read_curves(path, **FILES[path.name]), np.random.default_rng(seed)
-    found, own = fcp.detect(curves).change_points, np.sqrt((np.diff(curves.values, axis=0) ** 2).mean(axis=0) / 2)
-    noisier = (curves + own / 10 * rng.standard_normal(curves.shape) for _ in range(1 if len(curves) > _LONG else runs))
-    return (
-        path.name,
-        len(curves),
-        found,
-        float(np.mean([f1_score(fcp.detect(y).change_points, found) for y in noisier])),
-    )
+def changes_in(path: Path, detector: str, view: slice) -> tuple[int, dict[int, float]]:
+    """The number of curves, and the changes at their places in the whole file."""
+    curves = fcp.read_curves(path, **FILES[path.name])
+    n, rows = len(curves), np.arange(len(curves))[view]
+    if n > _LONG and detector in _SLOW:
+        return n, {}
+    seen = curves[view]
+    if view.step:  # time runs backward, under labels that keep each curve's distance from the next
+        labels = curves["curve"].values
+        seen = seen.assign_coords(curve=labels[0] + (labels[-1] - labels[::-1]))
+    return n, {int(rows[at]) + bool(view.step): chance for at, chance in DETECTORS[detector](seen).items()}
+
+
+def survivors(n: int, runs: list[dict[int, float]]) -> tuple[int, int]:
+    """Of the pairs of a sure change and another run: in how many that run has a change near it, and how many there are."""
+    near = max(_NEAR, n * _NEAR_SHARE)
+    kept = [
+        any(abs(at - other) <= near for other in others)
+        for own, others in permutations(runs, 2)
+        for at, chance in own.items()
+        if chance >= SURE and _FROM_AN_END < at < n - _FROM_AN_END
+    ]
+    return sum(kept), len(kept)
 
 
 def run(study: Study) -> None:
-    paths = [path for name in study.size(list(FILES), list(FILES)[-2:]) if (path := study.data(name))]
-    rows = study.map("Stability", agreement, [(path, study.size(5, 1), study.seed) for path in paths])
-    table = [(f"`{name}`, with added noise", n, len(found), f1) for name, n, found, f1 in rows]
-    if len(vintages := [row for row in rows if row[0].startswith("berkeley")]) == 2:
-        (_, n, older, _), (_, _, newer, _) = vintages
-        table.append(("Berkeley, one vintage against the other", n, len(newer), f1_score(older, newer)))
-    if table:
-        study.table("stability", pd.DataFrame(table, columns=["file", "curves", "changes", "F1"]))
+    paths = [path for name in study.size(list(FILES), list(FILES)[-1:]) if (path := study.data(name))]
+    if not paths:
+        return
+    cells = list(product(paths, study.size(list(DETECTORS), list(DETECTORS)[:3])))
+    found = iter(study.map("Trimming", changes_in, [(*cell, view) for cell in cells for view in VIEWS]))
+    rows = []
+    for path, detector in cells:
+        sizes, runs = zip(*(next(found) for _ in VIEWS), strict=True)
+        rows.append((f"`{path.name}`", detector, sizes[0], len(runs[0]), *survivors(sizes[0], list(runs))))
+    table = pd.DataFrame(rows, columns=["file", "method", "curves", "changes", "kept", "pairs"])
+
+    def shares(part: pd.DataFrame) -> dict[str, pd.Series]:
+        totals = part.groupby("method", sort=False)[["kept", "pairs"]].sum()
+        return {"pairs": totals["pairs"], "survive, %": 100 * totals["kept"] / totals["pairs"].replace(0, np.nan)}
+
+    short = {f"up to {_LONG:,} curves: {name}": each for name, each in shares(table[table["curves"] <= _LONG]).items()}
+    everywhere = {
+        f"all files: {name}": each.astype(object) for name, each in shares(table[~table["method"].isin(_SLOW)]).items()
+    }
+    study.table(
+        "trimming",
+        pd.DataFrame(everywhere | short).loc[table["method"].unique()].rename_axis("method").reset_index(),
+        digits=1,
+    )
+    table["cell"] = [f"{row.changes}; {row.kept} of {row.pairs}" for row in table.itertuples()]
+    by_file = table.pivot(index=["file", "curves"], columns="method", values="cell")[[MODEL, DEFAULT]]
+    study.table("trimming by file", by_file.reset_index())

@@ -86,7 +86,8 @@ def detect(
         Calibrated: find exactly this many.
     min_size : int, default 2
         Calibrated: the fewest curves in a segment. A shorter blip is no change.
-    prior : analytic.LevelPrior or analytic.Prior
+    prior : analytic.SequencePrior, analytic.LevelPrior or analytic.Prior
+        Calibrated: with a `SequencePrior`, the answer is the posterior of one model of the whole sequence.
         Paper: by default ``LevelPrior()``.
     smoother, points
         Paper: as in `coefficients`.
@@ -122,7 +123,9 @@ def detect(
 
     if found.values is not None:
         curves = curves.copy(data=found.values)
-    changes = with_effects(found.changes, curves, found.noise_on, found.excess)
+    changes = found.changes
+    if "difference" not in changes:
+        changes = with_effects(changes, curves, found.noise_on, found.excess)
     if found.tau is not None:
         changes["tau"] = ("curve", "coefficient"), found.tau
     settings: dict[str, Any] = {

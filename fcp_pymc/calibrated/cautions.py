@@ -1,16 +1,12 @@
 """Warnings about what the default took out of the curves, and what it could not tell from a change."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.clock import clock_changed_at
+from fcp_pymc.calibrated.calendar import FEWEST_YEARS, clock_changed_at, is_daily, span_of, years_of
 from fcp_pymc.calibrated.evidence import ScoreEvidence
 from fcp_pymc.calibrated.search import Search
-from fcp_pymc.calibrated.seasons import FEWEST_YEARS, Seasons, span_of, years_of
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text, listed
 
@@ -19,18 +15,17 @@ _HALF_YEAR = 0.5  # in less, level curves show no sign of a season
 
 
 def season_warnings(
-    curves: xr.DataArray, rest: Array, seasons: Seasons | None, changes: Sequence[Change], is_slow: bool
+    curves: xr.DataArray, rest: Array, seasons: list[str], clock: str | None, steps: Array, changes: int, is_slow: bool
 ) -> list[str]:
-    """``rest`` is what the seasons left of the curves. They are slow if they drift or wander."""
+    """``rest`` is what the named seasons left of the curves. They are slow if they drift or wander."""
     labels = curves["curve"].values
     warnings: list[str] = []
     if (years := years_of(labels)) is None:
         return warnings
     if seasons:
-        parts = [f"in the curves (of up to {np.abs(curves.values - rest).max():.3g} either way)"] * seasons.in_mean
-        if seasons.scale is not None:
-            parts.append(f"in their spread (by a factor of {seasons.scale.max():.2g})")
-        clock = f", with the clock change of {seasons.clock}," if seasons.clock else ""
+        parts = [f"in the curves (of up to {np.abs(curves.values - rest).max():.3g} either way)"]
+        parts = parts * ("annual mean" in seasons) + ["in their spread"] * ("annual spread" in seasons)
+        clock = f", with the clock change of {clock}," if clock else ""
         warnings.append(
             f"An annual cycle {' and '.join(parts)}{clock} was found and taken out "
             "(--keep-annual or remove_annual=False keeps it)."
@@ -42,8 +37,8 @@ def season_warnings(
             "The curves span under two years, so a season cannot be told apart from a change or a drift; "
             "two full years would settle it."
         )
-    if curves.shape[1] > 1 and np.median(np.diff(labels)) == np.timedelta64(1, "D"):
-        for label in (labels[change.index] for change in changes if change.kind == "step"):
+    if curves.shape[1] > 1 and is_daily(labels):
+        for label in labels[steps]:
             if region := clock_changed_at(pd.Timestamp(label)):
                 warnings.append(f"The step at {label_text(label)} falls on a clock change in {region}.")
     return warnings

@@ -3,27 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from fcp_pymc.calibrated.calendar import ZONES, summer_time
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
 from fcp_pymc.common.checks import Array
-
-# A zone for each set of dates.
-ZONES = {
-    "Europe": "Europe/Berlin",
-    "North America": "America/New_York",
-    "Australia": "Australia/Sydney",
-    "New Zealand": "Pacific/Auckland",
-}
 
 _WEEK = 7  # days on each side of a switch, so that weekdays cancel
 _LEAST_SCORE = 6.0  # standard deviations; the score's tail is longer than a Gaussian one
 _SAMPLE_WEEKS = 300
-
-
-def summer_time(dates: pd.DatetimeIndex, region: str) -> Array:
-    """Whether it holds at noon of each day."""
-    noon = dates.normalize() + pd.Timedelta(hours=12)
-    local = noon.tz_localize("UTC").tz_convert(ZONES[region])
-    return np.array([bool(time.dst()) for time in local.to_pydatetime()])
 
 
 def clock_in(anomalies: Array, dates: pd.DatetimeIndex) -> str | None:
@@ -49,9 +35,3 @@ def clock_in(anomalies: Array, dates: pd.DatetimeIndex) -> str | None:
     scores = {region: score(region) for region in ZONES}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] > _LEAST_SCORE else None
-
-
-def clock_changed_at(date: pd.Timestamp) -> str | None:
-    """A region whose clocks changed on this day or the day before."""
-    days = pd.DatetimeIndex([date - pd.Timedelta(days=2), date])
-    return next((region for region in ZONES if np.ptp(summer_time(days, region).astype(int))), None)

@@ -1,7 +1,8 @@
 """``method="calibrated"``."""
 
+import json
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analytic import SequencePrior
 from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
 from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, positions_of, probability_from, summarise
 from fcp_pymc.calibrated.clock_steps import without_clock_steps
@@ -60,6 +62,7 @@ class CalibratedMethod:
     min_size: int = SHORTEST
     kinds: Collection[str] | None = None
     remove_annual: bool = True
+    prior: SequencePrior | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.sensitivity, Real) and 0 < self.sensitivity <= 10):
@@ -69,8 +72,24 @@ class CalibratedMethod:
         check_count("min_size", self.min_size, SHORTEST)
         if self.n_changes is not None and self.max_changes is not None:
             raise InputError("n_changes and max_changes were both given; keep one.")
+        if self.prior is not None:
+            self._share_with_prior()
         if self.kinds is not None:
             object.__setattr__(self, "kinds", _checked_kinds(self.kinds))
+
+    def _share_with_prior(self) -> None:
+        """``sensitivity`` and ``min_size`` are two of the prior's numbers, and either may set them."""
+        if not isinstance(self.prior, SequencePrior):
+            raise InputError(
+                f"method='calibrated' takes an analytic.SequencePrior, but got {type(self.prior).__name__}; "
+                "the other priors are for method='paper'."
+            )
+        for option, name, default in (("sensitivity", "odds", DEFAULT_SENSITIVITY), ("min_size", "min_size", SHORTEST)):
+            given = {getattr(self, option), getattr(self.prior, name)} - {default}
+            if len(given) > 1:
+                raise InputError(f"{option} and the prior's {name} differ, and are the same thing; keep one.")
+            object.__setattr__(self, option, given.pop() if given else default)
+            object.__setattr__(self, "prior", replace(self.prior, **{name: getattr(self, option)}))
 
     def run(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> Findings:
         n, m = curves.shape
@@ -90,6 +109,15 @@ class CalibratedMethod:
         if (self.n_changes or 0) >= n // shortest:
             most = n // shortest - 1
             raise InputError(f"n_changes must be at most {most} for {n} curves, but is {self.n_changes}.")
+        settings = vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)}
+        if self.prior is not None:
+            from fcp_pymc.calibrated.modelled import of_kinds, under_sequence_model
+
+            if engine.explicit:
+                raise InputError("prior and model were both given, but a SequencePrior has its own model; keep one.")
+            settings["prior"] = json.loads(json.dumps(asdict(self.prior)))  # as it will be when loaded
+            prior = of_kinds(self.prior, settings["kinds"])
+            return under_sequence_model(curves, prior, settings, engine.sampling, verify)
         decide = self._under_model if engine.explicit else self._under_fitted_noise
         decision = decide(curves, engine, verify)
         levels, shifts = decision.sequence.levels, decision.sequence.shifts
@@ -102,7 +130,7 @@ class CalibratedMethod:
         return Findings(
             *order_by_contrast(summary, positions),
             summary,
-            vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)},
+            settings,
             noise_on=decision.noise_on,
             excess=decision.excess,
             values=decision.values,
@@ -134,7 +162,9 @@ class CalibratedMethod:
         residuals = describe_residuals(mean.sequence, noise, fitted.residuals)
 
         is_slow = noise.degree > 0 or noise.wanders
-        warnings = season_warnings(curves, rest, seasons, changes, is_slow) if self.remove_annual else []
+        names, clock = (seasons.names, seasons.clock) if seasons else ([], None)
+        steps = np.array([change.index for change in changes if change.kind == "step"], int)
+        warnings = season_warnings(curves, rest, names, clock, steps, len(changes), is_slow) * self.remove_annual
         if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
             warnings += trend_warnings(mean, fitted.search, labels)
         if seasons and seasons.clock and self.n_changes is None:
@@ -144,7 +174,7 @@ class CalibratedMethod:
         summary = residuals.summary | {
             "own_times": own is not None,
             "self_check": mean.whole.fullest_check.summary() | {"excess": mean.excess},
-            "seasons": seasons.names if seasons else [],
+            "seasons": names,
         }
         check = None
         if verify is not None:

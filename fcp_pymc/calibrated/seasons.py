@@ -13,15 +13,12 @@ import pandas as pd
 
 from analytic.arma import polynomials, shapes
 from fcp_pymc.calibrated.bounding import column_scales
-from fcp_pymc.calibrated.clock import clock_in, summer_time
+from fcp_pymc.calibrated.calendar import FEWEST_YEARS, YEAR, harmonics, span_of, summer_time, years_of
+from fcp_pymc.calibrated.clock import clock_in
 from fcp_pymc.calibrated.directions import principal_axes, reciprocal
 from fcp_pymc.common.checks import Array
 
-FEWEST_YEARS = 1.97  # two cycles, less a few days that may be missing at the ends
-
-_YEAR = 365.2425  # days
-_SLACK = 4 / _YEAR  # the first of a month is up to so much earlier than its twelfth of the year
-_FEWEST_A_YEAR = 3.5  # curves, so quarters count
+_SLACK = 4 / YEAR  # the first of a month is up to so much earlier than its twelfth of the year
 # Harmonics. Each more year makes finer ones measurable, down to the week around a fixed holiday.
 _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 52
 _BROAD = 2  # harmonics, to test for a cycle, and for the weekend's own
@@ -40,18 +37,6 @@ _SAMPLE_CURVES = 500
 # well: slow noise does not shrink in the quiet season, and would pass for steps there.
 _SMALLEST_SIZE = 0.2
 _RESOLUTION = 1e-9  # of a sum of squares, or of a design's largest singular value
-
-
-def years_of(labels: Array) -> Array | None:
-    """Each curve's time in years from the first, if they are dated in order and several fall in a year."""
-    if labels.dtype.kind != "M" or not (labels[1:] > labels[:-1]).all():
-        return None
-    years = (labels - labels[0]) / np.timedelta64(1, "D") / _YEAR
-    return years if np.median(np.diff(years)) * _FEWEST_A_YEAR < 1 else None
-
-
-def span_of(years: Array) -> float:
-    return float(years[-1] + np.median(np.diff(years)))
 
 
 class _Cycle(NamedTuple):
@@ -93,13 +78,13 @@ class Seasons:
 
     def _design(self, most: int) -> _Cycle:
         count = min(most, round(_HARMONICS_A_YEAR * span_of(self.years)))
-        broad = np.c_[np.ones(len(self.years)), _harmonics(self.years, _BROAD)]
+        broad = np.c_[np.ones(len(self.years)), harmonics(self.years, _BROAD)]
         days = np.hstack([self.weekend, self.summer])
         own = (days[:, :, None] * broad[:, None, :]).reshape(len(broad), -1)
         in_summer = self.weekend * self.summer.sum(axis=1, keepdims=True)
         slowly = polynomials(len(broad), int(span_of(self.years) / _YEARS_TO_ALTER))[:, 1:, None]
         altered = (slowly * np.hstack([broad[:, 1:], self.summer])[:, None, :]).reshape(len(broad), -1)
-        first, fine = np.hstack([broad[:, 1:], own, in_summer]), _harmonics(self.years, count)[:, broad.shape[1] - 1 :]
+        first, fine = np.hstack([broad[:, 1:], own, in_summer]), harmonics(self.years, count)[:, broad.shape[1] - 1 :]
         return _Cycle(np.hstack([first, altered, fine]), first.shape[1] + np.arange(altered.shape[1]))
 
     def _fitted(self, cycle: _Cycle, values: Array, degree: int = 1, changes: Sequence[tuple[str, int]] = ()) -> Array:
@@ -155,7 +140,7 @@ def find_seasons(values: Array, labels: Array, by_weekday: bool) -> Seasons | No
     size = (steps / column_scales(steps, _RESOLUTION)).mean(axis=1, keepdims=True)
     size = np.log(np.r_[size[:1], size] + _SMALLEST_SIZE * (size.mean() or 1))
     if _has_cycle(size, years):
-        log_scale = seasons._fitted(_Cycle(_harmonics(years, _OF_SCALE), np.arange(0)), size)[:, 0]
+        log_scale = seasons._fitted(_Cycle(harmonics(years, _OF_SCALE), np.arange(0)), size)[:, 0]
         if np.ptp(log_scale) > 0:
             return replace(seasons, scale=np.exp(log_scale - log_scale.min()))
     return seasons if seasons.in_mean else None
@@ -166,7 +151,7 @@ def _has_cycle(series: Array, years: Array) -> bool:
     from scipy.special import fdtrc
 
     months = pd.DataFrame(np.c_[years, series]).groupby(((years + _SLACK) * 12).astype(int)).mean().to_numpy()
-    time, waves = months[1:, 0], _harmonics(months[1:, 0], _BROAD)
+    time, waves = months[1:, 0], harmonics(months[1:, 0], _BROAD)
     for column in months.T[1:]:
         y, full = column[1:], np.column_stack([np.ones(len(time)), time, column[:-1], waves])
         residuals = np.abs(y - full @ np.linalg.lstsq(full, y)[0])
@@ -188,14 +173,6 @@ def _left_over(design: Array, y: Array) -> tuple[float, int]:
     coefficients, _, rank, _ = np.linalg.lstsq(design, y)
     squares = float(np.square(y - design @ coefficients).sum())
     return squares * (squares > _RESOLUTION**2 * (y @ y)), int(rank)
-
-
-def _harmonics(years: Array, count: int) -> Array:
-    """As many as the spacing can show. Months and quarters are taken as evenly spaced."""
-    per_year = round(1 / np.median(np.diff(years)))
-    phase = np.round(years * per_year) / per_year if per_year <= 12 else years
-    angles = 2 * np.pi * np.outer(phase, np.arange(1, min(count, per_year // 2) + 1))
-    return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(years), -1)[:, : per_year - 1]
 
 
 def _leading_components(values: Array) -> Array:

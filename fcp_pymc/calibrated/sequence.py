@@ -7,7 +7,8 @@ import numpy as np
 
 from analytic.arrays import row_blocks
 from fcp_pymc.calibrated.bounding import bound, median
-from fcp_pymc.calibrated.seasons import Seasons, span_of
+from fcp_pymc.calibrated.calendar import span_of
+from fcp_pymc.calibrated.seasons import Seasons
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
 

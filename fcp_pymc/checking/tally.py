@@ -39,9 +39,14 @@ class Tally:
         sampled, (ess, r_hat) = tau_frequencies(drawn.variables["tau"], len(exact)), mixing(*drawn)
         weights = np.r_[1, np.full(len(exact) - 1, odds)]
         exact, sampled = (each * weights / (each @ weights) for each in (exact, sampled))
+        self.add_distributions(part, exact, sampled, ess, r_hat, first)
+        return max(ess, 1)
+
+    def add_distributions(
+        self, part: str, exact: Array, sampled: Array, ess: float, r_hat: float, first: int = 0
+    ) -> None:
         self._diagnostics.append((part, ess, r_hat, np.abs(np.cumsum(sampled - exact)).max()))
         self._tau.append(np.pad([exact, sampled], ((0, 0), (first, len(self._labels) - first - len(exact)))))
-        return max(ess, 1)
 
     def compare(self, part: str, quantities: Iterable[Quantity]) -> None:
         names, values, exact, variance = (np.array(column) for column in zip(*quantities, strict=True))

@@ -32,7 +32,7 @@ from fcp_pymc.segmentation.effects import root_mean_square
 
 _MOST_LINES, _MOST_POINTS = 400, 1500
 _CROWDED = 38  # changes; more get short ticks
-_STRIP, _HEADROOM = 0.28, 1.7  # the spread's share of the height; and its top, in the largest segment's spread
+_STRIP, _HEADROOM = 0.24, 1.7  # a strip's share of the height; and the spread's top, in the largest segment's spread
 _MARKS: dict[str, tuple[str, str, Any]] = {
     "step": ("step", VERMILION, "solid"),
     "slope": ("turn of slope", PALETTE[3], "dashed"),
@@ -85,6 +85,7 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     """Each curve's mean value, its fitted course, and the changes with their 95% intervals.
 
     If the spread changes, a strip below shows each curve's departure from its fit, and each segment's.
+    Under a `SequencePrior`, the lowest strip has the probability of a change at each curve, by kind.
     """
     ax, level, kinds = axes_or_new(ax), result.curves.values.mean(axis=1), result.changes["kind"].values
     x, index = label_axis(ax.xaxis, result.labels), result.changes["index"].values
@@ -102,25 +103,44 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
         lower, upper = (x[result.changes[end].values] for end in ("lower", "upper"))
         spans = list(zip(lower, upper - lower, strict=True))
         ax.broken_barh(spans, (0, height), color=VERMILION, alpha=0.15, lw=0, transform=across, label="95% interval")
+    has_probability = "change_probability" in result.changes
+    strips = _strips(ax, ("spread" in kinds) + has_probability)
+    if has_probability:
+        _probability_strip(strips.pop(0), x, result.change_probability.values)
     if "spread" in kinds:
-        _spread_strip(ax, x, result.changes["departure"].values, index)
+        _spread_strip(strips.pop(0), x, result.changes["departure"].values, index)
     legend_below(ax)
     titles = {"xlabel": curve_title(result.curves["curve"]), "ylabel": value_title(result.curves)}
     set_text(ax, title="When the curves changed", **titles)
     return ax
 
 
-def _spread_strip(ax: Axes, x: Array, departure: Array, index: Array) -> None:
-    low, high = ax.get_ylim()
-    ax.set_ylim(low - (high - low) * _STRIP / (1 - _STRIP), high)
-    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
-    strip, parts = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax, facecolor="none"), np.split(departure, index)
+def _strips(ax: Axes, count: int) -> list[Axes]:
+    """From the bottom up, in room that is made under the data."""
+    strips = [ax.inset_axes((0, k * _STRIP, 1, _STRIP), sharex=ax, facecolor="none") for k in range(count)]
+    if strips:
+        low, high = ax.get_ylim()
+        ax.set_ylim(high - (high - low) / (1 - count * _STRIP), high)
+        ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    for strip in strips:
+        strip.yaxis.set(label_position="right", ticks_position="right")
+        strip.xaxis.set_visible(False)
+    return strips
+
+
+def _probability_strip(strip: Axes, x: Array, probability: Array) -> None:
+    tops = np.cumsum(probability, axis=1)
+    for (_, colour, _), own, top in zip(_MARKS.values(), probability.T, tops.T, strict=True):
+        strip.vlines(x[own > 0], (top - own)[own > 0], top[own > 0], colour, linewidth=2.5)
+    strip.set(ylim=(0, 1.15), yticks=[0, 0.5, 1], ylabel="P(change)")
+
+
+def _spread_strip(strip: Axes, x: Array, departure: Array, index: Array) -> None:
+    parts = np.split(departure, index)
     usual = np.repeat([root_mean_square(part) for part in parts], [len(part) for part in parts])
     strip.plot(x, departure, color=GREY, linewidth=0.5)
     strip.plot(x, usual, color=_MARKS["spread"][1], linewidth=2, drawstyle="steps-post")
     strip.set(ylim=(0, _HEADROOM * usual.max()), ylabel="spread")
-    strip.yaxis.set(label_position="right", ticks_position="right")
-    strip.xaxis.set_visible(False)
 
 
 def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:

@@ -42,6 +42,21 @@ class Answer:
         """The label of each curve."""
         return self.curves["curve"].values
 
+    @property
+    def count_probability(self) -> pd.Series:
+        """P(k changes), indexed by k. Any larger number has a probability under the Monte Carlo error."""
+        return self._of_whole_posterior("count_probability").to_series().rename("probability").rename_axis("changes")
+
+    @property
+    def change_probability(self) -> xr.DataArray:
+        """(curve, kind): the probability that a change of that kind starts there."""
+        return self._of_whole_posterior("change_probability").rename(of_kind="kind")
+
+    def _of_whole_posterior(self, name: str) -> xr.DataArray:
+        if name not in self.changes:
+            raise InputError(f"This result has no {name}; detect with prior=analytic.SequencePrior() for one.")
+        return self.changes[name]
+
     def by_importance(self) -> Array:
         """The table's rows, by probability times size against the noise, or for the paper's method by depth."""
         if "log_odds" not in self.changes:

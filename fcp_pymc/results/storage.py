@@ -17,7 +17,7 @@ from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.effects import Z_95, signed_size, with_effects
 from fcp_pymc.segmentation.tree import Node
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _LIBRARIES = ("fcp-pymc", "numpy", "scipy", "pandas", "xarray", "PyWavelets", "pymc", "arviz")
 _AS_JSON = ("settings", "noise", "warnings")

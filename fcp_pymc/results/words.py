@@ -87,7 +87,9 @@ def allowances(result: Answer) -> str:
 
 
 def self_check(result: Answer) -> str:
-    """What the default found on putting the curves in random order."""
+    """How exact the sums over the posterior are, or what was found on putting the curves in random order."""
+    if (error := result.noise.get("monte_carlo_error")) is not None:
+        return f"The Monte Carlo error of the probability of any number of changes is at most {error:.2f}."
     if not (check := result.noise.get("self_check")):
         return ""
     alarms = round(check["alarms"] * check["shuffles"])

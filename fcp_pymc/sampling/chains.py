@@ -60,11 +60,11 @@ def sample_each(
     yield from _with_progress(forecast.paced(results, len(jobs), cores), len(jobs), settings)
 
 
-def sample_stepwise(model: pm.Model, settings: Sampling) -> Draws:
+def sample_stepwise(model: pm.Model, settings: Sampling, **starts: Any) -> Draws:
     """One model that a kernel moves whole, with progress shown as it goes."""
     batched, rng = BatchedModel(model), settings.stream()
     kernel = plan(batched)[1](batched.start)
-    points, parts = kernel.starts(settings.chains, rng), []
+    points, parts = kernel.starts(settings.chains, rng, **starts), []
     firsts = range(0, total := kernel.warm_up + settings.draws, _DRAWS_A_STEP)
     for first in _with_progress(settings.forecast.paced(firsts, len(firsts), unpaced=2), len(firsts), settings):
         parts.append(kernel.advance(points, min(_DRAWS_A_STEP, total - first), rng))

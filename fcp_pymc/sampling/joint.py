@@ -10,6 +10,7 @@ from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.joint_moves import draw_mean, sweep
 from fcp_pymc.sampling.joint_terms import JointTerms, State
+from fcp_pymc.sampling.surrogate import surrogate_transitions
 
 # Each value variable, and its free variable's name and transforms from and to it.
 _TRANSFORMED: dict[str, tuple[str, Callable[[Array], Array], Callable[[Array], Array]]] = {
@@ -21,11 +22,7 @@ _MOST_VALUES = 5e7  # in the weighted design, of which a move holds three or so:
 
 
 class JointKernel:
-    """A Gibbs sweep that is reversible under a density p* proposes y from x, and the model's own density p accepts it
-    with probability min(1, w(y) / w(x)), where w = p / p*. This is Liu's surrogate transition (2001).
-
-    p* is the model as it was built, so every sweep is accepted until the model is edited.
-    """
+    """Gibbs sweeps under the model as it was built, which its own density accepts."""
 
     names = ("level", "sigma_log__", "phi_interval__")
     optional = ("tau", "drift", "effect", "reach_log__", "mean_log_ratio", "log_ratio")
@@ -48,17 +45,12 @@ class JointKernel:
         return self._points(state)
 
     def advance(self, points: Points, draws: int, rng: np.random.Generator) -> Draws:
-        self._check_size(chains := batch_size(points))
-        now = dict(points) | self._weighed(points)
-        kept, accepted = [], []
-        for _ in range(draws):
-            proposed = dict(points) | self._points(sweep(self._terms, self._state(now), rng))
-            proposed |= self._weighed(proposed)
-            accepted.append(proposed["weight"] + rng.standard_exponential(chains) > now["weight"])
-            now = {name: np.where(accepted[-1], proposed[name].T, now[name].T).T for name in now}
-            kept.append(now)
-        states = {name: np.stack([each[name] for each in kept], axis=1) for name in (*points, "lp")}
-        return Draws(states, {"jump_acceptance": np.stack(accepted, axis=1, dtype=float), "lp": states.pop("lp")})
+        self._check_size(batch_size(points))
+
+        def propose(now: dict[str, Array]) -> dict[str, Array]:
+            return self._points(sweep(self._terms, self._state(now), rng))
+
+        return surrogate_transitions(points, draws, propose, self._weighed, rng)
 
     def _weighed(self, points: Points) -> dict[str, Array]:
         logp = self._batched.logp(points)

@@ -13,8 +13,11 @@ from fcp_pymc.sampling.independence import Draws, IndependenceKernel, Proposal
 from fcp_pymc.sampling.joint import JointKernel
 from fcp_pymc.sampling.laplace import LaplaceProposal
 from fcp_pymc.sampling.scores import ScoreProposal
+from fcp_pymc.sampling.sequence import SequenceKernel
 from fcp_pymc.sampling.shared import SharedProposal
 from fcp_pymc.sampling.space import Space
+
+_WHOLE: tuple[Any, ...] = (JointKernel, SequenceKernel)  # which move all of a model in one sweep
 
 
 class Kernel(Protocol):
@@ -34,11 +37,12 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     ``wanted``. Jumps move those too, but may be too seldom accepted.
     """
     own = next((kind for kind in (ScoreProposal, SharedProposal) if _is_built_as(batched, kind.names, kind.data)), None)
-    if is_joint := _is_built_as(batched, JointKernel.names, JointKernel.data):
-        names = [name for name in batched.start if name in (*JointKernel.names, *JointKernel.optional)]
+    whole: Any = next((kind for kind in _WHOLE if _is_built_as(batched, kind.names, kind.data)), None)
+    if whole:
+        names = [name for name in batched.start if name in (*whole.names, *whole.optional)]
     else:
         names = list(own.names if own else moved_together(batched))
-    proposal: Proposal | None = None if is_joint else _proposal(batched, own, names, batched.start)
+    proposal: Proposal | None = None if whole else _proposal(batched, own, names, batched.start)
     is_poor = isinstance(proposal, LaplaceProposal) and proposal.needs_gradients
     if wanted is None:
         is_alone = len(names) == len(batched.start) and not is_poor
@@ -46,7 +50,7 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
 
     def fit(point: Points) -> Kernel:
         if proposal is None:
-            return JointKernel(batched)
+            return whole(batched)
         return IndependenceKernel(
             batched, proposal if point is batched.start else _proposal(batched, own, names, point), wanted
         )
@@ -57,7 +61,7 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
 def has_own_proposal(model: Any) -> bool:
     """Whether it has the data of one of the package's own models, which need no Laplace fit."""
     names = {each.name for each in model.data_vars}
-    return any(set(kind.data) <= names for kind in (ScoreProposal, SharedProposal, JointKernel))
+    return any(set(kind.data) <= names for kind in (ScoreProposal, SharedProposal, *_WHOLE))
 
 
 def _proposal(batched: BatchedModel, own: Any, names: Collection[str], point: Points) -> Proposal:

@@ -38,7 +38,7 @@ def _polynomial(values: Array, noise: Arma) -> tuple[Array, Array, Array]:
     root, means = np.sqrt(noise.weights)[:, None], replace(noise, phi=0.0, theta=0.0).means
     basis, coefficients = means / root, (root * means).T @ values
     parts = row_blocks(*values.shape)
-    departure = np.concatenate([_sizes(values[rows] - basis[rows] @ coefficients) for rows in parts])
+    departure = np.concatenate([row_sizes(values[rows] - basis[rows] @ coefficients) for rows in parts])
     return basis @ coefficients.mean(axis=1), departure, (basis[-1] - basis[0]) @ coefficients * (noise.degree > 0)
 
 
@@ -47,10 +47,10 @@ def _wander(values: Array, noise: Arma) -> tuple[Array, Array, Array]:
     even = replace(noise, weights=np.ones(len(values)))
     innovations = even.centre(even.whiten(values - values[0]))
     fitted = values - noise.theta / noise.phi * even.transposed(innovations)
-    return fitted.mean(axis=1), _sizes(innovations), fitted[-1] - fitted[0]
+    return fitted.mean(axis=1), row_sizes(innovations), fitted[-1] - fitted[0]
 
 
-def _sizes(rows: Array) -> Array:
+def row_sizes(rows: Array) -> Array:
     unit = np.abs(rows).max() or 1.0  # keeps the squares in range, whatever the units
     rows = rows / unit
     return unit * np.sqrt(np.einsum("ij,ij->i", rows, rows) / rows.shape[1])

@@ -44,7 +44,7 @@ def with_effects(
     values, index = curves.values, changes["index"].values
     kinds = changes["kind"].values if "kind" in changes.coords else np.full(len(index), "step")
     rises = changes["rise"].values if "rise" in changes else np.ones(len(index), int)
-    bounds, lasting = [0, *index, len(values)], len(values) * min(_LASTING, 0.5 / (len(index) + 1))
+    bounds = [0, *index, len(values)]
     (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
     for k, kind in enumerate(kinds):
         left, split, right = bounds[k : k + 3]
@@ -53,9 +53,7 @@ def with_effects(
         freedom, shorter = min(max(right - left - 2, 1), 2 * _NOISE_CURVES), min(split - left, right - split)
         quantile = Z_95 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
         difference[k], margin[k], size[k] = effect.difference, quantile * effect.error, effect.size
-        # A turn counts for how far it takes the curves, on average, over the shorter side.
-        reach = effect.length * (shorter / 2 if kind == "slope" else 1)
-        importance[k] = reach and reach / max(effect.noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
+        importance[k] = importance_of(kind, effect.length, effect.noise, shorter, len(values), len(index))
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
     added: dict[str, Any] = {name: (("change", "point"), band) for name, band in bands.items()}
     added |= {name: ("change", each) for name, each in (("rise", rises), ("size", size), ("importance", importance))}
@@ -63,6 +61,12 @@ def with_effects(
     # The kind is text, so as a coordinate it leaves the variables all numbers.
     coords = {"kind": ("change", kinds), "point": curves["point"].values, "curve": curves["curve"].values}
     return xr.Dataset({**changes.data_vars.variables, **added}, {**changes.coords.variables, **coords})
+
+
+def importance_of(kind: str, length: float, noise: float, shorter: int, n: int, changes: int) -> float:
+    """A turn counts for how far it takes the curves, on average, over the ``shorter`` side."""
+    reach, lasting = length * (shorter / 2 if kind == "slope" else 1), n * min(_LASTING, 0.5 / (changes + 1))
+    return reach and reach / max(noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
 
 
 def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) -> Effect:

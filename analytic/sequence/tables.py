@@ -1,0 +1,116 @@
+"""One pass over the curves for each choice of noise, after which no event costs a pass of its own.
+
+With K the noise's covariance over time, the evidence needs only products uᵀK⁻¹v among the columns, the design and
+the events' shapes. From any curve on, a whitened shape is a sum of three sequences: the whitened constant, the
+whitened time, and the filter's fading memory. So sums from the end give every such product.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.arrays import Array
+from analytic.sequence.compiled import entry
+from analytic.sequence_prior import Layout
+
+# What is kept of the filter at each curve: its forecasts of the constant and of time, the log of its memory of the
+# first curve, and then the three sequences' products from there to the end.
+OF_CONSTANT, OF_TIME, LOG_MEMORY, PRODUCTS = range(4)
+_NO_MEMORY = 1e-18  # in place of 0, whose log could not be summed
+
+
+class Tables(NamedTuple):
+    """A group's series are the design and then its columns. They lie side by side, from ``offsets[group]`` on."""
+
+    offsets: Array
+    turns: Array  # (noise, curve, series): the product with a turn that starts at that curve
+    gram: Array  # (noise, series, series)
+    log_determinant: Array  # (group, noise)
+    filters: Array  # (group, noise, curve, what is kept)
+
+
+def tables_of(layout: Layout) -> Tables:
+    n, split = len(layout.columns), layout.edges[np.count_nonzero(layout.group == 0)]
+    groups = [
+        np.c_[layout.design, part - np.median(part, axis=0)] for part in np.split(layout.columns, [split], axis=1)
+    ]
+    offsets, choices = np.cumsum([0, *(series.shape[1] for series in groups)]), len(layout.noise)
+    turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, offsets[-1], offsets[-1]))
+    log_determinant, filters = np.zeros((2, choices)), np.zeros((2, choices, n + 1, PRODUCTS + 9))
+    for group, series in enumerate(groups):
+        own, white, series = slice(*offsets[group : group + 2]), np.empty(series.shape), np.ascontiguousarray(series)
+        for choice, (phi, share) in enumerate(layout.noise):
+            deviation, gain = innovations(layout.scale[group], phi, share)
+            whiten(series, phi, deviation, gain, white)
+            gram[choice, own, own], log_determinant[group, choice] = white.T @ white, 2 * np.log(deviation).sum()
+            _sum_from_end(white, phi, deviation, gain, turns[choice], own.start)
+            _follow_filter(phi, deviation, gain, filters[group, choice])
+    return Tables(offsets, turns, gram, log_determinant, filters)
+
+
+@entry
+def innovations(scale: Array, phi: float, share: float) -> tuple[Array, Array]:
+    """Kalman's filter for AR(1) plus white noise: each forecast's error, and the gain by which it moves the next."""
+    deviation, gain = np.empty(len(scale)), np.empty(len(scale))
+    unknown = share * scale[0] ** 2 / (1 - phi**2)
+    for i in range(len(scale)):
+        variance = unknown + (1 - share) * scale[i] ** 2
+        deviation[i], gain[i] = np.sqrt(variance), phi * unknown / variance
+        unknown = phi**2 * unknown * (1 - unknown / variance) + share * scale[min(i + 1, len(scale) - 1)] ** 2
+    return deviation, gain
+
+
+@entry
+def whiten(series: Array, phi: float, deviation: Array, gain: Array, white: Array) -> None:
+    forecast = np.zeros(series.shape[1])
+    for i in range(len(series)):
+        precision = 1 / deviation[i]
+        for j in range(len(forecast)):
+            error = series[i, j] - forecast[j]
+            white[i, j] = error * precision
+            forecast[j] = phi * forecast[j] + gain[i] * error
+
+
+@entry
+def _sum_from_end(white: Array, phi: float, deviation: Array, gain: Array, turns: Array, offset: int) -> None:
+    later, steps = np.zeros(white.shape[1]), np.zeros(white.shape[1])
+    for i in range(len(white) - 1, -1, -1):
+        precision, row, next_row = 1 / deviation[i], turns[i, offset:], turns[i + 1, offset:]
+        for j in range(len(later)):
+            solved = white[i, j] * precision - gain[i] * later[j]  # of K⁻¹ times the series
+            later[j] = phi * later[j] + solved
+            steps[j] += solved
+            row[j] = next_row[j] + steps[j]
+
+
+@entry
+def _follow_filter(phi: float, deviation: Array, gain: Array, kept: Array) -> None:
+    """Time is counted from the end, in units of the whole sequence."""
+    n, white = len(gain), np.empty(3)
+    for i in range(n):
+        memory = max(phi - gain[i], _NO_MEMORY)
+        kept[i + 1, OF_CONSTANT] = memory * kept[i, OF_CONSTANT] + gain[i]
+        kept[i + 1, OF_TIME] = memory * kept[i, OF_TIME] + gain[i] * (i - n) / n
+        kept[i + 1, LOG_MEMORY] = kept[i, LOG_MEMORY] + np.log(memory)
+    for i in range(n - 1, -1, -1):
+        white[0], white[1], white[2] = 1 - kept[i, OF_CONSTANT], (i - n) / n - kept[i, OF_TIME], 1
+        fades = (1.0, 1.0, max(phi - gain[i], _NO_MEMORY))
+        for a in range(3):
+            for b in range(3):
+                at = PRODUCTS + 3 * a + b
+                kept[i, at] = white[a] * white[b] / deviation[i] ** 2 + fades[a] * fades[b] * kept[i + 1, at]
+
+
+@entry
+def from_the_others(series: Array, scale: Array, phi: float, share: float) -> Array:
+    """The noise at each curve as all the other curves predict it: the series less K⁻¹ series / diag K⁻¹."""
+    deviation, gain = innovations(scale, phi, share)
+    white, later, information = np.empty(series.shape), np.zeros(series.shape[1]), 0.0
+    whiten(series, phi, deviation, gain, white)
+    for i in range(len(series) - 1, -1, -1):
+        own = deviation[i] ** -2 + gain[i] ** 2 * information
+        information = deviation[i] ** -2 + (phi - gain[i]) ** 2 * information
+        for j in range(len(later)):
+            solved = white[i, j] / deviation[i] - gain[i] * later[j]
+            later[j], white[i, j] = phi * later[j] + solved, series[i, j] - solved / own
+    return white

@@ -1,0 +1,224 @@
+"""The prior of the default's model of a whole sequence. docs/model.md gives the model in equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.arrays import Array, InputError, as_floats, as_series
+
+FORMS = ("step", "gradual", "episode", "turn", "spread", "ramp", "outlier")
+STEP, GRADUAL, EPISODE, TURN, SPREAD, RAMP, OUTLIER = range(len(FORMS))
+KINDS = ("step", "slope", "spread")
+KIND_OF_FORM = (0, 0, 0, 1, 2)  # a ramp or an outlier is no change
+
+
+@dataclass(frozen=True)
+class SequencePrior:
+    """Every tuned number of the default's model. Variances are in units of a column's σ².
+
+    Weights are used in proportion, and a weight of 0 rules its choice out. A table has a row for each choice,
+    with its weight last.
+    """
+
+    # How many events there are, and where.
+    odds: float = 0.35  # of one more event that is a change, however many there are
+    forms: tuple[float, ...] = (0.4, 0.07, 0.25, 0.13, 0.15)  # step, gradual step, episode, turn, spread
+    ramps: float = 1.0  # the expected number of slow rises, which are no change
+    outliers: float = 1e-4  # expected for each curve, beyond those that their scale allows for
+    longest_outlier: int = 2  # curves; a longer blip is an episode
+    longest_rise: int = 20  # curves that a gradual step may take; a longer one is a ramp
+    episode: float = 20.0  # curves: the likeliest length
+    min_size: int = 2  # curves between two changes
+    margin: int = 6  # curves between a turn or a spread and either end, since fewer have no slope or spread
+    # How large an event is, and in which blocks. A block of d columns divides each variance by √d.
+    slabs: tuple[tuple[float, float], ...] = (
+        (0.15, 0.15), (0.6, 0.3), (2.5, 0.25), (12.0, 0.15), (150.0, 0.08), (1e4, 0.05), (1e8, 0.02),
+    )  # fmt: skip
+    form_variance: tuple[float, ...] = (1.0, 60.0, 2.0, 400.0, 1.0, 4.0, 30.0)  # times that; then ramp and outlier
+    slab_scatter: float = 0.15  # the weight of a block's slab falls by this factor for each row from the event's
+    extents: tuple[tuple[float, float, float], ...] = (  # the inclusion of the first block, and of the last
+        (0.95, 0.95, 0.3), (0.9, 0.02, 0.4), (0.3, 0.3, 0.3),
+    )  # fmt: skip
+    with_spread: float = 0.1  # the inclusion of a block of sizes in a step or an episode
+    # What is no change, by block. The first row of each table is the plainest choice.
+    noise: tuple[tuple[float, float, float], ...] = (  # φ, and the share of new variance that persists
+        (0.0, 0.0, 0.5), (0.25, 1.0, 0.08), (0.5, 1.0, 0.08), (0.75, 1.0, 0.06), (0.8, 0.25, 0.06),
+        (0.95, 0.04, 0.04), (0.999, 0.002, 0.02), (0.98, 0.15, 0.06), (0.98, 0.5, 0.05), (0.99, 1.0, 0.05),
+    )  # fmt: skip
+    drift: tuple[tuple[float, float, float, float], ...] = (  # variances: the line's rise, degree 2, each next's ratio
+        (0.0, 0.0, 0.0, 0.7), (3.0, 0.0, 0.0, 0.06), (40.0, 0.0, 0.0, 0.05), (2e3, 0.0, 0.0, 0.03),
+        (1e6, 0.0, 0.0, 0.01), (1e12, 0.0, 0.0, 0.01), (4.0, 0.5, 0.6, 0.06), (100.0, 10.0, 0.25, 0.03),
+        (100.0, 10.0, 0.65, 0.03), (1e6, 1e3, 0.25, 0.02),
+    )  # fmt: skip
+    degree: int = 9  # of the drift's last Legendre polynomial
+    seasons: tuple[tuple[float, float], ...] = ((0.0, 0.4), (0.1, 0.2), (2.0, 0.2), (50.0, 0.15), (1e4, 0.05))
+    alike: float = 0.8  # the chance that a block takes the sequence's usual noise, drift or seasons
+    # How `detect` makes the columns and the scales.
+    columns: tuple[float, ...] = (0.35, 48.0)  # at most so many for each curve, and so many in all
+    window: int = 15  # curves whose median a curve is held against
+    handicap: float = 3.0  # on its distance to just two curves next to it, which may be alike by chance
+    degrees: float = 4.0  # of the t distribution that turns a distance into a scale
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name), field.default))
+        for name, values in {
+            "alike": self.alike,
+            "with_spread": self.with_spread,
+            "Each inclusion of extents": np.array(self.extents)[:, :2],
+            "Each share of noise": np.array(self.noise)[:, 1],
+        }.items():
+            if np.max(values) > 1:
+                raise InputError(f"{name} must be at most 1, but is {np.max(values):g}.")
+        if max(phi for phi, _, _ in self.noise) >= 1:
+            raise InputError("Each φ of noise must be under 1; use 0.999 for a random walk.")
+        positive = ("odds", "min_size", "margin", "slab_scatter", "degree", "form_variance", "handicap", "degrees")
+        least = {name: np.min(getattr(self, name)) for name in positive}
+        least |= {"Each variance of slabs": min(self.slabs)[0], "Each inclusion": np.array(self.extents)[:, :2].min()}
+        for name in (name for name, value in least.items() if value == 0):
+            raise InputError(f"{name} must be above 0.")
+        if self.window % 2 == 0:
+            raise InputError(f"window must be odd, but is {self.window}.")
+
+    def lay_out(
+        self,
+        x: ArrayLike,
+        *,
+        scale: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+        seasons: ArrayLike | None = None,
+        blocks: Sequence[int] | None = None,
+    ) -> "Layout":
+        """The checked columns, and this prior as tables for them. `sequence_posterior` describes the arguments."""
+        x = as_series(x)
+        x = x.reshape(n := len(x), -1)
+        sizes, seasons = _by_curve(sizes, "sizes", n), _by_curve(seasons, "seasons", n)
+        scale = np.ones((n, 1)) if scale is None else _by_curve(scale, "scale", n)
+        if scale.shape[1] != 1 or not (scale > 0).all():
+            raise InputError("scale must hold one positive number for each curve.")
+        widths = dyadic(x.shape[1]) if blocks is None else list(blocks)
+        if not all(isinstance(width, Integral) and width > 0 for width in widths) or sum(widths) != x.shape[1]:
+            raise InputError(f"blocks must be whole numbers that add up to the {x.shape[1]} columns, but is {blocks}.")
+        if max(x.shape[1], sizes.shape[1]) > n - 2:
+            raise InputError(f"{n} curves cannot tell the noise of so many columns; keep at most {n - 2}.")
+        group = np.repeat([0, 1], [len(widths), len(dyadic(sizes.shape[1]))])
+        widths += dyadic(sizes.shape[1])
+        shrink = np.array(widths, float) ** -0.5
+        design = np.c_[np.polynomial.legendre.legvander(np.linspace(-1, 1, n), self.degree), seasons]
+        # Without seasonal terms there is nothing to choose.
+        tables = [np.array(self.noise), np.array(self.drift), np.array(self.seasons if seasons.size else [(0, 1)])]
+        variance = np.zeros((len(tables[1]), len(tables[2]), design.shape[1]))
+        variance[..., 1] = tables[1][:, :1] / 4  # the line runs from -1 to 1
+        variance[..., 2 : self.degree + 1] = (tables[1][:, 1:2] * tables[1][:, 2:3] ** np.arange(self.degree - 1))[
+            :, None
+        ]
+        variance[..., self.degree + 1 :] = tables[2][:, :1]
+        usual = np.zeros((len(tables), max(map(len, tables))))
+        for row, table in zip(usual, tables, strict=True):
+            row[: len(table)] = table[:, -1] / table[:, -1].sum()
+        slabs, rows = np.array(self.slabs), np.arange(len(self.slabs))
+        near = self.slab_scatter ** np.abs(rows[:, None] - rows)
+        shortest = np.array([max(self.min_size, self.margin * (form in (TURN, SPREAD))) for form in range(RAMP)])
+        return Layout(  # in C's order throughout, for which the loops are compiled
+            columns=np.ascontiguousarray(np.c_[x, sizes]),
+            edges=np.cumsum([0, *widths]),
+            group=group,
+            scale=np.array([scale[:, 0], np.ones(n)], order="C"),
+            design=np.ascontiguousarray(design),
+            design_variance=shrink[:, None, None, None] * variance,
+            noise=tables[0][:, :2].copy(),
+            usual=usual,
+            own=self.alike * np.eye(usual.shape[1]) + (1 - self.alike) * usual[:, None],
+            rate=self._rates(n, has_sizes=sizes.size > 0),
+            margins=np.r_[shortest, self.longest_rise, 0],
+            min_size=self.min_size,
+            slab_variance=np.multiply.outer(self.form_variance, np.outer(shrink, np.r_[0, slabs[:, 0]])),
+            slab_weight=slabs[:, 1] / slabs[:, 1].sum(),
+            slab_near=near / near.sum(axis=1, keepdims=True),
+            **self._extents(group),
+        )
+
+    def _rates(self, n: int, has_sizes: bool) -> Array:
+        """The weight of an event at any one start, by its form and length."""
+        length, blip = np.arange(1, n + 1.0), max(self.longest_outlier, self.min_size - 1)
+        weights = np.zeros((len(FORMS), n + 1))
+        weights[[STEP, TURN, SPREAD], 0] = 1
+        for form, first, last, weight in (
+            (GRADUAL, 2, self.longest_rise, length**-0.5),
+            (EPISODE, blip + 1, n - 2 * self.min_size, length / (length + self.episode) ** 2),
+            (RAMP, self.longest_rise + 1, n - 2 * self.min_size, 1 / length),
+            (OUTLIER, 1, min(blip, n // 2 - 1), length**-2),
+        ):
+            allowed = weight * (length >= first) * (length <= last)
+            weights[form, 1:] = allowed / (allowed.sum() or 1)
+        forms = np.array(self.forms) / sum(self.forms) * self.odds / (1 + self.odds)
+        forms[SPREAD] *= has_sizes
+        return weights * np.r_[forms / n, self.ramps / n, self.outliers][:, None]
+
+    def _extents(self, group: Array) -> dict[str, Array]:
+        extents, is_size = np.array(self.extents), group == 1
+        inclusion = np.zeros((len(FORMS), len(extents), len(group)))
+        for blocks in (is_size, ~is_size):
+            inclusion[:, :, blocks] = np.linspace(extents[:, 0], extents[:, 1], blocks.sum(), axis=1)
+        inclusion[:TURN, :, is_size] = self.with_spread
+        inclusion[TURN] *= ~is_size
+        inclusion[SPREAD, :, ~is_size] = 0
+        leads = np.array([is_size if form == SPREAD else ~is_size | (form >= RAMP) for form in range(len(FORMS))])
+        some = 1 - (1 - inclusion * leads[:, None]).prod(axis=2)
+        weight = np.divide(extents[:, 2] / extents[:, 2].sum(), some, out=np.zeros_like(some), where=some > 0)
+        return {"inclusion": inclusion, "leads": leads, "extent_weight": weight}
+
+
+class Layout(NamedTuple):
+    """The data and the prior as arrays, for the closed form and its PyMC twin alike."""
+
+    columns: Array  # (curve, column): those of the mean, then the sizes
+    edges: Array  # block b has the columns from edges[b] to edges[b + 1]
+    group: Array  # (block): 0 for the mean, 1 for sizes
+    scale: Array  # (group, curve)
+    design: Array  # (curve, term): Legendre's polynomials, then the seasons
+    design_variance: Array  # (block, drift, seasons, term). The level's is not used, as its prior is flat
+    noise: Array  # (choice, [φ, share])
+    usual: Array  # ([noise, drift, seasons], choice): the prior of a group's usual choice
+    own: Array  # ([noise, drift, seasons], usual choice, a block's choice)
+    rate: Array  # (form, length): the weight of an event at any one start
+    margins: Array  # (form): the fewest curves before and after an event
+    min_size: int
+    slab_variance: Array  # (form, block, slab), where slab 0 is the spike
+    slab_weight: Array  # (the event's slab)
+    slab_near: Array  # (the event's slab, a block's slab less 1)
+    inclusion: Array  # (form, extent, block)
+    leads: Array  # (form, block): at least one of these blocks takes part
+    extent_weight: Array  # (form, extent), over the chance that one does
+
+
+def dyadic(count: int) -> list[int]:
+    """Blocks of 1, 1, 2, 4, ... columns, as wavelet levels are."""
+    return np.diff(sorted({0, count, *(2**level for level in range(count.bit_length()))})).tolist()
+
+
+def _by_curve(values: ArrayLike | None, name: str, n: int) -> Array:
+    array = np.empty((n, 0)) if values is None else as_floats(values, name)
+    if array.ndim not in (1, 2) or len(array) != n or not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, with a row for each of the {n} curves, but has shape {array.shape}.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _checked(name: str, value: Any, default: Any) -> Any:
+    """As plain numbers and tuples, which compare and save."""
+    array, shape = as_floats(value, name), np.shape(default)
+    if array.ndim != len(shape) or array.shape[-1:] != shape[-1:] or not array.size:
+        raise InputError(f"{name} must have the form of its default, {default}, but is {value!r}.")
+    if not (np.isfinite(array).all() and (array >= 0).all()):
+        raise InputError(f"{name} must be finite and not negative, but is {value!r}.")
+    if isinstance(default, int) and array % 1:
+        raise InputError(f"{name} must be a whole number, but is {value!r}.")
+    if array.ndim and not (array if array.ndim == 1 else array[:, -1]).any():
+        raise InputError(f"The weights of {name} are all 0; give at least one choice a weight.")
+    if array.ndim == 2:
+        return tuple(map(tuple, array.tolist()))
+    return tuple(array.tolist()) if array.ndim else type(default)(array)

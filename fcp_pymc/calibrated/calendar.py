@@ -1,0 +1,84 @@
+"""The seasonal terms of dated curves: harmonics of the year, the weekend's own, and summer time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fcp_pymc.common.checks import Array
+
+FEWEST_YEARS = 1.97  # two cycles, less a few days that may be missing at the ends
+# A zone for each set of dates on which the law moves the clocks.
+ZONES = {
+    "Europe": "Europe/Berlin",
+    "North America": "America/New_York",
+    "Australia": "Australia/Sydney",
+    "New Zealand": "Pacific/Auckland",
+}
+
+YEAR = 365.2425  # days
+_FEWEST_A_YEAR = 3.5  # curves, so quarters count
+_HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 16  # each more year makes finer ones measurable
+_FIRST_HARMONICS = 2  # have the whole of the prior's standard deviation; the k-th after them has this over k
+_OF_WEEKEND = 0.5  # of that standard deviation
+
+
+class SeasonalTerms(NamedTuple):
+    """``terms`` is (curve, term). ``clocks`` has each region's term for its summer time as such."""
+
+    terms: Array
+    clocks: dict[str, int]
+
+
+def years_of(labels: Array) -> Array | None:
+    """Each curve's time in years from the first, if they are dated in order and several fall in a year."""
+    if labels.dtype.kind != "M" or not (labels[1:] > labels[:-1]).all():
+        return None
+    years = (labels - labels[0]) / np.timedelta64(1, "D") / YEAR
+    return years if np.median(np.diff(years)) * _FEWEST_A_YEAR < 1 else None
+
+
+def span_of(years: Array) -> float:
+    return float(years[-1] + np.median(np.diff(years)))
+
+
+def is_daily(labels: Array) -> bool:
+    return bool(np.median(np.diff(labels)) == np.timedelta64(1, "D"))
+
+
+def seasons_of(labels: Array, points: int, by_weekday: bool) -> SeasonalTerms | None:
+    """None unless the curves span two years. ``by_weekday`` lets Saturdays and Sundays have a cycle of their own."""
+    years = years_of(labels)
+    if years is None or span_of(years) < FEWEST_YEARS:
+        return None
+    waves = harmonics(years, min(round(_HARMONICS_A_YEAR * span_of(years)), _MOST_HARMONICS))
+    terms, clocks = list((waves * np.minimum(_FIRST_HARMONICS / (1 + np.arange(waves.shape[1]) // 2), 1)).T), {}
+    if is_daily(labels):
+        dates, broad = pd.DatetimeIndex(labels), np.c_[np.ones(len(years)), waves[:, : 2 * _FIRST_HARMONICS]].T
+        for day in (5, 6) if by_weekday else ():
+            terms += list(_OF_WEEKEND * (dates.day_of_week == day) * broad)
+        for region in ZONES if points > 1 else ():
+            clocks[region] = len(terms)
+            terms += list(summer_time(dates, region) * broad[:3])
+    return SeasonalTerms(np.array(terms).T - np.mean(terms, axis=1), clocks)
+
+
+def harmonics(years: Array, count: int) -> Array:
+    """As many as the spacing can show. Months and quarters are taken as evenly spaced."""
+    per_year = round(1 / np.median(np.diff(years)))
+    phase = np.round(years * per_year) / per_year if per_year <= 12 else years
+    angles = 2 * np.pi * np.outer(phase, np.arange(1, min(count, per_year // 2) + 1))
+    return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(years), -1)[:, : per_year - 1]
+
+
+def summer_time(dates: pd.DatetimeIndex, region: str) -> Array:
+    """Whether it holds at noon of each day."""
+    noon = dates.normalize() + pd.Timedelta(hours=12)
+    local = noon.tz_localize("UTC").tz_convert(ZONES[region])
+    return np.array([bool(time.dst()) for time in local.to_pydatetime()])
+
+
+def clock_changed_at(date: pd.Timestamp) -> str | None:
+    """A region whose clocks changed on this day or the day before."""
+    days = pd.DatetimeIndex([date - pd.Timedelta(days=2), date])
+    return next((region for region in ZONES if np.ptp(summer_time(days, region).astype(int))), None)

@@ -1,0 +1,97 @@
+"""From curves to the model's columns. They are made once, and are linear in the curves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analytic import SequencePrior
+from analytic.sequence_prior import dyadic
+from fcp_pymc.calibrated.scales import neighbour_weights, scale_and_sizes
+from fcp_pymc.common.checks import Array
+from fcp_pymc.wavelets.basis import Basis, wavelet_basis
+
+_OWN, _ROUNDING = 1e-5, 1e-11  # a column must add so much of its own length, and of the largest values' size
+_LARGEST = 1e40  # times the usual value. A larger one is as wrong, and its fourth power is not finite
+_SAMPLE_CURVES = 2000  # enough for a median
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The curves are a constant curve, plus ``x`` @ ``basis``, plus a remainder that is uncorrelated with ``x``.
+
+    ``directions`` (coefficient, column) make ``x`` of the ``wavelets``' coefficients.
+    """
+
+    x: Array
+    blocks: list[int]
+    scale: Array
+    stretch: Array  # the part of the scale that a curve shares with those around it
+    sizes: Array | None
+    seasons: Array | None
+    basis: Array
+    directions: Array
+    wavelets: Basis
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """For `sequence_posterior` and `sequence_model`, beside ``x``."""
+        return {"scale": self.scale, "sizes": self.sizes, "seasons": self.seasons, "blocks": self.blocks}
+
+
+def columns_of(values: Array, wavelet: str, prior: SequencePrior, seasons: Array | None = None) -> Columns:
+    """The coarsest wavelet coefficients, and then the leading principal components of the others."""
+    y, unit, rounding = _standardised(values)
+    wavelets, (weights, of_steps) = wavelet_basis(values.shape[1], wavelet), neighbour_weights(y)
+    y -= weights**2 @ y / (weights @ weights)
+    b = wavelets.coefficients(y)
+    count = max(min(int(prior.columns[0] * len(b)), int(prior.columns[1])), 1)
+    directions, blocks = _directions(b, weights, count)
+    x = b @ directions
+    kept = _independent(x * weights[:, None], rounding)
+    blocks = [count for count in np.bincount(np.repeat(np.arange(len(blocks)), blocks)[kept]).tolist() if count]
+    x, directions = x[:, kept], directions[:, kept]
+    lengths = np.linalg.norm(x * weights[:, None], axis=0)
+    x = x * (lengths > rounding * np.sqrt(len(x))) / np.where(lengths > 0, lengths, 1) * np.sqrt(len(x))
+    basis = np.linalg.pinv(x * weights[:, None]) * weights @ y
+    if seasons is not None:  # or the cycle would count as noise
+        steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
+        level_x, level_y = (each - seasons @ (steps @ np.diff(each, axis=0)) for each in (x, y))
+    else:
+        level_x, level_y = x, y
+    scale, stretch, sizes = scale_and_sizes(level_x, level_y, basis, weights, prior)
+    return Columns(x, blocks, scale, stretch, sizes, seasons, unit * basis, directions, wavelets)
+
+
+def _standardised(values: Array) -> tuple[Array, float, float]:
+    """Less the median curve, and over the usual size of what is left. Also gives that size, and the rounding's."""
+    sample = values[:: len(values) // _SAMPLE_CURVES + 1]
+    centre = np.median(sample, axis=0)
+    y = values - centre
+    unit = float(np.median(np.abs(sample - centre).mean(axis=1)) or np.abs(y).max() or 1)
+    np.clip(y, -_LARGEST * min(unit, 1e260), _LARGEST * min(unit, 1e260), out=y)
+    y /= unit
+    return y, unit, _ROUNDING * (1 + float(np.abs(centre).max()) / unit)
+
+
+def _directions(b: Array, weights: Array, count: int) -> tuple[Array, list[int]]:
+    """The components do not depend on the curves' order, so they favour no position."""
+    if count >= b.shape[1]:
+        return np.eye(b.shape[1]), dyadic(b.shape[1])
+    coarse = 1 << (max(count // 2, 1).bit_length() - 1)
+    rest, directions = b[:, coarse:] * weights[:, None], np.eye(b.shape[1], count)
+    is_wide = len(rest) < rest.shape[1]
+    axes = np.linalg.eigh(rest @ rest.T if is_wide else rest.T @ rest)[1][:, ::-1][:, : count - coarse]
+    axes = np.linalg.qr(rest.T @ axes)[0] if is_wide else axes
+    directions[coarse:, coarse:] = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count - coarse)])
+    return directions, dyadic(coarse) + dyadic(count - coarse)
+
+
+def _independent(x: Array, rounding: float) -> list[int]:
+    """The columns that those before them do not determine. Curves that are all alike keep their first."""
+    triangle, kept = np.linalg.qr(x, mode="r"), list[int]()
+    for j, column in enumerate(triangle.T):
+        own = abs(np.linalg.qr(triangle[:, [*kept, j]], mode="r")[-1, -1])
+        if own > max(_OWN * float(np.linalg.norm(column)), rounding * np.sqrt(len(x))):
+            kept.append(j)
+    return kept or [0]

@@ -1,0 +1,116 @@
+"""Each reported change, from the draws that have a change in its window."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analytic.arma import Arma
+from analytic.sequence.course import Course
+from analytic.sequence.posterior import SequencePosterior, error_of
+from analytic.sequence_prior import GRADUAL, KINDS
+from fcp_pymc.calibrated.change import Change, positions_of, summarise
+from fcp_pymc.calibrated.columns import Columns
+from fcp_pymc.calibrated.directions import reciprocal
+from fcp_pymc.calibrated.locating import Windows, nearest
+from fcp_pymc.common.checks import Array
+from fcp_pymc.segmentation.course import row_sizes
+from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of, root_mean_square
+
+_BAND, _BAND_NAMES = (0.025, 0.975), ("difference", "difference_lower", "difference_upper")
+_NEARBY = 150  # curves on each side, whose noise a change's importance is held against
+_SAMPLE_CURVES = 300  # enough for each coefficient's noise
+_BAND_DRAWS = 200  # of a difference curve, which may be long
+
+
+def probabilities_of(posterior: SequencePosterior) -> dict[str, Any]:
+    counts = posterior.count_probability
+    return {
+        "count_probability": xr.DataArray(counts, {"count": np.arange(len(counts))}),
+        "change_probability": xr.DataArray(
+            posterior.change_probability, {"of_kind": list(KINDS)}, ("curve", "of_kind")
+        ),
+    }
+
+
+def reported_changes(
+    curves: xr.DataArray,
+    columns: Columns,
+    course: Course,
+    posterior: SequencePosterior,
+    whole: SequencePosterior,
+    windows: Windows,
+) -> xr.Dataset:
+    """``posterior`` gives their places and sizes, and ``whole``, which is not told their number, their probabilities."""
+    (n, m), count, basis, weights = curves.shape, len(windows.first), columns.basis, columns.scale**-2
+    weights = weights / weights.max()
+    fit = course.changes + course.slow
+    residuals = curves.values - fit @ basis
+    constant = weights @ residuals / weights.sum()
+    residuals -= constant
+    departure, noise = row_sizes(residuals), _by_coefficient(residuals[:: n // _SAMPLE_CURVES + 1], columns)
+
+    window, rows = nearest(whole.changes.draw, whole.changes.position, windows)
+    is_there = np.zeros((whole.draws, count), bool)
+    is_there[whole.changes.draw[rows], window] = True
+    hits = is_there.sum(axis=0)
+    log_odds = np.log((hits + 0.5) / (whole.draws - hits + 0.5))  # draws cannot show that anything is certain
+
+    window, rows = nearest(posterior.changes.draw, posterior.changes.position, windows)
+    groups = np.split(rows, np.searchsorted(window, np.arange(1, count)))[:count]
+    index = [int(np.quantile(posterior.changes.position[rows], 0.5, method="lower")) for rows in groups]
+    bounds, changes = [0, *index, n], []
+    bands, (size, importance) = np.empty((3, count, m)), np.empty((2, count))
+    for k, rows in enumerate(groups):
+        left, split, right = bounds[k : k + 3]
+        drawn, mass = posterior.changes, np.bincount(posterior.changes.position[rows] - windows.first[k]) / len(rows)
+        kind = KINDS[number := np.bincount(drawn.kind[rows]).argmax()]
+        rows = rows[drawn.kind[rows] == number]
+        _, form, start, stop, slabs, effects = (each[drawn.event[rows]] for each in posterior.events)
+        rise = int(np.median(np.where(form == GRADUAL, stop - start, 1)))
+        own = Arma(0.0, 0.0, weights[left:right])
+        if kind == "spread":  # the columns of sizes say when it changed, but have no units
+            effect = effect_of(kind, residuals[left:right], split - left, own)
+            bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
+        else:
+            effects = effects[:, : len(basis)] * drawn.sign[rows, None] / (n if kind == "slope" else 1)
+            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis)
+            if len(basis) < m:
+                remainder = curves.values[left:right] - (columns.x - course.seasons)[left:right] @ basis
+                outside = effect_of(kind, remainder, split - left, own, rise)
+                margins = np.hypot(bands[1:, k] - bands[0, k], Z_95 * outside.error) * [[-1], [1]]
+                bands[:, k] = bands[0, k] + outside.difference + np.vstack([np.zeros(m), margins])
+        usual = float(np.median(departure[max(split - _NEARBY, 0) : split + _NEARBY]))
+        importance[k] = importance_of(kind, abs(size[k]), usual, min(split - left, right - split), n, count)
+        taking_part = np.repeat((slabs[:, : len(columns.blocks)] > 0).mean(axis=0), columns.blocks)
+        inclusion = np.square(columns.directions) @ taking_part
+        strength = _by_coefficient(bands[:1, k], columns) * reciprocal(noise / (noise.max() or 1))
+        strength = np.square(strength / (strength.max() or 1))
+        changes.append(Change(int(windows.first[k]), mass, log_odds[k], inclusion, strength, kind, rise, split))
+
+    wavelets, points = columns.wavelets, ("change", "point")
+    summary = summarise(changes, positions_of(changes, n), np.arange(len(noise)), wavelets.levels, wavelets.shifts)
+    added: dict[str, Any] = {name: (points, band) for name, band in zip(_BAND_NAMES, bands, strict=True)}
+    by_change = {"size": size, "importance": importance, "probability_error": error_of(is_there)}
+    by_change |= {"earliest": windows.first, "latest": windows.last}
+    added |= {name: ("change", values) for name, values in by_change.items()}
+    added["fitted"], added["departure"] = ("curve", fit @ basis.mean(axis=1) + constant.mean()), ("curve", departure)
+    added["drift"] = "point", (course.slow[-1] - course.slow[0]) @ basis / (n - 1)
+    return summary.assign(added).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
+
+
+def _bands(effects: Array, basis: Array) -> Array:
+    some = effects[:: len(effects) // _BAND_DRAWS + 1] if basis.shape[1] > _BAND_DRAWS else effects
+    return np.vstack([effects.mean(axis=0) @ basis, np.quantile(some @ basis, _BAND, axis=0)])
+
+
+def _size(effects: Array, basis: Array) -> float:
+    """The median of the draws' root mean squares along the curve, with the sign of their mean."""
+    unit = root_mean_square(basis) or 1.0
+    squares = np.einsum("ij,ij->i", effects @ ((basis / unit) @ (basis / unit).T), effects)
+    size = unit * np.sqrt(max(np.median(squares), 0) / basis.shape[1])
+    return float(np.copysign(size, effects.mean(axis=0) @ basis.mean(axis=1)))
+
+
+def _by_coefficient(curves: Array, columns: Columns) -> Array:
+    return np.median(np.abs(columns.wavelets.coefficients(curves)), axis=0)

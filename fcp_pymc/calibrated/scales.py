@@ -1,0 +1,127 @@
+"""How noisy each curve is, from its distance to its neighbours: its scale in the model, and the columns of sizes."""
+
+import numpy as np
+
+from analytic import SequencePrior
+from fcp_pymc.common.checks import Array
+
+_ROUNDS = 2  # of weighing the curves by their distances, and measuring those again
+_RIDGE, _LEAST_UNEXPLAINED = 1e-9, 1e-3  # which keep a covariance definite, and a leverage under 1
+_FLOOR = 0.3  # added to a χ² with one degree, whose log would otherwise have a long lower tail
+_MEDIAN_VARIANCE = 2.5  # of a running median of skewed values, over that of their mean
+_OF_NEIGHBOURS = np.sqrt(1.5)  # the size of a curve less the mean of two others
+_CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves and a roughness
+_DIGITS = 7  # to which sizes are ranked, so that rounding error is a tie
+_TINY = 1e-150
+LEFT, RIGHT, BOTH = range(3)
+
+
+def neighbour_weights(y: Array) -> tuple[Array, Array]:
+    """First weights, under 1 for a curve that is far from both of its neighbours; and the same for each difference."""
+    steps = np.diff(y, axis=0)
+    steps = np.abs(steps, out=steps).mean(axis=1)
+    usual, nearer = np.median(steps) or steps.mean() or 1, np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
+    return 1 / np.maximum(nearer / usual, 1), 1 / np.maximum(steps / usual, 1)
+
+
+def scale_and_sizes(
+    x: Array, y: Array, basis: Array, weights: Array, prior: SequencePrior
+) -> tuple[Array, Array, Array]:
+    """Each curve's scale, that of its stretch, and the sizes. ``x`` @ ``basis`` stands for the points ``y``."""
+    (n, d), weights = x.shape, weights[:, None]
+    root = _root(np.diff(x, axis=0) * np.minimum(weights[1:], weights[:-1]))
+    white = x @ np.linalg.inv(root)
+    candidates, rows = _candidates(white, prior.window), np.arange(n)
+    lengths, handicap = np.abs(candidates).mean(axis=2), np.where(np.arange(len(candidates)) < BOTH, 1, prior.handicap)
+    nearest = (lengths * handicap[:, None]).argmin(axis=0)
+    residuals = candidates[nearest, rows] * handicap[nearest, None]
+    for _ in range(_ROUNDS):
+        distance = _distances(residuals, weights)
+        weights = np.minimum(_t_variance(distance, d, prior.degrees) ** -0.5, 1)[:, None]
+
+    logs, width = np.log(distance + _FLOOR / d), min(prior.window, n // 2 * 2 - 1)
+    local = _running_median(np.pad(logs, width // 2, "reflect")[:, None], width)[:, 0]
+    local = _shrunk(local, _MEDIAN_VARIANCE * _usual_variance(np.diff(logs)) / 2 / width)
+    own = np.log(_t_variance(distance / np.exp(local), d, prior.degrees))
+    # No curve gains weight by lying near its neighbours, which would make every position seem sharp.
+    own = np.maximum(_shrunk(own, (2 / d + 2 / max(n - d, 2)) * (d / (d + prior.degrees)) ** 2), 0)
+
+    side = (lengths[: BOTH + 1] * [[1], [1], [_OF_NEIGHBOURS]]).argmin(axis=0)
+    residuals = candidates[side, rows]
+    at_points = y - (white - residuals) @ (root @ basis)
+    at_points[side == BOTH] = _less_neighbours(y, np.flatnonzero(side == BOTH))
+    return np.exp((local + own) / 2), np.exp(local / 2), _sizes(at_points, _distances(residuals, weights))
+
+
+def _root(rows: Array) -> Array:
+    gram = rows.T @ rows
+    return np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _TINY)).T
+
+
+def _running_median(x: Array, width: int) -> Array:
+    """Of each whole window down each column."""
+    from scipy.ndimage import median_filter  # whose form for one dimension is by far the fastest
+
+    medians = median_filter(x.T.ravel(), width).reshape(x.shape[::-1]).T
+    return medians[width // 2 : len(x) - width // 2]
+
+
+def _less_neighbours(x: Array, rows: Array, first: int = -1, second: int = 1) -> Array:
+    last = len(x) - 1
+    one, other = (x[last - np.abs(last - np.abs(rows + offset))] for offset in (first, second))
+    return (x[rows] - (one + other) / 2) / _OF_NEIGHBOURS
+
+
+def _candidates(x: Array, window: int) -> Array:
+    """Each curve less the median of those before it, and of those after; and less the mean of two next to it.
+
+    By the nearest of these, neither a step nor a slope nor a random walk counts as noise.
+    """
+    n, rows = len(x), np.arange(len(x))
+    width = min(window, (n // 2 - 1) // 2 * 2 + 1)
+    starts = np.array([rows - width, rows + 1])
+    starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
+    pairs = [_less_neighbours(x, rows, *offsets) for offsets in ((-1, 1), (-2, -1), (1, 2))]
+    for pair, ends in zip(pairs[1:], ([0, 1], [-2, -1]), strict=True):
+        pair[ends] = pairs[0][ends]
+    return np.array([*(x - _running_median(x, width)[starts]), *pairs])
+
+
+def _distances(residuals: Array, weights: Array) -> Array:
+    """Mahalanobis' squared distances, each by the covariance of the other curves, over their median."""
+    squares = np.square(residuals @ np.linalg.inv(_root(residuals * weights))).sum(axis=1)
+    squares /= np.maximum(1 - squares * weights[:, 0] ** 2, _LEAST_UNEXPLAINED)
+    return squares / (np.median(squares) or squares.mean() or 1)
+
+
+def _t_variance(distance: Array, d: int, degrees: float) -> Array:
+    """A curve's own variance under a multivariate t, given its distance."""
+    return (degrees + d * distance) / (degrees + d)
+
+
+def _usual_variance(values: Array) -> float:
+    return float(np.pi / 2 * np.abs(values).mean() ** 2)
+
+
+def _shrunk(values: Array, by_chance: float) -> Array:
+    """Toward their median, by the share of their variance that chance explains."""
+    return (values - np.median(values)) * max(1 - by_chance / max(float(values.var()), _TINY), 0)
+
+
+def _sizes(residuals: Array, distance: Array) -> Array:
+    """Normal scores of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
+    from scipy.special import ndtri
+
+    n, m = residuals.shape
+    rough = np.abs(np.diff(residuals, axis=1)).mean(axis=1) if m >= _FEWEST_POINTS else 0
+    residuals = np.abs(residuals, out=residuals)
+    whole = residuals.mean(axis=1)
+    sizes = [whole, np.sqrt(distance), residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
+    scores: list[Array] = []
+    for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
+        size = np.round(size / max(float(np.median(size)), 10.0**-_DIGITS), _DIGITS // 2 + 2)
+        ordered = np.sort(size)
+        score = ndtri((np.searchsorted(ordered, size) + np.searchsorted(ordered, size, "right") + 1) / (2 * n + 2))
+        if not scores or np.linalg.matrix_rank(np.array([np.ones(n), *scores, score]), rtol=1e-3) == len(scores) + 2:
+            scores.append(score)
+    return np.array(scores).T

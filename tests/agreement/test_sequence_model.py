@@ -1,0 +1,164 @@
+"""The PyMC twin of the whole sequence, against the closed form; and ``verify=True`` under it."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy.stats import norm
+
+import analytic
+import fcp_pymc as fcp
+from analytic import SequencePrior
+from analytic.sequence import posterior as closed_form
+from analytic.sequence.posterior import error_of
+from fcp_pymc.calibrated import change, modelled, reported, twin_check
+from fcp_pymc.calibrated.twin import as_posterior
+from fcp_pymc.checking.diagnostics import effective_draws
+from fcp_pymc.sampling.chains import sample_stepwise
+from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+from fcp_pymc.sampling.sequence import SequenceKernel
+from fcp_pymc.sampling.settings import Sampling
+
+# Few choices, and many events, so that short chains see much.
+PRIOR = SequencePrior(
+    odds=0.7,
+    ramps=2.0,
+    outliers=0.02,
+    longest_rise=3,
+    margin=3,
+    slabs=((1.0, 1.0), (10.0, 1.0)),
+    form_variance=(1, 2, 1, 20, 1, 2, 3),
+    noise=((0.0, 0.0, 1.0), (0.9, 0.5, 1.0)),
+    drift=((0.0, 0.0, 0.0, 1.0), (9.0, 1.0, 0.5, 1.0)),
+    degree=2,
+    seasons=((0.0, 1.0), (1.0, 1.0)),
+)
+N = 16
+
+
+def quantities(posterior):
+    events, changes, draws = posterior.events, posterior.changes, posterior.draws
+    yield from (posterior.counts == k for k in range(3))
+    yield from (np.bincount(events.draw, events.form == form, draws) for form in range(7))
+    yield from (np.bincount(changes.draw, changes.position <= cut, draws) for cut in (4, 7, 8, 11))
+    yield from (
+        np.bincount(events.draw, np.arcsinh(effect) ** power, draws) for effect in events.effect.T for power in (1, 2)
+    )
+    yield from posterior.background.reshape(draws, -1).T
+    yield from np.log(posterior.sigma).T
+    yield from np.arcsinh(posterior.coefficients).reshape(draws, -1).T
+
+
+def test_the_twin_agrees_with_the_closed_form(rng):
+    x = (rng.normal(size=(N, 2)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
+    given = {"scale": np.exp(0.3 * rng.normal(size=N)), "sizes": rng.normal(size=N), "seasons": np.cos(np.arange(N))}
+    closed = analytic.sequence_posterior(x, PRIOR, draws=3000, **given)
+    drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, **given), Sampling(300, 8, seed=1))
+    assert (drawn.stats["jump_acceptance"] == 1).all()  # so the model's density is the one that the moves assume
+    ours, twins = (np.array(list(quantities(each)), float) for each in (closed, as_posterior(closed.layout, drawn)))
+    variance = np.maximum(ours.var(axis=1), twins.var(axis=1))
+    error = np.sqrt(variance / effective_draws(twins.reshape(len(twins), 8, -1), "mean") + error_of(ours.T) ** 2)
+    assert (np.abs(ours.mean(axis=1) - twins.mean(axis=1)) < norm.isf(0.001 / len(ours)) * error).all()
+
+
+def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng):
+    """Each surprise, truth less posterior mean, has mean 0, and is uncorrelated with what was stated."""
+    model, gaps = fcp.sequence_model(rng.normal(size=(N, 2)), PRIOR), []
+    names = ("x", "count", "events", "total_effect")
+    for x, count, events, effect in zip(
+        *pm.draw([model[name] for name in names], 150, random_seed=1, mode=NUMPY_MODE), strict=True
+    ):
+        posterior = analytic.sequence_posterior(x, PRIOR, draws=25)
+        none, drawn = posterior.no_change_probability, posterior.events
+        early = np.bincount(drawn.draw, (drawn.start < 8) * drawn.effect[:, 0], posterior.draws)
+        rank = np.mean(np.sign(early - (events[:, 1] < 8) @ effect[:, 0]))
+        own = np.mean(np.sign(early[:, None] - early).mean(axis=0) ** 2)
+        gaps.append(
+            [
+                count - posterior.counts.mean(),
+                (count == 0) - none,
+                ((count == 0) - none) * (none - 0.5),
+                rank,
+                rank**2 - own,
+            ]
+        )
+    assert (np.abs(np.mean(gaps, axis=0)) < norm.isf(0.0002) * np.std(gaps, axis=0) / np.sqrt(len(gaps))).all()
+
+
+def test_sample_takes_the_twin_and_follows_an_edit(rng, monkeypatch):
+    monkeypatch.setattr("fcp_pymc.sampling.step._DRAWS_AHEAD", 10)
+    model, options = (
+        fcp.sequence_model(rng.normal(size=N), PRIOR, room=3),
+        {"draws": 30, "chains": 1, "seed": 1, "tune": 30},
+    )
+    fit = fcp.sample(model, **options, log_likelihood=True, posterior_predictive=True)
+    with model:
+        pm.Potential("some change", pm.math.switch(model["count"] > 0, 0, -30))
+    assert fit.posterior["count"].min() == 0 < fcp.sample(model, **options).posterior["count"].min()
+    assert fit.log_likelihood["x"].shape == fit.posterior_predictive["x"].shape == (1, 30, N, 1)
+
+
+CHECKED = replace(PRIOR, ramps=0.0, outliers=0.0, drift=PRIOR.drift[:1], odds=0.35, slabs=((3.0, 1.0), (100.0, 1.0)))
+OPTIONS = {"prior": CHECKED, "kinds": ["step", "slope"], "draws": 250, "chains": 8, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def curves():
+    return np.random.default_rng(0).normal(size=(30, 2)) + 6 * (np.arange(30) >= 12)[:, None]
+
+
+def after(owner, name, alter):
+    real = getattr(owner, name)
+    return patch.object(owner, name, lambda *args, **options: alter(real(*args, **options)))
+
+
+def altering(**alterations):
+    return after(
+        modelled, "reported_changes", lambda found: found.assign({k: f(found) for k, f in alterations.items()})
+    )
+
+
+def with_odds(factor):
+    real = closed_form.warm_chains
+    return patch.object(
+        closed_form, "warm_chains", lambda layout, k: real(layout._replace(rate=factor * layout.rate), k)
+    )
+
+
+def test_verify_passes_the_answer_and_catches_each_planted_error(curves, monkeypatch):
+    real, kept = twin_check.sample_twin, {}  # no planted error touches the twin, so it is sampled once
+    monkeypatch.setattr(twin_check, "sample_twin", lambda *given: kept.get(0) or kept.setdefault(0, real(*given)))
+    errors = {
+        "nothing": nullcontext(),
+        "P(no change) flipped": after(
+            modelled, "sequence_posterior", lambda p: replace(p, log_no_change=np.log1p(-p.no_change_probability))
+        ),
+        "inclusion flipped": altering(inclusion=lambda found: 1 - found["inclusion"]),
+        "the interval is everything": patch.object(change.Change, "interval", lambda _: (1, 29)),
+        "the position is off by two": altering(index=lambda found: found["index"] + 2),
+        "the probability is halved": altering(probability=lambda found: found["probability"] / 2),
+        "the size is doubled": altering(size=lambda found: 2 * found["size"]),
+        "the band is too narrow": patch.object(reported, "_BAND", (0.4, 0.6)),
+        "prior odds over a million": with_odds(1e-6),
+        "prior odds times 3": with_odds(3),
+    }
+    verdicts = {}
+    for name, planted in errors.items():
+        with planted:
+            try:
+                verdicts[name] = (check := fcp.detect(curves, verify=True, **OPTIONS).crosscheck).verdict
+            except fcp.VerificationError as error:
+                verdicts[name] = error.check.verdict
+    assert verdicts == dict.fromkeys(errors, "disagree") | {"nothing": "agree"}
+    assert "how the curves became columns" in check.unchecked[0]
+
+
+def test_the_twins_draws_can_be_the_answer(curves, monkeypatch):
+    monkeypatch.setattr(SequenceKernel, "warm_up", 20)
+    closed, sampled = (fcp.detect(curves, engine=engine, **OPTIONS | {"draws": 40}) for engine in ("analytic", "mcmc"))
+    assert sampled.change_points == closed.change_points == [12]
+    width = (closed.changes["difference_upper"] - closed.changes["difference_lower"]).mean()
+    assert 0 < abs(sampled.changes["difference"] - closed.changes["difference"]).max() < width / 4

@@ -1,0 +1,68 @@
+"""Sequences with the slow variation of real files and no abrupt change, and the same with a step planted."""
+
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.fft import dct, idct
+
+import fcp_pymc as fcp
+from validation.detectors import DEFAULT, DETECTORS, MODEL
+from validation.scenarios import f1_score
+from validation.stability import FILES
+from validation.study import Study
+
+LENGTH = 150
+_HEIGHT = 3.0  # of a planted step, over the noise between neighbours
+_WIDTHS = (0.1, 0.3, np.inf)  # of its bump
+
+
+@cache
+def without_seasons(path: Path) -> np.ndarray:
+    return fcp.detect(fcp.read_curves(path, **FILES[path.name])).curves.values
+
+
+def surrogate(curves: np.ndarray, is_planted: bool, rng: np.random.Generator) -> tuple[np.ndarray, list[int]]:
+    """A window, with a random sign for each frequency over time. That keeps every spectrum and cross-spectrum."""
+    n = min(LENGTH, len(curves))
+    window = curves[(first := rng.integers(len(curves) - n + 1)) : first + n]
+    cosines = dct(window - window.mean(axis=0), axis=0, norm="ortho")
+    made = idct(cosines * rng.choice([-1, 1], (n, 1)), axis=0, norm="ortho")
+    if not is_planted:
+        return made, []
+    change, grid = int(rng.integers(n // 4, 3 * n // 4)), np.linspace(0, 1, made.shape[1])
+    height = rng.choice([-1, 1]) * _HEIGHT * np.sqrt(np.square(np.diff(window, axis=0)).mean() / 2)
+    made[change:] += height * np.exp(-0.5 * ((grid - rng.uniform(0.1, 0.9)) / rng.choice(_WIDTHS)) ** 2)
+    return made, [change]
+
+
+def scores(path: Path, is_planted: bool, runs: int, peer_runs: int, seed: int) -> dict[str, float]:
+    """Each method's F1, or its share of alarms. The peers see the first of the same sequences."""
+    rng = np.random.default_rng([seed, is_planted, *path.name.encode()])
+    draws = [surrogate(without_seasons(path), is_planted, rng) for _ in range(runs)]
+
+    def score(name: str, curves: np.ndarray, truth: list[int]) -> float:
+        found = list(DETECTORS[name](curves))
+        return f1_score(found, truth) if truth else 100.0 * bool(found)
+
+    counts = {name: runs if name in (MODEL, DEFAULT) else peer_runs for name in DETECTORS}
+    return {name: float(np.mean([score(name, *draw) for draw in draws[:count]])) for name, count in counts.items()}
+
+
+def run(study: Study) -> None:
+    names = [name for name in FILES if "2018" not in name]  # one vintage of Berkeley is enough
+    paths = [path for name in study.size(names, names[-1:]) if (path := study.data(name))]
+    if not paths:
+        return
+    cells = list(product(paths, (False, True)))
+    jobs = [
+        (path, planted, study.size(15 if planted else 30, 1), study.size(4, 1), study.seed) for path, planted in cells
+    ]
+    index = pd.MultiIndex.from_tuples(
+        [(f"`{path.name}`", "F1, planted" if planted else "alarms, %") for path, planted in cells]
+    )
+    table = pd.DataFrame(study.map("Surrogates", scores, jobs), index)
+    study.table("surrogates", table.groupby(level=1, sort=False).mean().T.rename_axis("method").reset_index())
+    study.table("surrogates by file", table[MODEL].unstack(sort=False).rename_axis("file").reset_index())
