@@ -26,7 +26,7 @@ class SequencePrior:
 
     # How many events there are, and where.
     odds: float = 0.35  # of one more event that is a change, however many there are
-    forms: tuple[float, ...] = (0.4, 0.07, 0.25, 0.13, 0.15)  # step, gradual step, episode, turn, spread
+    forms: tuple[float, ...] = (0.34, 0.13, 0.2, 0.12, 0.21)  # step, gradual step, episode, turn, spread
     ramps: float = 1.0  # the expected number of slow rises, which are no change
     outliers: float = 1e-4  # expected for each curve, beyond those that their scale allows for
     longest_outlier: int = 2  # curves; a longer blip is an episode
@@ -150,7 +150,7 @@ class SequencePrior:
         for form, first, last, weight in (
             (GRADUAL, 2, self.longest_rise, length**-0.5),
             (EPISODE, blip + 1, n - 2 * self.min_size, length / (length + self.episode) ** 2),
-            (RAMP, self.longest_rise + 1, n - 2 * self.min_size, 1 / length),
+            (RAMP, self.longest_rise + 1, n - 2 * self.min_size, (length - self.longest_rise) / length**2),
             (OUTLIER, 1, min(blip, n // 2 - 1), length**-2),
         ):
             allowed = weight * (length >= first) * (length <= last)
@@ -165,9 +165,9 @@ class SequencePrior:
         for blocks in (is_size, ~is_size):
             inclusion[:, :, blocks] = np.linspace(extents[:, 0], extents[:, 1], blocks.sum(), axis=1)
         inclusion[:TURN, :, is_size] = self.with_spread
-        inclusion[TURN] *= ~is_size
+        inclusion[[TURN, RAMP]] *= ~is_size
         inclusion[SPREAD, :, ~is_size] = 0
-        leads = np.array([is_size if form == SPREAD else ~is_size | (form >= RAMP) for form in range(len(FORMS))])
+        leads = np.array([is_size if form == SPREAD else ~is_size | (form == OUTLIER) for form in range(len(FORMS))])
         some = 1 - (1 - inclusion * leads[:, None]).prod(axis=2)
         weight = np.divide(extents[:, 2] / extents[:, 2].sum(), some, out=np.zeros_like(some), where=some > 0)
         return {"inclusion": inclusion, "leads": leads, "extent_weight": weight}

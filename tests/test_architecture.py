@@ -74,8 +74,12 @@ def test_no_package_uses_what_is_private_to_another(package):
     assert [name for name in ours if re.search(r"\._[a-zA-Z]", name) and f".{package}." not in name] == []
 
 
-def test_analytic_stands_on_numpy_alone():
-    assert {name.split(".")[0] for name in imports("analytic")} - sys.stdlib_module_names == {"analytic", "numpy"}
+def test_analytic_stands_on_numpy_and_numba_alone():
+    assert {name.split(".")[0] for name in imports("analytic")} - sys.stdlib_module_names == {
+        "analytic",
+        "numba",
+        "numpy",
+    }
 
 
 @pytest.mark.parametrize("folder", ["fcp_pymc/models", "fcp_pymc/sampling"])
@@ -84,6 +88,7 @@ def test_models_and_samplers_use_no_closed_form(folder):
         "analytic.Prior",
         "analytic.SharedPrior",
         "analytic.ScorePrior",
+        "analytic.SequencePrior",
         "fcp_pymc.common",
         "fcp_pymc.models",
         "fcp_pymc.sampling",

@@ -105,7 +105,7 @@ def run(study: Study) -> None:
     table = pd.DataFrame(
         study.map("Scenarios", on_scenario, [(each, study.size(12, 1), study.seed) for each in scenarios])
     )
-    parts = {"all": table} | dict(list(table.groupby([f"{each.shape} changes" for each in scenarios])))
+    parts = {"all": table} | dict(list(table.groupby(np.array([f"{each.shape} changes" for each in scenarios]))))
     rows = [
         (name, *part[[MODEL, DEFAULT]].mean(), 100 * part["covered"].sum() / max(part["real"].sum(), 1))
         for name, part in parts.items()

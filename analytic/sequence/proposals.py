@@ -13,7 +13,8 @@ from analytic.sequence_prior import EPISODE, FORMS, Layout
 
 _FORM_SHARES = np.array([0.25, 0.07, 0.25, 0.1, 0.08, 0.1, 0.15])
 _WINDOWS = (1, 3, 9, 27, 243)  # curves on each side, whose means are compared
-_USUAL, _MOST_STANDING_OUT = 0.9, 6.0  # a quantile of those comparisons, and the log of the most that one may count
+_A_NAT = 2.6  # gaps from those comparisons' median to their upper quartile, for a factor e in a curve's weight
+_MOST_STANDING_OUT = 6.0  # nats
 _RIDGE = 1e-6
 _SAME_FORM, _BOTH_EDGES = 0.6, 0.7  # chances, for an event near another
 SHIFT, EXACT = 0.4, 0.8  # chances that an edge stays where it is: in a shift, and in a split or a merger
@@ -39,8 +40,8 @@ def standing_out(layout: Layout) -> Array:
     for score, width in zip(scores, widths, strict=True):
         squares = np.square(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width])
         by_block = np.c_[np.add.reduceat(squares, layout.edges[:-1], axis=1), squares.sum(axis=1)]
-        middle, high = np.quantile(by_block, [0.5, _USUAL], axis=0)
-        score[width:-width] = ((by_block - high) / (high - middle + np.finfo(float).eps)).max(axis=1)
+        middle, high = np.quantile(by_block, [0.5, 0.75], axis=0)
+        score[width:-width] = ((by_block - middle) / (high - middle + np.finfo(float).eps)).max(axis=1) / _A_NAT - 1
     return scores
 
 

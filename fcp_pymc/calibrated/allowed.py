@@ -67,8 +67,8 @@ def seasons_found(
     has_cycle = layout.design_variance[0, 0, :, -1] > 0
     is_likely = has_cycle[posterior.background[:, :, SEASONS]].mean(axis=0) > 0.5
     drawn = posterior.coefficients[:, : layout.edges[np.count_nonzero(layout.group == 0)], degree + 1 :]
-    scores = np.abs(drawn.mean(axis=0)) / np.maximum(drawn.std(axis=0), np.finfo(float).tiny)
-    by_region = {region: scores[:, term].max() for region, term in seasons.clocks.items()}
-    clock = max((region for region in by_region if by_region[region] > _CLEAR), key=by_region.__getitem__, default=None)
+    jumps = {region: drawn @ jump for region, jump in seasons.clocks.items()}
+    clear = [region for region, each in jumps.items() if (np.abs(each.mean(axis=0)) > _CLEAR * each.std(axis=0)).any()]
+    clock = max(clear, key=lambda region: np.square(jumps[region].mean(axis=0)).sum(), default=None)  # dates overlap
     found = {"annual mean": is_likely[layout.group == 0].any(), "annual spread": is_likely[layout.group == 1].any()}
     return [name for name, is_found in (found | {"clock change": clock}).items() if is_found], clock

@@ -19,15 +19,17 @@ ZONES = {
 YEAR = 365.2425  # days
 _FEWEST_A_YEAR = 3.5  # curves, so quarters count
 _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 16  # each more year makes finer ones measurable
-_FIRST_HARMONICS = 2  # have the whole of the prior's standard deviation; the k-th after them has this over k
-_OF_WEEKEND = 0.5  # of that standard deviation
+_BROAD = 2  # harmonics, which the weekend has of its own
+# Standard deviations over the first harmonic's: a power of the harmonic's number; the weekend's; and summer time's own
+# shift, and that shift's first harmonic.
+_DECAY, _OF_WEEKEND, _OF_CLOCK = 1.5, 0.3, np.array([1.0, 0.7, 0.7])
 
 
 class SeasonalTerms(NamedTuple):
-    """``terms`` is (curve, term). ``clocks`` has each region's term for its summer time as such."""
+    """``terms`` is (curve, term). ``clocks`` has their jump into each region's summer time, summed over the years."""
 
     terms: Array
-    clocks: dict[str, int]
+    clocks: dict[str, Array]
 
 
 def years_of(labels: Array) -> Array | None:
@@ -52,14 +54,15 @@ def seasons_of(labels: Array, points: int, by_weekday: bool) -> SeasonalTerms | 
     if years is None or span_of(years) < FEWEST_YEARS:
         return None
     waves = harmonics(years, min(round(_HARMONICS_A_YEAR * span_of(years)), _MOST_HARMONICS))
-    terms, clocks = list((waves * np.minimum(_FIRST_HARMONICS / (1 + np.arange(waves.shape[1]) // 2), 1)).T), {}
+    terms, switches = list((waves * (1.0 + np.arange(waves.shape[1]) // 2) ** -_DECAY).T), {}
     if is_daily(labels):
-        dates, broad = pd.DatetimeIndex(labels), np.c_[np.ones(len(years)), waves[:, : 2 * _FIRST_HARMONICS]].T
+        dates, broad = pd.DatetimeIndex(labels), np.c_[np.ones(len(years)), waves[:, : 2 * _BROAD]].T
         for day in (5, 6) if by_weekday else ():
             terms += list(_OF_WEEKEND * (dates.day_of_week == day) * broad)
         for region in ZONES if points > 1 else ():
-            clocks[region] = len(terms)
-            terms += list(summer_time(dates, region) * broad[:3])
+            switches[region] = np.diff(summer := 1 * summer_time(dates, region))
+            terms += list(summer * broad[:3] * _OF_CLOCK[:, None])
+    clocks = {region: np.diff(terms) @ signs for region, signs in switches.items()}
     return SeasonalTerms(np.array(terms).T - np.mean(terms, axis=1), clocks)
 
 

@@ -1,4 +1,4 @@
-"""From curves to the model's columns. They are made once, and are linear in the curves."""
+"""From curves to the model's columns. They are made once, before the model."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic import SequencePrior
 from analytic.sequence_prior import dyadic
-from fcp_pymc.calibrated.scales import neighbour_weights, scale_and_sizes
+from fcp_pymc.calibrated.scales import neighbour_weights, scales_of
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
 
@@ -59,8 +59,8 @@ def columns_of(values: Array, wavelet: str, prior: SequencePrior, seasons: Array
         level_x, level_y = (each - seasons @ (steps @ np.diff(each, axis=0)) for each in (x, y))
     else:
         level_x, level_y = x, y
-    scale, stretch, sizes = scale_and_sizes(level_x, level_y, basis, weights, prior)
-    return Columns(x, blocks, scale, stretch, sizes, seasons, unit * basis, directions, wavelets)
+    scale, stretch, sizes, jitter = scales_of(level_x, level_y, basis, weights, prior)
+    return Columns(x + jitter, blocks, scale, stretch, sizes, seasons, unit * basis, directions, wavelets)
 
 
 def _standardised(values: Array) -> tuple[Array, float, float]:

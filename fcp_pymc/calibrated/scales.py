@@ -1,5 +1,7 @@
 """How noisy each curve is, from its distance to its neighbours: its scale in the model, and the columns of sizes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from analytic import SequencePrior
@@ -11,9 +13,11 @@ _FLOOR = 0.3  # added to a χ² with one degree, whose log would otherwise have 
 _MEDIAN_VARIANCE = 2.5  # of a running median of skewed values, over that of their mean
 _OF_NEIGHBOURS = np.sqrt(1.5)  # the size of a curve less the mean of two others
 _CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves and a roughness
-_DIGITS = 7  # to which sizes are ranked, so that rounding error is a tie
+_SIZE_QUANTILES = (0.04, 0.7, 0.96)  # sizes are held within the outer two, so that an outlier is no change in spread
+_ALIKE = 1e-3  # a column of sizes must add so much to the others
+_TIED = 1e-7  # of the usual size: a smaller residual is rounding error
 _TINY = 1e-150
-LEFT, RIGHT, BOTH = range(3)
+_PAIRS, BOTH = ((-1, 1), (-2, -1), (1, 2)), 2  # neighbours, and the place of the first pair among the candidates
 
 
 def neighbour_weights(y: Array) -> tuple[Array, Array]:
@@ -24,13 +28,21 @@ def neighbour_weights(y: Array) -> tuple[Array, Array]:
     return 1 / np.maximum(nearer / usual, 1), 1 / np.maximum(steps / usual, 1)
 
 
-def scale_and_sizes(
-    x: Array, y: Array, basis: Array, weights: Array, prior: SequencePrior
-) -> tuple[Array, Array, Array]:
-    """Each curve's scale, that of its stretch, and the sizes. ``x`` @ ``basis`` stands for the points ``y``."""
+class Scales(NamedTuple):
+    """``stretch`` is the part of the ``scale`` that a curve shares with those around it."""
+
+    scale: Array
+    stretch: Array
+    sizes: Array
+    jitter: Array
+
+
+def scales_of(x: Array, y: Array, basis: Array, weights: Array, prior: SequencePrior) -> Scales:
+    """``x`` are the columns, and ``y`` the points, which ``x`` @ ``basis`` stands for."""
     (n, d), weights = x.shape, weights[:, None]
     root = _root(np.diff(x, axis=0) * np.minimum(weights[1:], weights[:-1]))
-    white = x @ np.linalg.inv(root)
+    white = x @ np.linalg.inv(root) * np.sqrt(n)
+    root /= np.sqrt(n)
     candidates, rows = _candidates(white, prior.window), np.arange(n)
     lengths, handicap = np.abs(candidates).mean(axis=2), np.where(np.arange(len(candidates)) < BOTH, 1, prior.handicap)
     nearest = (lengths * handicap[:, None]).argmin(axis=0)
@@ -46,11 +58,30 @@ def scale_and_sizes(
     # No curve gains weight by lying near its neighbours, which would make every position seem sharp.
     own = np.maximum(_shrunk(own, (2 / d + 2 / max(n - d, 2)) * (d / (d + prior.degrees)) ** 2), 0)
 
-    side = (lengths[: BOTH + 1] * [[1], [1], [_OF_NEIGHBOURS]]).argmin(axis=0)
-    residuals = candidates[side, rows]
+    scale = np.exp((local + own) / 2)
+    jitter = _jitter(residuals, scale, width) @ root
+
+    handicap[BOTH] = _OF_NEIGHBOURS  # for the sizes, which a steep slope must not swell
+    nearest = (lengths * handicap[:, None]).argmin(axis=0)
+    residuals = candidates[nearest, rows]
     at_points = y - (white - residuals) @ (root @ basis)
-    at_points[side == BOTH] = _less_neighbours(y, np.flatnonzero(side == BOTH))
-    return np.exp((local + own) / 2), np.exp(local / 2), _sizes(at_points, _distances(residuals, weights))
+    for side, offsets in enumerate(_PAIRS, BOTH):
+        at_points[nearest == side] = _less_neighbours(y, np.flatnonzero(nearest == side), *offsets)
+    return Scales(scale, np.exp(local / 2), _sizes(at_points, _distances(residuals, weights)), jitter)
+
+
+def _jitter(residuals: Array, scale: Array, width: int) -> Array:
+    """Seeded noise that breaks the ties in a stretch of equal curves, as from a stuck sensor.
+
+    A Gaussian model would take such ties for proof that there is no noise, and all other curves for outliers.
+    """
+    is_tied = ~residuals.any(axis=1)
+    is_stuck = is_tied & (np.convolve(np.pad(is_tied, width // 2, "reflect"), np.ones(width), "valid") > width / 2)
+    jitter, others = np.zeros(residuals.shape), (residuals / scale[:, None])[~is_tied]
+    if is_stuck.any() and len(others):
+        noise = np.random.default_rng(0).standard_normal((is_stuck.sum(), others.shape[1]))
+        jitter[is_stuck] = scale[is_stuck, None] * noise @ _root(others) / np.sqrt(len(others))
+    return jitter
 
 
 def _root(rows: Array) -> Array:
@@ -66,7 +97,7 @@ def _running_median(x: Array, width: int) -> Array:
     return medians[width // 2 : len(x) - width // 2]
 
 
-def _less_neighbours(x: Array, rows: Array, first: int = -1, second: int = 1) -> Array:
+def _less_neighbours(x: Array, rows: Array, first: int, second: int) -> Array:
     last = len(x) - 1
     one, other = (x[last - np.abs(last - np.abs(rows + offset))] for offset in (first, second))
     return (x[rows] - (one + other) / 2) / _OF_NEIGHBOURS
@@ -81,10 +112,11 @@ def _candidates(x: Array, window: int) -> Array:
     width = min(window, (n // 2 - 1) // 2 * 2 + 1)
     starts = np.array([rows - width, rows + 1])
     starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
-    pairs = [_less_neighbours(x, rows, *offsets) for offsets in ((-1, 1), (-2, -1), (1, 2))]
+    pairs = [_less_neighbours(x, rows, *offsets) for offsets in _PAIRS]
     for pair, ends in zip(pairs[1:], ([0, 1], [-2, -1]), strict=True):
         pair[ends] = pairs[0][ends]
-    return np.array([*(x - _running_median(x, width)[starts]), *pairs])
+    candidates = np.array([*(x - _running_median(x, width)[starts]), *pairs])
+    return candidates * (np.abs(candidates) > _TIED)
 
 
 def _distances(residuals: Array, weights: Array) -> Array:
@@ -109,19 +141,16 @@ def _shrunk(values: Array, by_chance: float) -> Array:
 
 
 def _sizes(residuals: Array, distance: Array) -> Array:
-    """Normal scores of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
-    from scipy.special import ndtri
-
+    """The logs of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
     n, m = residuals.shape
     rough = np.abs(np.diff(residuals, axis=1)).mean(axis=1) if m >= _FEWEST_POINTS else 0
     residuals = np.abs(residuals, out=residuals)
-    whole = residuals.mean(axis=1)
-    sizes = [whole, np.sqrt(distance), residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
-    scores: list[Array] = []
+    sizes = [residuals.mean(axis=1), np.sqrt(distance), residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
+    logs: list[Array] = []
     for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
-        size = np.round(size / max(float(np.median(size)), 10.0**-_DIGITS), _DIGITS // 2 + 2)
-        ordered = np.sort(size)
-        score = ndtri((np.searchsorted(ordered, size) + np.searchsorted(ordered, size, "right") + 1) / (2 * n + 2))
-        if not scores or np.linalg.matrix_rank(np.array([np.ones(n), *scores, score]), rtol=1e-3) == len(scores) + 2:
-            scores.append(score)
-    return np.array(scores).T
+        low, usual, high = np.quantile(size * (size > _TIED), _SIZE_QUANTILES, method="nearest")
+        own = np.log(np.clip(size, low, high) + _FLOOR * usual + _TIED)
+        own -= np.median(own)
+        if not logs or np.linalg.matrix_rank(np.cov([*logs, own]), rtol=_ALIKE**2) > len(logs):
+            logs.append(own)
+    return np.array(logs).T

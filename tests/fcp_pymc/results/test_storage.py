@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import analytic
 import fcp_pymc as fcp
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -27,7 +28,7 @@ def assert_same(loaded, result):
         np.testing.assert_array_equal(ours.contrast, theirs.contrast)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"n_changes": 0}])
+@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"n_changes": 0}, {"prior": analytic.SequencePrior()}])
 @pytest.mark.parametrize("labels", LABELS)
 def test_a_result_comes_back_whole(stepped, tmp_path, labels, options):
     result = fcp.detect(pd.DataFrame(stepped, LABELS[labels], list("abcdefgh")), **options)
@@ -89,6 +90,14 @@ def test_format_3_still_opens():
     assert result.table["label"].tolist() == result.changes["position"].idxmax("curve").values.tolist() == [1970, 1995]
     np.testing.assert_allclose(result.changes["position"].sum("curve"), 1)
     assert result.curves.attrs["units"] == "K"
+
+
+def test_format_4_still_opens():
+    """The fixture is made-up curves that step up by 3 in 1970, under a prior with odds of 0.2. Never write it again."""
+    result = fcp.load_result(FIXTURES / "format_4.nc")
+    assert result.table["label"].tolist() == [result.change_probability.sel(kind="step").idxmax().item()] == [1970]
+    assert result.count_probability.idxmax() == 1
+    assert analytic.SequencePrior(**result.settings["prior"]).odds == 0.2
 
 
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):
