@@ -1,5 +1,7 @@
 """Closed-form posteriors for change points in wavelet coefficients. Arrays in, arrays out."""
 
+from typing import TYPE_CHECKING, Any
+
 from analytic._segments import TauPosterior
 from analytic.ar1 import ar1_posterior
 from analytic.arrays import InputError
@@ -8,11 +10,13 @@ from analytic.prior import LevelPrior, Prior, SharedPrior
 from analytic.replicates import replicates_posterior
 from analytic.score_prior import ScorePrior
 from analytic.scores import score_posterior
-from analytic.sequence.posterior import sequence_posterior
 from analytic.sequence_prior import SequencePrior
 from analytic.shared import shared_posterior
 from analytic.trend import trend_posterior
 from analytic.variance import variance_posterior
+
+if TYPE_CHECKING:
+    from analytic.sequence.posterior import sequence_posterior
 
 __all__ = [
     "STRUCTURES",
@@ -34,3 +38,12 @@ __all__ = [
     "trend_posterior",
     "variance_posterior",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Numba is slow to import, and only one closed form needs it."""
+    if name != "sequence_posterior":
+        raise AttributeError(f"module 'analytic' has no attribute {name!r}")
+    from analytic.sequence.posterior import sequence_posterior
+
+    return sequence_posterior

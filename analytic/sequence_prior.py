@@ -1,4 +1,4 @@
-"""The prior of the default's model of a whole sequence. docs/model.md gives the model in equations."""
+"""The prior of the model of a whole sequence. docs/model.md gives the model in equations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -18,7 +18,7 @@ KIND_OF_FORM = (0, 0, 0, 1, 2)  # a ramp or an outlier is no change
 
 @dataclass(frozen=True)
 class SequencePrior:
-    """Every tuned number of the default's model. Variances are in units of a column's σ².
+    """Every tuned number of the model of a whole sequence. Variances are in units of a column's σ².
 
     Weights are used in proportion, and a weight of 0 rules its choice out. A table has a row for each choice,
     with its weight last.
@@ -66,12 +66,13 @@ class SequencePrior:
     def __post_init__(self) -> None:
         for field in fields(self):
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name), field.default))
-        for name, values in {
+        shares: dict[str, Any] = {
             "alike": self.alike,
             "with_spread": self.with_spread,
             "Each inclusion of extents": np.array(self.extents)[:, :2],
             "Each share of noise": np.array(self.noise)[:, 1],
-        }.items():
+        }
+        for name, values in shares.items():
             if np.max(values) > 1:
                 raise InputError(f"{name} must be at most 1, but is {np.max(values):g}.")
         if max(phi for phi, _, _ in self.noise) >= 1:

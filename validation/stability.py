@@ -46,7 +46,7 @@ def changes_in(path: Path, detector: str, view: slice) -> tuple[int, dict[int, f
 
 
 def survivors(n: int, runs: list[dict[int, float]]) -> tuple[int, int]:
-    """Of the pairs of a sure change and another run: in how many that run has a change near it, and how many there are."""
+    """Of the pairs of a sure change and another run: how many have a change near it there, and how many in all."""
     near = max(_NEAR, n * _NEAR_SHARE)
     kept = [
         any(abs(at - other) <= near for other in others)

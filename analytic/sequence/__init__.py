@@ -1,1 +1,1 @@
-"""The posterior of the default's model: exact evidence for any set of events, and a sum over the sets."""
+"""The posterior of the model of a whole sequence: exact evidence for any set of events, and a sum over the sets."""

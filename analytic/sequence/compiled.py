@@ -1,7 +1,9 @@
 """How the inner loops are compiled. The machine code is kept on disk after the first run."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
+from zlib import crc32
 
 from numba import njit, types
 from numba.core import cgutils, imputils
@@ -19,10 +21,16 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+# Numba would keep an entry's machine code when a function below it, in another file, has changed.
+_HERE = Path(__file__).parent
+_SOURCES = crc32(
+    b"".join(path.read_bytes() for path in [*sorted(_HERE.glob("*.py")), _HERE.parent / "sequence_prior.py"])
+)
 
 
 def entry(function: F) -> F:
     """For a function that Python calls."""
+    function.__qualname__ += f"_{_SOURCES:x}"  # which names its file in the cache
     return cast(F, njit(**_OPTIONS, cache=True, nogil=True, no_cfunc_wrapper=True)(function))
 
 

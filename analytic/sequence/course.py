@@ -24,7 +24,7 @@ class Course(NamedTuple):
 
 def course_of(posterior: SequencePosterior, degree: int) -> Course:
     layout, form = posterior.layout, posterior.events.form
-    blocks = np.count_nonzero(layout.group == 0)
+    blocks = int(np.count_nonzero(layout.group == 0))
     count = layout.edges[blocks]
     coefficients, polynomials = posterior.coefficients[:, :count].mean(axis=0).T, slice(degree + 1)
     changes, ramps, outliers = (

@@ -88,8 +88,8 @@ class SequencePosterior:
 
     @property
     def error(self) -> float:
-        """The largest Monte Carlo standard error of any `count_probability`."""
-        return _count_error(self.counts)
+        """The largest Monte Carlo standard error of the probability of k changes, or of at most k."""
+        return max(_count_error(self.counts), float(error_of(self.counts[:, None] <= np.unique(self.counts)).max()))
 
 
 def error_of(values: Array) -> Array:
@@ -119,7 +119,7 @@ def sequence_posterior(
     n_changes: int | None = None,
     draws: int | None = None,
 ) -> SequencePosterior:
-    """The posterior of the default's model, which docs/model.md states.
+    """The posterior of the model of a whole sequence, which docs/model.md states.
 
     The evidence for any set of events and backgrounds is exact. The sets are summed over by four Markov chains with
     fixed seeds, so the same input gives the same answer.
@@ -139,7 +139,7 @@ def sequence_posterior(
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
-        For each chain. By default 50, and more until `error` is 0.03, or up to about 500.
+        For each chain. By default 50, and more until each count's probability has an error of 0.03, up to 500.
     """
     layout = (prior or SequencePrior()).lay_out(x, scale=scale, sizes=sizes, seasons=seasons, blocks=blocks)
     for name, value, least in (("draws", draws, _BATCHES), ("n_changes", n_changes, 0)):
@@ -164,7 +164,10 @@ def _gathered(layout: Layout, drawn: list[Draw], log_no_change: float) -> Sequen
     terms, rows = layout.design.shape[1], np.concatenate([draw.events for draw in drawn])
     events = Events(
         np.repeat(np.arange(len(drawn)), [len(draw.events) for draw in drawn]),
-        *(rows[:, part] for part in (FORM, START, STOP, slice(SLABS, None))),
+        rows[:, FORM],
+        rows[:, START],
+        rows[:, STOP],
+        rows[:, SLABS:],
         np.concatenate([draw.effects[:, terms:].T for draw in drawn]),
     )
     coefficients = np.array([draw.effects[:, :terms] for draw in drawn])

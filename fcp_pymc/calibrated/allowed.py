@@ -19,34 +19,41 @@ _CLEAR = 5.0  # standard deviations, of any of some dozens of coefficients
 
 def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> dict[str, Any]:
     layout, blocks = posterior.layout, len(columns.blocks)
-    noise, drift = (posterior.background[:, :blocks, part] for part in (NOISE, DRIFT))
-    phi, share = layout.noise.T
+    noise, (phi, share) = posterior.background[:, :blocks, NOISE], layout.noise.T
     correlation = np.repeat((phi * share / (1 - (1 - share) * phi**2))[noise].mean(axis=0), columns.blocks)
-    variance = layout.design_variance[0, :, 0, 1 : degree + 1]
-    chances = [(each[drift]).mean(axis=0) for each in (variance.any(axis=1), variance[:, 1:].any(axis=1))]
-    drifts, bends, wanders = *chances, (phi >= WANDERING)[noise].mean(axis=0)
-    in_ramp = _covered(posterior, RAMP).max()
-    is_slow = (variance.any(axis=1)[drift] | (phi >= WANDERING)[noise]).mean(axis=0) + in_ramp > 0.5
-    is_drifting = is_slow & (drifts + in_ramp >= np.minimum(wanders, 0.5))
-    own, degrees = np.log(columns.scale / columns.stretch), None
+    own = np.log(columns.scale / columns.stretch)
     variance_of_logs = 2 * float(np.square(own).mean())  # only the upper half is kept
-    if _GAUSSIAN_DEGREES * variance_of_logs > 0.5:  # log √χ² with ν degrees has a variance near 1 / 2ν
-        degrees = round(0.5 / variance_of_logs, 1) or None
+    is_gaussian = _GAUSSIAN_DEGREES * variance_of_logs < 0.5  # log √χ² with ν degrees has a variance near 1 / 2ν
     return {
         "coefficients_used": len(columns.wavelets.levels),
         "coefficients_decorrelated": len(columns.basis) - 1,
         "columns": len(columns.basis),
         "ar_median": float(np.median(correlation)),
         "ar_largest": float(correlation.max()),
-        "tail_degrees": degrees,
+        "tail_degrees": None if is_gaussian else round(0.5 / variance_of_logs, 1),
         "spikes_cut": 0,
         "values_pulled_in": False,
         "own_times": False,
         "curves_in_noisier_stretches": int((columns.stretch > _NOISIER).sum()),
         "stray_curves": np.flatnonzero((own > np.log(_STRAY)) | (_covered(posterior, OUTLIER) > 0.5)).tolist(),
-        "drift_degree": int(is_drifting.any())
-        * (degree if (2 * (bends + in_ramp) > drifts + in_ramp)[is_drifting].any() else 1),
-        "wanders": bool((is_slow & (wanders > np.minimum(drifts + in_ramp, 0.5))).any()),
+        **_slow_variation(posterior, blocks, degree),
+    }
+
+
+def _slow_variation(posterior: SequencePosterior, blocks: int, degree: int) -> dict[str, Any]:
+    """Where a block more likely than not varies slowly, each way that is likely, or else the likelier one."""
+    variance = posterior.layout.design_variance[0, posterior.background[:, :blocks, DRIFT], 0, 1 : degree + 1]
+    is_drifting, is_bent = variance.sum(axis=2) > 0, variance[..., 1:].sum(axis=2) > 0
+    is_wandering = posterior.layout.noise[posterior.background[:, :blocks, NOISE], 0] >= WANDERING
+    in_ramp = _covered(posterior, RAMP).max()
+    drifts, bends, is_slow = (
+        each.mean(axis=0) + in_ramp for each in (is_drifting, is_bent, is_drifting | is_wandering)
+    )
+    wanders, is_slow = is_wandering.mean(axis=0), is_slow > 0.5
+    drifting = is_slow & (drifts >= np.minimum(wanders, 0.5))
+    return {
+        "drift_degree": degree if (2 * bends > drifts)[drifting].any() else int(drifting.any()),
+        "wanders": bool((is_slow & (wanders > np.minimum(drifts, 0.5))).any()),
     }
 
 

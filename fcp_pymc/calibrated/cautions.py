@@ -14,23 +14,24 @@ _STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
 _HALF_YEAR = 0.5  # in less, level curves show no sign of a season
 
 
-def season_warnings(
-    curves: xr.DataArray, rest: Array, seasons: list[str], clock: str | None, steps: Array, changes: int, is_slow: bool
-) -> list[str]:
-    """``rest`` is what the named seasons left of the curves. They are slow if they drift or wander."""
-    labels = curves["curve"].values
-    warnings: list[str] = []
-    if (years := years_of(labels)) is None:
-        return warnings
-    if seasons:
-        parts = [f"in the curves (of up to {np.abs(curves.values - rest).max():.3g} either way)"]
-        parts = parts * ("annual mean" in seasons) + ["in their spread"] * ("annual spread" in seasons)
-        clock = f", with the clock change of {clock}," if clock else ""
-        warnings.append(
-            f"An annual cycle {' and '.join(parts)}{clock} was found and taken out "
-            "(--keep-annual or remove_annual=False keeps it)."
-        )
-    if span_of(years) >= FEWEST_YEARS:
+def cycle_warnings(removed: Array, seasons: list[str], clock: str | None, factor: float | None = None) -> list[str]:
+    """``removed`` is what the named seasons took from the curves, and ``factor`` the range of their spread."""
+    if not seasons:
+        return []
+    parts = [f"in the curves (of up to {np.abs(removed).max():.3g} either way)"] * ("annual mean" in seasons)
+    if "annual spread" in seasons:
+        parts.append("in their spread" + (f" (by a factor of {factor:.2g})" if factor else ""))
+    with_clock = f", with the clock change of {clock}," if clock else ""
+    return [
+        f"An annual cycle {' and '.join(parts)}{with_clock} was found and taken out "
+        "(--keep-annual or remove_annual=False keeps it)."
+    ]
+
+
+def short_span_warnings(curves: xr.DataArray, steps: Array, changes: int, is_slow: bool) -> list[str]:
+    """For dated curves that are too few to have seasons. They are slow if they drift or wander."""
+    labels, warnings = curves["curve"].values, list[str]()
+    if (years := years_of(labels)) is None or span_of(years) >= FEWEST_YEARS:
         return warnings
     if is_slow or (changes and span_of(years) > _HALF_YEAR):
         warnings.append(

@@ -89,9 +89,9 @@ def _directions(b: Array, weights: Array, count: int) -> tuple[Array, list[int]]
 
 def _independent(x: Array, rounding: float) -> list[int]:
     """The columns that those before them do not determine. Curves that are all alike keep their first."""
-    triangle, kept = np.linalg.qr(x, mode="r"), list[int]()
+    triangle, kept = np.asarray(np.linalg.qr(x, mode="r")), list[int]()
     for j, column in enumerate(triangle.T):
-        own = abs(np.linalg.qr(triangle[:, [*kept, j]], mode="r")[-1, -1])
+        own = abs(np.asarray(np.linalg.qr(triangle[:, [*kept, j]], mode="r"))[-1, -1])
         if own > max(_OWN * float(np.linalg.norm(column)), rounding * np.sqrt(len(x))):
             kept.append(j)
     return kept or [0]

@@ -20,7 +20,7 @@ class Windows(NamedTuple):
 
 
 def likely_windows(changes: Changes, draws: int, n: int, min_size: int) -> Windows:
-    """A core is a shortest run of curves in which over half of the draws have a change that no other core explains."""
+    """Around cores: short runs of curves in which over half of the draws have a change that no other explains."""
     is_left, is_taken = np.ones(len(changes.draw), bool), np.zeros(n + 1, bool)
     cores: list[tuple[int, int]] = []
     width = 1
@@ -30,7 +30,7 @@ def likely_windows(changes: Changes, draws: int, n: int, min_size: int) -> Windo
         taken = np.r_[0, np.cumsum(is_taken)]
         held[taken[width : n + 1] > taken[: n + 1 - width]] = 0
         found, is_near = [], np.zeros(n, bool)
-        for first in sorted(np.flatnonzero(2 * held > draws), key=lambda first: -held[first]):
+        for first in sorted(np.flatnonzero(2 * held > draws).tolist(), key=lambda first: -held[first]):
             if not is_near[first]:
                 found.append((first, first + width - 1))
                 is_near[max(first - width - _reach(width) - min_size, 0) : first + width + _reach(width) + min_size] = (

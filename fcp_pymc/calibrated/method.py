@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from analytic import SequencePrior
-from fcp_pymc.calibrated.cautions import season_warnings, trend_warnings
+from fcp_pymc.calibrated.cautions import cycle_warnings, short_span_warnings, trend_warnings
 from fcp_pymc.calibrated.change import Allowances, Change, order_by_contrast, positions_of, probability_from, summarise
 from fcp_pymc.calibrated.clock_steps import without_clock_steps
 from fcp_pymc.calibrated.fit import Fit, fit
@@ -111,12 +111,12 @@ class CalibratedMethod:
             raise InputError(f"n_changes must be at most {most} for {n} curves, but is {self.n_changes}.")
         settings = vars(self) | {"kinds": None if engine.explicit else list(self.kinds or KINDS)}
         if self.prior is not None:
-            from fcp_pymc.calibrated.modelled import of_kinds, under_sequence_model
+            from fcp_pymc.calibrated.modelled import of_kinds, under_sequence_model  # which loads Numba
 
             if engine.explicit:
                 raise InputError("prior and model were both given, but a SequencePrior has its own model; keep one.")
             settings["prior"] = json.loads(json.dumps(asdict(self.prior)))  # as it will be when loaded
-            prior = of_kinds(self.prior, settings["kinds"])
+            prior = of_kinds(self.prior, self.kinds or KINDS)
             return under_sequence_model(curves, prior, settings, engine.sampling, verify)
         decide = self._under_model if engine.explicit else self._under_fitted_noise
         decision = decide(curves, engine, verify)
@@ -164,7 +164,9 @@ class CalibratedMethod:
         is_slow = noise.degree > 0 or noise.wanders
         names, clock = (seasons.names, seasons.clock) if seasons else ([], None)
         steps = np.array([change.index for change in changes if change.kind == "step"], int)
-        warnings = season_warnings(curves, rest, names, clock, steps, len(changes), is_slow) * self.remove_annual
+        factor = seasons.scale.max() if seasons and seasons.scale is not None else None
+        warnings = cycle_warnings(curves.values - rest, names, clock, factor) if names else []
+        warnings += short_span_warnings(curves, steps, len(changes), is_slow) * self.remove_annual
         if own is None and not noise.degree and "step" in fitted.evidence.by_kind:
             warnings += trend_warnings(mean, fitted.search, labels)
         if seasons and seasons.clock and self.n_changes is None:

@@ -12,7 +12,7 @@ from analytic.sequence.course import WANDERING, course_of
 from analytic.sequence_prior import KIND_OF_FORM, KINDS
 from fcp_pymc.calibrated.allowed import allowed_for, seasons_found
 from fcp_pymc.calibrated.calendar import seasons_of
-from fcp_pymc.calibrated.cautions import season_warnings
+from fcp_pymc.calibrated.cautions import cycle_warnings, short_span_warnings
 from fcp_pymc.calibrated.change import order_by_contrast
 from fcp_pymc.calibrated.columns import columns_of
 from fcp_pymc.calibrated.locating import likely_windows, ordered_windows
@@ -69,11 +69,11 @@ def under_sequence_model(
     changes = reported_changes(curves.copy(data=values), columns, course, posterior, whole, windows)
     changes = changes.assign(probabilities_of(whole))
     noise = allowed_for(posterior, columns, prior.degree) | {"seasons": names, "monte_carlo_error": whole.error}
-    warnings = []
+    warnings = cycle_warnings(curves.values - values, names, clock) if names else []
     if settings["remove_annual"]:
         steps = changes["index"].values[changes["kind"].values == "step"]
         is_slow = bool(noise["drift_degree"] or noise["wanders"])
-        warnings = season_warnings(curves, values, names, clock, steps, changes.sizes["change"], is_slow)
+        warnings += short_span_warnings(curves, steps, changes.sizes["change"], is_slow)
     if whole.error > _LARGE_ERROR:
         warnings.append(
             f"The chains disagree on the number of changes, with a Monte Carlo error of {whole.error:.2f} in its "

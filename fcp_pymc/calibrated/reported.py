@@ -41,7 +41,7 @@ def reported_changes(
     whole: SequencePosterior,
     windows: Windows,
 ) -> xr.Dataset:
-    """``posterior`` gives their places and sizes, and ``whole``, which is not told their number, their probabilities."""
+    """``posterior`` gives their places and sizes. ``whole`` is not told their number, and gives the rest."""
     (n, m), count, basis, weights = curves.shape, len(windows.first), columns.basis, columns.scale**-2
     weights = weights / weights.max()
     fit = course.changes + course.slow

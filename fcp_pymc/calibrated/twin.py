@@ -24,13 +24,13 @@ def sample_twin(
     events = closed.events
     room = int(np.bincount(events.draw, minlength=1).max()) + _SPARE_SLOTS
     chosen = np.linspace(0, closed.draws - 1, settings.chains).astype(int)
-    rows, starts = np.c_[events.form, events.start, events.stop, events.slabs], []
-    for own in (rows[events.draw == draw] for draw in chosen):
-        starts.append(np.vstack([own, np.tile(np.r_[NONE, 0 * rows[:0].sum(axis=0)[1:]], (room - len(own), 1))]))
+    rows = np.c_[events.form, events.start, events.stop, events.slabs]
+    starts = np.zeros((settings.chains, room, rows.shape[1]), int)
+    starts[..., FORM] = NONE
+    for start, own in zip(starts, (rows[events.draw == draw] for draw in chosen), strict=True):
+        start[: len(own)] = own
     model = sequence_model(columns.x, prior, room=room, **columns.arguments)
-    drawn = sample_stepwise(
-        model, settings, given={"events": np.array(starts), "background": closed.background[chosen]}
-    )
+    drawn = sample_stepwise(model, settings, given={"events": starts, "background": closed.background[chosen]})
     if warn:
         warn_unless_mixed(*drawn)
     return drawn

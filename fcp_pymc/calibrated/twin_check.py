@@ -66,8 +66,8 @@ def check_against_twin(
     drawn = sample_twin(columns, prior, closed, settings)
     twin, tally = as_posterior(closed.layout, drawn), Tally(result.labels)
     stated = result.changes["change_probability"].values
-    places = (each / max(each.sum(), 1) for each in (stated.sum(axis=1), twin.change_probability.sum(axis=1)))
-    tally.add_distributions(_PART, *places, *mixing(*drawn))
+    ours, twins = (each / max(each.sum(), 1) for each in (stated.sum(axis=1), twin.change_probability.sum(axis=1)))
+    tally.add_distributions(_PART, ours, twins, *mixing(*drawn))
 
     long = sequence_posterior(columns.x, prior, draws=2 * settings.draws, **columns.arguments)
     tight, returned = (_Draws(twin, settings.chains, each.draws) for each in (long, closed))

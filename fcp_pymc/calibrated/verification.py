@@ -49,6 +49,7 @@ def check_default(
 ) -> CrossCheck:
     tally = Tally(result.labels)
     unchecked = ["the kinds and sizes", "the seasons, drift, scores and shuffles, which the twin takes as given"]
+    unchecked += ["the priors, P(no change), each coefficient's inclusion, and whether an interval is too wide"]
     tally.hold("noise", [_noise_claim(fitted)])
     if own is not None:
         _hold_own_times(tally, fitted, own, settings, result)

@@ -120,7 +120,7 @@ def _logp(x: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: An
     """
     noise = x - x @ regression - mean
     forecast, memory = gain * noise, phi - gain
-    for lag in 2 ** np.arange((n - 1).bit_length()):
+    for lag in (2**power for power in range((n - 1).bit_length())):
         forecast, memory = forecast + memory * _delayed(forecast, lag), memory * _delayed(memory, lag)
     return pm.logp(pm.Normal.dist(_delayed(forecast, 1), deviation), noise)
 

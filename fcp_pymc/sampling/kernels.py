@@ -61,7 +61,8 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
 def has_own_proposal(model: Any) -> bool:
     """Whether it has the data of one of the package's own models, which need no Laplace fit."""
     names = {each.name for each in model.data_vars}
-    return any(set(kind.data) <= names for kind in (ScoreProposal, SharedProposal, *_WHOLE))
+    kinds: list[Any] = [ScoreProposal, SharedProposal, *_WHOLE]
+    return any(set(kind.data) <= names for kind in kinds)
 
 
 def _proposal(batched: BatchedModel, own: Any, names: Collection[str], point: Points) -> Proposal:

@@ -33,7 +33,7 @@ class SequenceKernel:
         """Without any event, unless ``events`` and ``background`` are ``given``."""
         state = {name: np.repeat(self._batched.start[name][None], chains, axis=0) for name in self._names}
         state |= given or {}
-        for part in self._parts:
+        for part in self._parts.tolist():
             state = move_backgrounds(self._terms, state, part, rng)
         return self._drawn(state, rng)
 

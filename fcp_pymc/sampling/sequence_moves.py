@@ -66,7 +66,7 @@ def move_event(terms: SequenceTerms, state: State, rng: np.random.Generator) -> 
     factors = [_log_factors(block, terms.table.slab_variance[form, b]) for b, block in enumerate(blocks)]
     by_slabs, slabs = _over_slabs(terms, form, np.stack(factors, axis=2), rng)
     chosen = _pick(np.c_[weight + by_slabs, empty], rng)
-    for chain in np.flatnonzero(chosen < kept.shape[1]):
+    for chain in np.flatnonzero(chosen < kept.shape[1]).tolist():
         events[chain, slot[chain]] = *candidates[chain, chosen[chain]], *slabs(chain, chosen[chain])
     return state | {"events": events}
 
@@ -145,7 +145,7 @@ def draw_continuous(terms: SequenceTerms, state: State, rng: np.random.Generator
     term, effect = np.split(given[:, 1:] / sigma[:, None], [count - 1], axis=1)
     level = given[:, 0] + terms.centre @ (np.eye(d) - regression)
     values = {"level": level, "log_sigma": np.log(sigma), "term": term, "effect": effect}
-    return state | values | {"regression": regression[:, *terms.pairs]}
+    return state | values | {"regression": regression[:, terms.earlier, terms.later]}
 
 
 def _pick(log_weights: Array, rng: np.random.Generator) -> Array:

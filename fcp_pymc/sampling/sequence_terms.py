@@ -33,7 +33,7 @@ class SequenceTerms:
         self.table = table = SimpleNamespace(**{name.removesuffix("_table"): value for name, value in data.items()})
         self.centre, self.n, self.blocks = np.median(x, axis=0), len(x), len(table.group)
         self.x, self.of_column = x - self.centre, np.repeat(table.group, np.diff(table.edges))
-        self.pairs = np.nonzero(np.triu(self.of_column[:, None] == self.of_column, 1))
+        self.earlier, self.later = np.nonzero(np.triu(self.of_column[:, None] == self.of_column, 1))
 
     def by_block(self, state: State, shapes: Array | None = None) -> Iterator[Block]:
         table, events, terms = self.table, state["events"], self.table.design.shape[1]
@@ -99,5 +99,5 @@ class SequenceTerms:
 
     def regression(self, state: State) -> Array:
         matrix = np.zeros((len(state["level"]), len(self.centre), len(self.centre)))
-        matrix[:, *self.pairs] = state.get("regression", 0)
+        matrix[:, self.earlier, self.later] = state.get("regression", 0)
         return matrix

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
+import analytic
 import fcp_pymc as fcp
 from fcp_pymc.fields import cells
 from fcp_pymc.fields.discoveries import q_values
@@ -43,6 +44,8 @@ def test_one_value_a_curve_and_the_papers_method(field):
 def test_a_bad_option_or_dim_is_raised_at_once(field):
     with pytest.raises(fcp.InputError, match="sensitivity"):
         run(field.chunk(lat=1), sensitivity=-1)
+    with pytest.raises(fcp.InputError, match="not calibrated"):
+        run(field, prior=analytic.SequencePrior())
     with pytest.raises(fcp.InputError, match="name yours"):
         fcp.detect_many(field)
 
