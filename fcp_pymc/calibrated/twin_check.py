@@ -48,9 +48,9 @@ class _Draws:
         share, mean = max(has_say.mean(), 1 / len(values)), float(values[has_say].mean()) if has_say.any() else stated
         centred = np.where(has_say, values - mean, 0) / share
         ess = max(effective_draws(centred.reshape(1, self.chains, -1), "mean")[0], 1)
-        variance = max(centred.var(), stated % 1 * (1 - stated % 1) / share)
-        own = self.stated_draws / _DRAWS_AN_EFFECTIVE_ONE
-        mcse = np.sqrt(variance / ess + max(variance / own, error**2) + (share * own) ** -2)
+        # If the two agree, both have the twin's variance. Each may also hit or miss a rare event by one draw.
+        variance, own = centred.var(), self.stated_draws / _DRAWS_AN_EFFECTIVE_ONE
+        mcse = np.sqrt(variance / ess + max(variance / own, error**2) + (ess**-2 + own**-2) / share**2)
         return Claim(name, stated, mean, float(mcse), faults)
 
 
