@@ -11,7 +11,6 @@ from analytic.arrays import Array
 
 # A product with this sums a few rows at a time, several times as fast as cumsum walks down the columns.
 _RUNNING = np.tri(24, dtype=np.float32)
-_LEAST_LEFT = 0.01  # the first curve of a random walk is all but fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,14 +171,8 @@ class ColumnNoise:
     def transposed(self, u: Array) -> Array:
         return self._each(Arma.transposed, u)
 
-    def centre(self, u: Array, *, in_place: bool = False) -> Array:
-        if not in_place:
-            return self._each(Arma.centre, u)
-        if self.is_plain and not self.degree:  # on a long stretch, a copy would cost as much as the subtraction
-            u -= u.mean(axis=0)
-        else:
-            u[:] = self._each(Arma.centre, u)
-        return u
+    def centre(self, u: Array) -> Array:
+        return self._each(Arma.centre, u)
 
     def explained(self, regressors: Array, u: Array) -> Array:
         """The sum of squares that each regressor alone explains in each whitened, centred column."""
@@ -189,15 +182,6 @@ class ColumnNoise:
             design = (design / np.linalg.norm(design, axis=0)).astype(u.dtype)
             squares[:, columns] = (design.T @ u[:, columns]) ** 2
         return squares
-
-    @cached_property
-    def residual_scale(self) -> Array:
-        """√(1 - leverage): how much of each whitened curve's noise is left by `centre`, for each column."""
-        by_part = [np.sqrt(np.maximum(1 - (noise.means**2).sum(axis=1), _LEAST_LEFT)) for noise, _ in self.parts]
-        part = np.zeros(len(self.phi) if by_part[1:] else 1, int)
-        for k, (_, columns) in enumerate(self.parts):
-            part[columns] = k
-        return np.array(by_part, np.float32).T[:, part]
 
     def _each(self, method: Callable[[Arma, Array], Array], x: Array) -> Array:
         if len(self.parts) == 1:
@@ -213,7 +197,6 @@ class BlockSquares:
 
     def __init__(self, u: Array, noise: ColumnNoise) -> None:
         self._parts, self.sums = noise.parts, prefix_sums(noise.transposed(u))
-        self._gradual: dict[int, list[Array]] = {}
 
     def __call__(self, starts: ArrayLike, stops: ArrayLike) -> Array:
         """A row for each block [start, stop)."""
@@ -222,29 +205,6 @@ class BlockSquares:
         squares *= squares
         for noise, columns in self._parts:
             squares[:, columns] /= noise.information(starts, stops).astype(squares.dtype)[:, None]
-        return squares
-
-    def gradual(self, positions: Array, rise: int) -> Array:
-        """A row for each step that takes ``rise`` curves. It is a weighted mean of sharp steps, and so
-
-        |Σ wₐ hₐ|² = Σ wₐ |hₐ|² - Σ wₐ w_b |hₐ - h_b|²  over a < b.
-        """
-        weights = np.diff(shapes("step", 2 * (rise // 2) + 1, [rise // 2], rise)[:, 0], prepend=0)
-        if rise not in self._gradual:
-            steps = np.arange(len(self.sums))
-            self._gradual[rise] = [
-                np.correlate(noise.information(0 * steps, steps), weights) for noise, _ in self._parts
-            ]
-            for (noise, _), information in zip(self._parts, self._gradual[rise], strict=True):
-                for lag in range(1, len(weights)):
-                    apart = noise.information(steps[:-lag], steps[lag:])
-                    information -= np.correlate(apart, weights[:-lag] * weights[lag:])
-        first, squares = positions - rise // 2, np.zeros((len(positions), self.sums.shape[1]), self.sums.dtype)
-        for later, weight in enumerate(weights.tolist()):
-            squares += weight * self.sums[first + later]
-        squares *= squares
-        for (_, columns), information in zip(self._parts, self._gradual[rise], strict=True):
-            squares[:, columns] /= information[first, None].astype(squares.dtype)
         return squares
 
 

@@ -13,6 +13,7 @@ from analytic.arrays import Array, InputError, as_floats, as_series
 FORMS = ("step", "gradual", "episode", "turn", "spread", "ramp", "outlier")
 STEP, GRADUAL, EPISODE, TURN, SPREAD, RAMP, OUTLIER = range(len(FORMS))
 KINDS = ("step", "slope", "spread")
+WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 KIND_OF_FORM = (0, 0, 0, 1, 2)  # a ramp or an outlier is no change
 
 
@@ -25,38 +26,41 @@ class SequencePrior:
     """
 
     # How many events there are, and where.
-    odds: float = 0.35  # of one more event that is a change, however many there are
-    forms: tuple[float, ...] = (0.34, 0.13, 0.2, 0.12, 0.21)  # step, gradual step, episode, turn, spread
-    ramps: float = 1.0  # the expected number of slow rises, which are no change
+    odds: float = 0.35  # of a first event that is a change
+    firmness: float = 3.0  # the events that those odds are worth, as each change makes another likelier
+    forms: tuple[float, ...] = (0.52, 0.11, 0.14, 0.13, 0.1)  # step, gradual step, episode, turn, spread
+    restless: float = 0.07  # times the odds of a change in the mean, where the first block's noise persists
+    ramps: float = 0.45  # the expected number of slow rises, which are no change
     outliers: float = 1e-4  # expected for each curve, beyond those that their scale allows for
     longest_outlier: int = 2  # curves; a longer blip is an episode
     longest_rise: int = 20  # curves that a gradual step may take; a longer one is a ramp
     episode: float = 20.0  # curves: the likeliest length
     min_size: int = 2  # curves between two changes
-    margin: int = 6  # curves between a turn or a spread and either end, since fewer have no slope or spread
+    margin: int = 6  # curves between either end and a gradual step, a turn or a spread: fewer show no slope or spread
     # How large an event is, and in which blocks. A block of d columns divides each variance by √d.
     slabs: tuple[tuple[float, float], ...] = (
-        (0.15, 0.15), (0.6, 0.3), (2.5, 0.25), (12.0, 0.15), (150.0, 0.08), (1e4, 0.05), (1e8, 0.02),
+        (0.15, 0.07), (0.6, 0.66), (2.5, 0.08), (12.0, 0.07), (150.0, 0.06), (1e4, 0.04), (1e8, 0.02),
     )  # fmt: skip
-    form_variance: tuple[float, ...] = (1.0, 60.0, 2.0, 400.0, 1.0, 4.0, 30.0)  # times that; then ramp and outlier
+    form_variance: tuple[float, ...] = (1.0, 30.0, 2.0, 400.0, 4.0, 4.0, 30.0)  # times that; then ramp and outlier
     slab_scatter: float = 0.15  # the weight of a block's slab falls by this factor for each row from the event's
     extents: tuple[tuple[float, float, float], ...] = (  # the inclusion of the first block, and of the last
-        (0.95, 0.95, 0.3), (0.9, 0.02, 0.4), (0.3, 0.3, 0.3),
+        (0.95, 0.95, 0.5), (0.9, 0.02, 0.33), (0.3, 0.3, 0.17),
     )  # fmt: skip
-    with_spread: float = 0.1  # the inclusion of a block of sizes in a step or an episode
+    with_spread: float = 0.03  # the inclusion of a block of sizes in a sudden step or an episode
     # What is no change, by block. The first row of each table is the plainest choice.
     noise: tuple[tuple[float, float, float], ...] = (  # φ, and the share of new variance that persists
-        (0.0, 0.0, 0.5), (0.25, 1.0, 0.08), (0.5, 1.0, 0.08), (0.75, 1.0, 0.06), (0.8, 0.25, 0.06),
-        (0.95, 0.04, 0.04), (0.999, 0.002, 0.02), (0.98, 0.15, 0.06), (0.98, 0.5, 0.05), (0.99, 1.0, 0.05),
+        (0.0, 0.0, 0.7), (0.25, 1.0, 0.075), (0.5, 1.0, 0.03), (0.75, 1.0, 0.03), (0.8, 0.25, 0.025),
+        (0.95, 0.04, 0.02), (0.999, 0.002, 0.015), (0.98, 0.15, 0.05), (0.98, 0.5, 0.02), (0.99, 1.0, 0.035),
     )  # fmt: skip
     drift: tuple[tuple[float, float, float, float], ...] = (  # variances: the line's rise, degree 2, each next's ratio
-        (0.0, 0.0, 0.0, 0.7), (3.0, 0.0, 0.0, 0.06), (40.0, 0.0, 0.0, 0.05), (2e3, 0.0, 0.0, 0.03),
-        (1e6, 0.0, 0.0, 0.01), (1e12, 0.0, 0.0, 0.01), (4.0, 0.5, 0.6, 0.06), (100.0, 10.0, 0.25, 0.03),
-        (100.0, 10.0, 0.65, 0.03), (1e6, 1e3, 0.25, 0.02),
+        (0.0, 0.0, 0.0, 0.7), (3.0, 0.0, 0.0, 0.055), (40.0, 0.0, 0.0, 0.06), (2e3, 0.0, 0.0, 0.03),
+        (1e6, 0.0, 0.0, 0.01), (1e12, 0.0, 0.0, 0.01), (4.0, 0.5, 0.6, 0.07), (100.0, 10.0, 0.25, 0.025),
+        (100.0, 10.0, 0.65, 0.02), (1e6, 1e3, 0.25, 0.02),
     )  # fmt: skip
     degree: int = 9  # of the drift's last Legendre polynomial
     seasons: tuple[tuple[float, float], ...] = ((0.0, 0.4), (0.1, 0.2), (2.0, 0.2), (50.0, 0.15), (1e4, 0.05))
     alike: float = 0.8  # the chance that a block takes the sequence's usual noise, drift or seasons
+    steady_sizes: float = 0.03  # times the weight of persistence or seasons in the sizes, which never drift or wander
     # How `detect` makes the columns and the scales.
     columns: tuple[float, ...] = (0.35, 48.0)  # at most so many for each curve, and so many in all
     window: int = 15  # curves whose median a curve is held against
@@ -68,6 +72,7 @@ class SequencePrior:
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name), field.default))
         shares: dict[str, Any] = {
             "alike": self.alike,
+            "restless": self.restless,
             "with_spread": self.with_spread,
             "Each inclusion of extents": np.array(self.extents)[:, :2],
             "Each share of noise": np.array(self.noise)[:, 1],
@@ -78,7 +83,7 @@ class SequencePrior:
         if max(phi for phi, _, _ in self.noise) >= 1:
             raise InputError("Each φ of noise must be under 1; use 0.999 for a random walk.")
         positive = ("odds", "min_size", "margin", "slab_scatter", "degree", "form_variance", "handicap", "degrees")
-        least = {name: np.min(getattr(self, name)) for name in positive}
+        least = {name: np.min(getattr(self, name)) for name in (*positive, "firmness", "restless", "steady_sizes")}
         least |= {"Each variance of slabs": min(self.slabs)[0], "Each inclusion": np.array(self.extents)[:, :2].min()}
         for name in (name for name, value in least.items() if value == 0):
             raise InputError(f"{name} must be above 0.")
@@ -110,38 +115,51 @@ class SequencePrior:
         widths += dyadic(sizes.shape[1])
         shrink = np.array(widths, float) ** -0.5
         design = np.c_[np.polynomial.legendre.legvander(np.linspace(-1, 1, n), self.degree), seasons]
-        # Without seasonal terms there is nothing to choose.
-        tables = [np.array(self.noise), np.array(self.drift), np.array(self.seasons if seasons.size else [(0, 1)])]
-        variance = np.zeros((len(tables[1]), len(tables[2]), design.shape[1]))
-        variance[..., 1] = tables[1][:, :1] / 4  # the line runs from -1 to 1
-        variance[..., 2 : self.degree + 1] = (tables[1][:, 1:2] * tables[1][:, 2:3] ** np.arange(self.degree - 1))[
-            :, None
-        ]
-        variance[..., self.degree + 1 :] = tables[2][:, :1]
-        usual = np.zeros((len(tables), max(map(len, tables))))
-        for row, table in zip(usual, tables, strict=True):
-            row[: len(table)] = table[:, -1] / table[:, -1].sum()
+        first, count = self.odds / (1 + self.odds), np.arange(n + 1)
+        another = (first * self.firmness + count) / (self.firmness + count)  # under a beta prior on that chance
         slabs, rows = np.array(self.slabs), np.arange(len(self.slabs))
         near = self.slab_scatter ** np.abs(rows[:, None] - rows)
-        shortest = np.array([max(self.min_size, self.margin * (form in (TURN, SPREAD))) for form in range(RAMP)])
+        needs_margin = np.isin(np.arange(RAMP), (GRADUAL, TURN, SPREAD))
         return Layout(  # in C's order throughout, for which the loops are compiled
             columns=np.ascontiguousarray(np.c_[x, sizes]),
             edges=np.cumsum([0, *widths]),
             group=group,
             scale=np.array([scale[:, 0], np.ones(n)], order="C"),
             design=np.ascontiguousarray(design),
-            design_variance=shrink[:, None, None, None] * variance,
-            noise=tables[0][:, :2].copy(),
-            usual=usual,
-            own=self.alike * np.eye(usual.shape[1]) + (1 - self.alike) * usual[:, None],
             rate=self._rates(n, has_sizes=sizes.size > 0),
-            margins=np.r_[shortest, self.longest_rise, 0],
+            log_count=np.r_[0, np.cumsum(np.log((count + 1) * another / first))],
+            margins=np.r_[np.maximum(self.min_size, self.margin * needs_margin), self.longest_rise, 0],
             min_size=self.min_size,
             slab_variance=np.multiply.outer(self.form_variance, np.outer(shrink, np.r_[0, slabs[:, 0]])),
             slab_weight=slabs[:, 1] / slabs[:, 1].sum(),
             slab_near=near / near.sum(axis=1, keepdims=True),
             **self._extents(group),
+            **self._backgrounds(shrink, seasons.shape[1]),
         )
+
+    def _backgrounds(self, shrink: Array, seasonal_terms: int) -> dict[str, Array]:
+        noise, drift = np.array(self.noise), np.array(self.drift)
+        seasons = np.array(self.seasons if seasonal_terms else [(0, 1)])  # or there is nothing to choose
+        variance = np.zeros((len(drift), len(seasons), 1 + self.degree + seasonal_terms))
+        variance[..., 1] = drift[:, :1] / 4  # the line runs from -1 to 1
+        variance[..., 2 : self.degree + 1] = drift[:, None, 1:2] * drift[:, None, 2:3] ** np.arange(self.degree - 1)
+        variance[..., self.degree + 1 :] = seasons[:, :1]
+        usual = np.zeros((2, 3, max(len(noise), len(drift), len(seasons))))
+        for part, table in enumerate((noise, drift, seasons)):
+            usual[:, part, : len(table)] = table[:, -1]
+        of_sizes = usual[1]
+        of_sizes[0, 1 : len(noise)] *= self.steady_sizes * (noise[1:, 0] < WANDERING)
+        of_sizes[1, 1:] = 0
+        of_sizes[2, 1:] *= self.steady_sizes
+        of_sizes[~of_sizes.any(axis=1), 0] = 1
+        usual /= usual.sum(axis=2, keepdims=True)
+        return {
+            "design_variance": shrink[:, None, None, None] * variance,
+            "noise": noise[:, :2].copy(),
+            "usual": usual,
+            "own": self.alike * np.eye(usual.shape[2]) + (1 - self.alike) * usual[:, :, None],
+            "pace": np.where(noise[:, 0] * noise[:, 1] > 0, self.restless, 1.0),
+        }
 
     def _rates(self, n: int, has_sizes: bool) -> Array:
         """The weight of an event at any one start, by its form and length."""
@@ -151,7 +169,7 @@ class SequencePrior:
         for form, first, last, weight in (
             (GRADUAL, 2, self.longest_rise, length**-0.5),
             (EPISODE, blip + 1, n - 2 * self.min_size, length / (length + self.episode) ** 2),
-            (RAMP, self.longest_rise + 1, n - 2 * self.min_size, (length - self.longest_rise) / length**2),
+            (RAMP, self.longest_rise + 1, n - 2 * self.min_size, (length - self.longest_rise) ** 2 / length**3),
             (OUTLIER, 1, min(blip, n // 2 - 1), length**-2),
         ):
             allowed = weight * (length >= first) * (length <= last)
@@ -166,7 +184,7 @@ class SequencePrior:
         for blocks in (is_size, ~is_size):
             inclusion[:, :, blocks] = np.linspace(extents[:, 0], extents[:, 1], blocks.sum(), axis=1)
         inclusion[:TURN, :, is_size] = self.with_spread
-        inclusion[[TURN, RAMP]] *= ~is_size
+        inclusion[[GRADUAL, TURN, RAMP]] *= ~is_size
         inclusion[SPREAD, :, ~is_size] = 0
         leads = np.array([is_size if form == SPREAD else ~is_size | (form == OUTLIER) for form in range(len(FORMS))])
         some = 1 - (1 - inclusion * leads[:, None]).prod(axis=2)
@@ -184,9 +202,11 @@ class Layout(NamedTuple):
     design: Array  # (curve, term): Legendre's polynomials, then the seasons
     design_variance: Array  # (block, drift, seasons, term). The level's is not used, as its prior is flat
     noise: Array  # (choice, [φ, share])
-    usual: Array  # ([noise, drift, seasons], choice): the prior of a group's usual choice
-    own: Array  # ([noise, drift, seasons], usual choice, a block's choice)
+    usual: Array  # (group, [noise, drift, seasons], choice): the prior of the usual choice
+    own: Array  # (group, [noise, drift, seasons], usual choice, a block's choice)
     rate: Array  # (form, length): the weight of an event at any one start
+    log_count: Array  # (events that are changes): the log of a factor on their rates
+    pace: Array  # (the first block's noise): a factor on the rate of each change in the mean
     margins: Array  # (form): the fewest curves before and after an event
     min_size: int
     slab_variance: Array  # (form, block, slab), where slab 0 is the spike

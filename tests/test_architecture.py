@@ -89,6 +89,7 @@ def test_models_and_samplers_use_no_closed_form(folder):
         "analytic.SharedPrior",
         "analytic.ScorePrior",
         "analytic.SequencePrior",
+        "analytic.compiled",
         "fcp_pymc.common",
         "fcp_pymc.models",
         "fcp_pymc.sampling",
@@ -107,7 +108,7 @@ def test_the_analytic_path_loads_neither_pymc_nor_matplotlib():
     code = (
         "import sys, fcp_pymc as fcp, fcp_pymc.cli; y = fcp.simulate(seed=0).curves;"
         "[repr(fcp.detect(y, m, model=k)) for m in ('paper', 'calibrated') for k in (None, 'trend')];"
-        "print(sorted({'pymc', 'pytensor', 'arviz', 'matplotlib', 'numba'} & set(sys.modules)))"
+        "print(sorted({'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "[]\n"
 

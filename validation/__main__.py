@@ -26,7 +26,6 @@ STUDIES = (
     "real_data",
     "mcmc_speed",
     "speed",
-    "sequence_speed",
     "reading",
     "scale",
     "field",

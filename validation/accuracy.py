@@ -12,6 +12,7 @@ from validation.scenarios import SIZED_SCENARIOS, Scenario, f1_score
 from validation.study import Study
 
 OURS, PAPER = "calibrated default", "paper's rule"
+_SLOW_RUNS = 3  # of a permutation test, on 150 curves or fewer
 
 
 def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: int) -> dict[str, float]:
@@ -22,24 +23,18 @@ def scores(scenario: Scenario, penalties: Mapping[str, float], runs: int, seed: 
     for name, method in ((OURS, "calibrated"), (PAPER, "paper")):
         result[name] = float(np.mean([f1_score(fcp.detect(y, method).change_points, truth) for y, truth in draws]))
     for name, view in PEERS:
-        f1: list[float] = []
-        # A permutation test is slow, so it sees fewer draws, and the rest of them only if it comes near.
-        slow = [max(1, count * 150 // max(scenario.n, 150)) for count in (runs // 12, runs * 2 // 3)]
-        for count in [runs] if name in PENALISED else slow:
-            f1 += [f1_score(run_peer(name, view, y, penalties), truth) for y, truth in draws[len(f1) : count]]
-            if np.mean(f1) < result[OURS] - 0.15:
-                break
-        result[f"{name}, {view}"] = float(np.mean(f1))
+        seen = draws if name in PENALISED else draws[: max(1, _SLOW_RUNS * 150 // max(scenario.n, 150))]
+        result[f"{name}, {view}"] = float(np.mean([f1_score(run_peer(name, view, y, penalties), t) for y, t in seen]))
     return result
 
 
 def run(study: Study) -> None:
     scenarios = study.size(list(SIZED_SCENARIOS), [s for s in SIZED_SCENARIOS if (s.n, s.m) == (30, 12)])
     keys = list(product(PENALISED, sorted({(s.n, s.m) for s in scenarios})))
-    found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(300, 20)) for name, size in keys])
+    found = study.map("Peers' penalties", fair_penalty, [(name, *size, study.size(100, 20)) for name, size in keys])
     penalty = dict(zip(keys, found, strict=True))
     jobs = [
-        (s, {name: penalty[name, (s.n, s.m)] for name in PENALISED}, study.size(120, 2), study.seed) for s in scenarios
+        (s, {name: penalty[name, (s.n, s.m)] for name in PENALISED}, study.size(16, 1), study.seed) for s in scenarios
     ]
     table = pd.DataFrame(study.map("Scenarios", scores, jobs), [scenario.name for scenario in scenarios])
 

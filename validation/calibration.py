@@ -9,7 +9,7 @@ import fcp_pymc as fcp
 from validation.scenarios import HARD_NOISES, NOISES, SIZED_SCENARIOS, Scenario, judged_changes, noise
 from validation.study import Study
 
-SIZES = ((30, 12), (30, 365), (60, 24), (150, 64), (100, 1))
+SIZES = ((30, 12), (30, 365), (150, 64), (100, 1))
 
 
 def false_alarms(kind: str, n: int, m: int, runs: int, seed: int, method: str = "calibrated") -> float:
@@ -28,16 +28,16 @@ def intervals(scenario: Scenario, runs: int, seed: int) -> list[tuple[str, float
 
 
 def run(study: Study) -> None:
-    kinds, sizes, runs = NOISES + HARD_NOISES, study.size(SIZES, SIZES[:1]), study.size(100, 2)
+    kinds, sizes, runs = NOISES + HARD_NOISES, study.size(SIZES, SIZES[:1]), study.size(25, 1)
     rates = study.map("False alarms", false_alarms, [(k, *size, runs, study.seed) for k, size in product(kinds, sizes)])
     table = pd.DataFrame(np.reshape(rates, (len(kinds), -1)), columns=[f"{n} x {m}" for n, m in sizes])
     table.insert(0, "noise", kinds)
     paper = [(kind, 100, 16, runs, study.seed, "paper") for kind in kinds]
     table["paper's rule, 100 x 16"] = study.map("The paper's rule", false_alarms, paper)
-    study.table("false alarms", table, digits=1)
+    study.table("false alarms", table, digits=0)
 
     scenarios = [s for s in SIZED_SCENARIOS if (s.n, s.m) == (150, 64)][:: study.size(1, 20)]
-    found = study.map("Intervals", intervals, [(scenario, study.size(15, 3), study.seed) for scenario in scenarios])
+    found = study.map("Intervals", intervals, [(scenario, study.size(8, 3), study.seed) for scenario in scenarios])
     changes = pd.DataFrame([row for rows in found for row in rows], columns=["noise", "probability", "real", "covered"])
     real = changes[changes["real"]]
     coverage = pd.concat([real, real.assign(noise="all")]).groupby("noise", sort=False)["covered"].agg(["size", "mean"])

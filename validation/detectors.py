@@ -5,18 +5,13 @@ from typing import Any
 
 import numpy as np
 
-import analytic
 import fcp_pymc as fcp
 from validation.cusum import functional_cusum
 from validation.edivisive import e_divisive
 from validation.peers import forest
 
-DEFAULT, MODEL = "default", "sequence model"
+OURS = "ours"
 _MOST_CHANGES = 30  # that Rbeast may find
-
-
-def under_model(curves: Any) -> fcp.Result:
-    return fcp.detect(curves, prior=analytic.SequencePrior())
 
 
 def _stated(result: fcp.Result) -> dict[int, float]:
@@ -41,8 +36,7 @@ def _sure(method: Callable[[np.ndarray], list[int]]) -> Callable[[Any], dict[int
 
 
 DETECTORS: dict[str, Callable[[Any], dict[int, float]]] = {
-    MODEL: lambda curves: _stated(under_model(curves)),
-    DEFAULT: lambda curves: _stated(fcp.detect(curves)),
+    OURS: lambda curves: _stated(fcp.detect(curves)),
     "Rbeast": _rbeast,
     "functional CUSUM": _sure(functional_cusum),
     "E-Divisive": _sure(lambda x: e_divisive(x, permutations=99)),

@@ -33,18 +33,12 @@ def troubled(model: str, rng: np.random.Generator, n: int = 120) -> tuple[np.nda
     return fcp.idwt(b), [change]
 
 
-def trial(model: str, seed: int, run: int, draws: int) -> tuple[float, float, float, bool]:
+def trial(model: str, seed: int, run: int, draws: int) -> tuple[float, float, bool]:
     curves, truth = troubled(model, np.random.default_rng([seed, run, *model.encode()]))
-    scores = [
-        f1_score(fcp.detect(curves, model=m, seed=run, draws=draws).change_points, truth)
-        for m in ("paper", model, None)
-    ]
-    return (
-        scores[0],
-        scores[1],
-        scores[2],
-        fcp.compare_models(curves, MODELS, seed=run, draws=draws).index[0] == model,
+    plain, own = (
+        f1_score(fcp.detect(curves, model=m, seed=run, draws=draws).change_points, truth) for m in ("paper", model)
     )
+    return plain, own, fcp.compare_models(curves, MODELS, seed=run, draws=draws).index[0] == model
 
 
 def run(study: Study) -> None:
@@ -52,7 +46,7 @@ def run(study: Study) -> None:
     for model, trouble in TROUBLES.items():
         results = study.map(model, trial, [(model, study.seed, k, draws) for k in range(runs)])
         rows.append((model, trouble, *np.mean(results, axis=0)))
-    columns = ["extension", "data", "F1, paper's model", "F1, extension", "F1, default", "comparison picks it"]
+    columns = ["extension", "data", "F1, paper's model", "F1, extension", "comparison picks it"]
     study.table("extensions", pd.DataFrame(rows, columns=columns))
 
     if (curves := study.berkeley()) is not None:

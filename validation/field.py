@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster, futures_of
 import fcp_pymc as fcp
 from validation.study import Study
 
-_CHUNK = 25
+_CHUNK = 10
 
 
 def write_field(path: Path, sequences: int, points: int, seed: int) -> None:
@@ -58,7 +58,7 @@ def by_command(path: Path) -> tuple[xr.Dataset, float]:
 def run(study: Study) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "field.nc")
-        write_field(path, study.size(2000, 60), study.size(256, 8), study.seed)
+        write_field(path, study.size(400, 24), study.size(16, 4), study.seed)
         start = perf_counter()
         expected = fcp.detect_many(xr.load_dataarray(path))
         alone = perf_counter() - start

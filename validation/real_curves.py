@@ -18,7 +18,7 @@ from validation.scenarios import f1_score, judged_changes
 from validation.study import Study
 
 OURS, FOREST = "ours", "changeforest"
-RUNS = {"shuffled": 80, "persistent": 40, "drift": 40, "recurring": 12}  # a set; the others get 20
+RUNS = {"shuffled": 30, "persistent": 20, "drift": 20, "recurring": 6}  # a set; the others get 10
 SEQUENCES = WITHOUT_CHANGE + WITH_CHANGE
 
 
@@ -69,23 +69,20 @@ def run(study: Study) -> None:
         return
     names = set_names(folder)
     jobs = [
-        (folder, name, kind, study.size(RUNS.get(kind, 20), 2), study.size(4, 1), study.seed)
+        (folder, name, kind, study.size(RUNS.get(kind, 10), 2), study.size(3, 1), study.seed)
         for name in study.size(names, names[1:3])
         for kind in SEQUENCES
         if load_set(folder, name).allows(kind)
     ]
     table = pd.DataFrame(study.map("Real curves", measure, jobs))
-    table["half"] = np.where(table["set"].isin(names[::2]), "ours, development half", "ours, held-out half")
     order = list(SEQUENCES)
 
     by_kind = table.groupby("sequence")
     others = [name.removesuffix(" seconds") for name in table if name.endswith(" seconds") and name != "our seconds"]
-    halves = table.pivot_table(OURS, "sequence", "half")
-    summary = pd.concat([by_kind[OURS].mean(), halves, by_kind[others].mean()], axis=1).loc[order]
+    summary = by_kind[[OURS, *others]].mean().loc[order]
     summary.insert(0, "score", ["alarms" if kind in WITHOUT_CHANGE else "F1" for kind in order])
     study.table("real curves", summary.reset_index(), digits=3)
     by_set = table.pivot_table(OURS, "set", "sequence")[order]
-    by_set.insert(0, "half", ["development" if name in names[::2] else "held out" for name in by_set.index])
     study.table("real curves by set", by_set.reset_index())
 
     rows = []

@@ -20,7 +20,7 @@ from validation.study import Study
 CASES = [
     ("calibrated", (20, 8640, 1), (20, 86_400, 1)),
     ("paper", (20, 8640, 1), (20, 86_400, 1)),
-    ("calibrated", (6000, 12, 300), (60_000, 12, 3000)),
+    ("calibrated", (600, 12, 30), (6000, 12, 300)),
 ]
 COMMANDS = (["crosscheck"], ["detect", "--method", "paper", "--engine", "mcmc"], ["detect", "--save-fit", "fit.nc"])
 _WAITS = (0.5, 3, 6, 10, 15)  # seconds before Ctrl-C: in the imports, the compiler and the sampler

@@ -11,7 +11,7 @@ from validation.slow_sequences import WITH_CHANGE, WITHOUT_CHANGE, with_change, 
 from validation.stability import FILES
 from validation.study import Study, joined
 
-SETTINGS = ((1, 2.0), (1, 3.0), (1, 6.0), (24, 3.0), (365, 3.0))  # points, and the range of a drift or a cycle
+SETTINGS = ((1, 3.0), (1, 6.0), (24, 3.0), (365, 3.0))  # points, and the range of a drift or a cycle
 CHANGES = (
     *(("turn", size, 1) for size in (0.1, 0.2, 0.5)),
     *(("turn", size, 24) for size in (0.05, 0.1)),
@@ -23,7 +23,8 @@ CHANGES = (
     ("moved variance", 0.5, 24),
 )
 NAMED_FILES = ("berkeley_2019-01.txt", "GLB.Ts+dSST.csv", "entsoe_IT_2020.csv", "us_yields.csv", "PJME_hourly.csv")
-DROPS = (0.15, 0.35, 0.55, 0.7, 0.85)  # where along the load file one is planted
+_LISTED = 4  # changes of each file
+DROPS = (0.15, 0.55, 0.85)  # where along the load file one is planted
 
 
 def alarms(kind: str, m: int, size: float, runs: int, seed: int) -> float:
@@ -43,14 +44,15 @@ def found(kind: str, size: float, m: int, runs: int, seed: int) -> list[float]:
     return [100 * len(outcomes) / runs, *(100 * pd.DataFrame(outcomes, columns=[0, 1], dtype=float).mean())]
 
 
-def answer(path: Path) -> tuple[str, str, str]:
+def answer(path: Path) -> tuple[str, str, int, str]:
     result = fcp.detect(fcp.read_curves(path, **FILES[path.name]))
-    rows = result.table.iloc[result.by_importance()].itertuples()
+    rows = result.table.iloc[result.by_importance()[:_LISTED]].itertuples()
     noise = result.noise
     allowed = [*noise["seasons"], *["wander"] * noise["wanders"], *["drift"] * (noise["drift_degree"] > 0)]
     return (
         f"`{path.name}`",
         joined(allowed),
+        len(result.change_points),
         joined(f"{str(row.label)[:10]} {row.kind} {float(format(row.size, '.3g')):+g}" for row in rows),
     )
 
@@ -74,21 +76,21 @@ def run(study: Study) -> None:
     kinds, settings = study.size(WITHOUT_CHANGE, WITHOUT_CHANGE[:2]), study.size(SETTINGS, SETTINGS[1:2])
     # A walk has no range to vary, and a long sequence of long curves is slow.
     cells = [(kind, m, size) for kind, (m, size) in product(kinds, settings) if size == 3 or "walk" not in kind]
-    runs = [20 if m > 1 and kind.endswith(("daily", "dates")) else 30 if m == 365 else 60 for kind, m, _ in cells]
+    runs = [10 if m == 365 or (m > 1 and kind.endswith(("daily", "dates"))) else 20 for kind, m, _ in cells]
     jobs = [(*cell, study.size(count, 2), study.seed) for cell, count in zip(cells, runs, strict=True)]
     rates = dict(zip(cells, study.map("Slow variation", alarms, jobs), strict=True))
     columns = {f"{m}, range {size:g}": [rates.get((k, m, size), np.nan) for k in kinds] for m, size in settings}
     study.table("slow alarms", pd.DataFrame({"points": kinds, **columns}), digits=0)
 
     changes = study.size(CHANGES, CHANGES[1::6])
-    rows = study.map("Turns and spreads", found, [(*change, study.size(40, 2), study.seed) for change in changes])
+    rows = study.map("Turns and spreads", found, [(*change, study.size(15, 2), study.seed) for change in changes])
     table = [(kind, f"{size:g}", m, *row) for (kind, size, m), row in zip(changes, rows, strict=True)]
     names = ["change", "size", "points", "found, %", "and no other, %", "interval holds the truth, %"]
     study.table("turns and spreads", pd.DataFrame(table, columns=names), digits=0)
 
     if paths := [path for name in study.size(NAMED_FILES, NAMED_FILES[:1]) if (path := study.data(name))]:
         answers = study.map("Files", answer, [(path,) for path in paths])
-        study.table("answers", pd.DataFrame(answers, columns=["file", "allowed for", "changes, by importance"]))
+        study.table("answers", pd.DataFrame(answers, columns=["file", "allowed for", "changes", "the most important"]))
     if not study.quick and (path := study.data(NAMED_FILES[-1])):
         drops = study.map("Planted drops", planted_drop, [(path, place) for place in DROPS])
         study.table("drops", pd.DataFrame(drops, columns=["planted at", "changes", "ranked first", "true size"]))

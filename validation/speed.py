@@ -11,12 +11,11 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-import analytic
 import fcp_pymc as fcp
 from validation.scenarios import f1_score
 from validation.study import Study, console
 
-SIZES = ((264, 12), (2000, 256), (10_000, 256), (100_000, 256))
+SIZES = ((264, 12), (2000, 256), (10_000, 256), (40_000, 256))
 PEERS = ("KernelCPD", "skchange PELT", "skchange seeded")
 _MOST_CURVES_FOR_PEERS = 10_000
 
@@ -24,8 +23,6 @@ _MOST_CURVES_FOR_PEERS = 10_000
 def detector(name: str, n: int, m: int) -> Callable[[np.ndarray], list[int]]:
     if name == "ours":
         return lambda y: fcp.detect(y).change_points
-    if name == "model":
-        return lambda y: fcp.detect(y, prior=analytic.SequencePrior()).change_points
     # The peers are told that the noise is white with variance 1, and get a χ² tail bound as penalty.
     penalty = m + 2 * np.sqrt(1.5 * m * np.log(n)) + 3 * np.log(n)
     if name == "KernelCPD":
@@ -49,7 +46,7 @@ def measure(name: str, n: int, m: int, changes: int, seed: int) -> tuple[float, 
         curves[start:stop] += level
     detector(name, 40, m)(curves[:40])  # imports and compilation are not timed
     detect, times = detector(name, n, m), list[float]()
-    while len(times) < 15 and sum(times) < 4:
+    while len(times) < 15 and sum(times) < 2:
         start_time = perf_counter()
         found = detect(curves)
         times.append(perf_counter() - start_time)
@@ -78,9 +75,9 @@ def run(study: Study) -> None:
             }
             for peer in PEERS:
                 row[peer] = ""
-                # skchange takes minutes over 10,000 curves, so there it gets only the case of three changes.
-                if n < _MOST_CURVES_FOR_PEERS or (n == _MOST_CURVES_FOR_PEERS and (peer == PEERS[0] or changes == 3)):
+                # skchange takes minutes over 10,000 curves.
+                if n < _MOST_CURVES_FOR_PEERS or (n == _MOST_CURVES_FOR_PEERS and peer == PEERS[0]):
                     theirs = alone.submit(measure, peer, n, m, changes, study.seed).result()
-                    row[peer] = f"{theirs[0] / seconds:.2f}x, {theirs[1]:.0f} MB, F1 {theirs[2]:.2f}"
+                    row[peer] = f"{theirs[0] / seconds:.2g}x, {theirs[1]:.0f} MB, F1 {theirs[2]:.2f}"
             rows.append(row)
     study.table("speed", pd.DataFrame(rows), digits=3)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import fcp_pymc as fcp
-from validation.detectors import DEFAULT, DETECTORS, MODEL
+from validation.detectors import DETECTORS, OURS
 from validation.study import Study
 
 FILES: dict[str, dict[str, Any]] = {
@@ -61,7 +61,7 @@ def run(study: Study) -> None:
     paths = [path for name in study.size(list(FILES), list(FILES)[-1:]) if (path := study.data(name))]
     if not paths:
         return
-    cells = list(product(paths, study.size(list(DETECTORS), list(DETECTORS)[:3])))
+    cells = list(product(paths, study.size(list(DETECTORS), list(DETECTORS)[:2])))
     found = iter(study.map("Trimming", changes_in, [(*cell, view) for cell in cells for view in VIEWS]))
     rows = []
     for path, detector in cells:
@@ -82,6 +82,4 @@ def run(study: Study) -> None:
         pd.DataFrame(everywhere | short).loc[table["method"].unique()].rename_axis("method").reset_index(),
         digits=1,
     )
-    table["cell"] = [f"{row.changes}; {row.kept} of {row.pairs}" for row in table.itertuples()]
-    by_file = table.pivot(index=["file", "curves"], columns="method", values="cell")[[MODEL, DEFAULT]]
-    study.table("trimming by file", by_file.reset_index())
+    study.table("trimming by file", table[table["method"] == OURS].drop(columns="method"))

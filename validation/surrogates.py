@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.fft import dct, idct
 
 import fcp_pymc as fcp
-from validation.detectors import DEFAULT, DETECTORS, MODEL
+from validation.detectors import DETECTORS, OURS
 from validation.scenarios import f1_score
 from validation.stability import FILES
 from validation.study import Study
@@ -47,7 +47,7 @@ def scores(path: Path, is_planted: bool, runs: int, peer_runs: int, seed: int) -
         found = list(DETECTORS[name](curves))
         return f1_score(found, truth) if truth else 100.0 * bool(found)
 
-    counts = {name: runs if name in (MODEL, DEFAULT) else peer_runs for name in DETECTORS}
+    counts = {name: runs if name == OURS else peer_runs for name in DETECTORS}
     return {name: float(np.mean([score(name, *draw) for draw in draws[:count]])) for name, count in counts.items()}
 
 
@@ -58,11 +58,11 @@ def run(study: Study) -> None:
         return
     cells = list(product(paths, (False, True)))
     jobs = [
-        (path, planted, study.size(15 if planted else 30, 1), study.size(4, 1), study.seed) for path, planted in cells
+        (path, planted, study.size(12 if planted else 40, 1), study.size(3, 1), study.seed) for path, planted in cells
     ]
     index = pd.MultiIndex.from_tuples(
         [(f"`{path.name}`", "F1, planted" if planted else "alarms, %") for path, planted in cells]
     )
     table = pd.DataFrame(study.map("Surrogates", scores, jobs), index)
     study.table("surrogates", table.groupby(level=1, sort=False).mean().T.rename_axis("method").reset_index())
-    study.table("surrogates by file", table[MODEL].unstack(sort=False).rename_axis("file").reset_index())
+    study.table("surrogates by file", table[OURS].unstack(sort=False).rename_axis("file").reset_index())

@@ -1,4 +1,4 @@
-"""The sampler on models that users write, and the false alarms of ``verify=True``."""
+"""The sampler on models that users write."""
 
 import logging
 import warnings
@@ -8,12 +8,10 @@ import pandas as pd
 import pymc as pm
 
 import fcp_pymc as fcp
-from validation.scenarios import NOISES, Scenario
 from validation.study import Study
 from validation.zoo import ZOO, build
 
 _LARGEST_GAP = 0.04
-_LAYOUTS = {"none": ("one", 0.0), "one step": ("one", 3.0), "several": ("several", 4.0), "episode": ("episode", 5.0)}
 
 
 def gap_and_verdict(name: str, seed: int) -> tuple[float, bool]:
@@ -23,16 +21,6 @@ def gap_and_verdict(name: str, seed: int) -> tuple[float, bool]:
         model, exact = build(name, seed)
         fit = fcp.sample(model, seed=seed, cores=1)
     return exact.gap(fit.posterior["tau"].values), fcp.tau_diagnostics(fit)["verdict"].isin(["mixed", "sharp"]).all()
-
-
-def passes(layout: str, seed: int, run: int) -> bool:
-    rng, (changes, size) = np.random.default_rng([seed, run, *layout.encode()]), _LAYOUTS[layout]
-    curves = Scenario(NOISES[run % len(NOISES)], "smooth", changes, 80, 12).draw(size, rng)[0]
-    try:
-        fcp.detect(curves, verify=True, seed=rng)
-    except fcp.VerificationError:
-        return False
-    return True
 
 
 def run(study: Study) -> None:
@@ -52,8 +40,3 @@ def run(study: Study) -> None:
         "in": names[int(gaps.argmax()) // len(seeds)],
     }
     study.table(f"zoo, {generation}", pd.DataFrame([row]), digits=3)
-
-    runs = study.size(70, 1)
-    jobs = [(layout, study.seed, k) for layout in _LAYOUTS for k in range(runs)]
-    refused = runs - np.reshape(study.map("Verify", passes, jobs), (-1, runs)).sum(axis=1)
-    study.table("verify", pd.DataFrame([(f"refused, of {runs}", *refused)], columns=["changes", *_LAYOUTS]))

@@ -1,14 +1,14 @@
 """The sum over sets of events and backgrounds, by chains with fixed seeds: the same columns give the same draws."""
 
 from dataclasses import dataclass
-from math import lgamma, log
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.arrays import Array, InputError
+from analytic.sequence.backgrounds import move_backgrounds
 from analytic.sequence.effects import draw_effects
-from analytic.sequence.moves import move_backgrounds, visit
+from analytic.sequence.moves import visit
 from analytic.sequence.proposals import Guide, guide_for, standing_out, with_edges
 from analytic.sequence.state import (
     BACKGROUNDS,
@@ -33,7 +33,7 @@ CHAINS = 4
 _FEWEST_VISITS = 5  # in a sweep
 _CROWD, _CROWD_SPACING = 32, 4  # the most steps in a crowded start, and the curves between them
 _STAGE = 15  # sweeps in each stage of the warm-up
-_HOPELESS, _SCATTER = 5.0, 3.0  # a mode is left if it trails the best by so many nats, and standard deviations
+_HOPELESS = 5.0  # a mode is left if it trails the best by so many nats, beyond the scatter of those estimates
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
 _PARTS = SEASONS + 1
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 1.2, 1e9  # for each change too many or too few, in nats
@@ -59,7 +59,7 @@ class Chain:
     @classmethod
     def start(cls, layout: Layout, tables: Tables, guide: Guide, seed: int) -> "Chain":
         state = empty_state(layout, tables, _FIRST_ROOM)
-        state.background[:] = (layout.usual > 0).argmax(axis=1)
+        state.background[:] = (layout.usual > 0).argmax(axis=2)[layout.group]
         return cls(layout, tables, guide, state, np.random.default_rng(seed))
 
     def crowd(self, scores: Array) -> None:
@@ -80,7 +80,7 @@ class Chain:
         return int(self.state.counts[CHANGES])
 
     def sweep(self, parts: int = _PARTS) -> None:
-        move_backgrounds(self.layout, self.tables, self.state, parts, self.rng)
+        move_backgrounds(self.layout, self.tables, self.guide, self.state, parts, self.rng)
         left = self.visits
         while left := visit(self.layout, self.tables, self.guide, self.state, left, self.rng):
             self.state = with_room(self.state, 2 * len(self.state.events))
@@ -96,8 +96,9 @@ class Chain:
             tally[[COSTS, COSTED]], changing = 0, count - self.state.counts[PASSING]
             self.visits = max(2 * count + 1, _FEWEST_VISITS)
             self.sweep(parts)
-            # Each event's odds hold the whole count, where the prior has its factorial.
-            costs = count * tally[COSTS] / max(tally[COSTED], 1) + lgamma(changing + 1) - changing * log(changing or 1)
+            # Each event's odds are those of the last to be added, and the first were dearer.
+            before, now = self.layout.log_count[[changing - 1, changing]]
+            costs = count * tally[COSTS] / max(tally[COSTED], 1) + now - changing * (now - before)
             masses.append(self.state.evidence.sum() + tally[BACKGROUNDS] + costs)
             edges.append(self.state.events[: self.state.counts[EVENTS], [START, STOP]].ravel())
         return masses, edges
@@ -140,7 +141,7 @@ def warm_chains(layout: Layout, n_changes: int | None = None) -> list[Chain]:
     chains[0].crowd(scores[:2].sum(axis=0))
     chains[2].crowd(scores[1:3].sum(axis=0))
     for chain in chains[1::2] * _STAGE:
-        move_backgrounds(layout, tables, chain.state, _PARTS, chain.rng)
+        move_backgrounds(layout, tables, guide, chain.state, _PARTS, chain.rng)
     for stage in range(2):
         edges = [chain.warm_up(_STAGE, _PARTS * (stage or seed % 2))[1] for seed, chain in enumerate(chains)]
         for chain in chains:
@@ -153,8 +154,8 @@ def warm_chains(layout: Layout, n_changes: int | None = None) -> list[Chain]:
     masses = np.array([chain.warm_up(_STAGE)[0] for chain in chains])
     usual = np.median(masses, axis=1)
     best = int(usual.argmax())
-    scatter = np.median(np.abs(masses[best] - usual[best])) / _MEDIAN_SIZE
-    for number in np.flatnonzero(usual < usual[best] - _HOPELESS - _SCATTER * scatter):
+    scatter = np.median(np.abs(masses - usual[:, None]), axis=1) / _MEDIAN_SIZE
+    for number in np.flatnonzero(usual < usual[best] - _HOPELESS - np.hypot(scatter, scatter[best])):
         chains[number].state = State(*(array.copy() for array in chains[best].state))
         chains[number].warm_up(_STAGE)
     return chains

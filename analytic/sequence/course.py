@@ -8,9 +8,8 @@ from analytic.arrays import Array
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.state import NOISE
 from analytic.sequence.tables import from_the_others
-from analytic.sequence_prior import GRADUAL, OUTLIER, RAMP, TURN
+from analytic.sequence_prior import GRADUAL, OUTLIER, RAMP, TURN, WANDERING
 
-WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 _RIDGE = 1e-9
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import by_address, compiled, entry
+from analytic.compiled import by_address, compiled, entry
 from analytic.sequence.evidence import freedom, pass_event
 from analytic.sequence.shapes import faces, memory
 from analytic.sequence.state import EVENTS, FORM, LEFT, NOISE, START, STOP, State

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import compiled
+from analytic.compiled import compiled
 from analytic.sequence.evidence import open_gap, update_factor, weigh_block
 from analytic.sequence.state import (
     CHANGES,
     EVENTS,
     FORM,
     LEFT_KNOWN,
+    NOISE,
     OPEN_GAP,
     PASSING,
     RIGHT_KNOWN,
@@ -20,7 +21,7 @@ from analytic.sequence.state import (
     State,
 )
 from analytic.sequence.tables import Tables
-from analytic.sequence_prior import EPISODE, RAMP, Layout
+from analytic.sequence_prior import EPISODE, RAMP, SPREAD, Layout
 
 _NEGLIGIBLE = -60.0  # a log ratio
 
@@ -55,9 +56,11 @@ def gap_for(layout: Layout, state: State, event: Array) -> int:
 
 @compiled
 def log_prior(layout: Layout, state: State, event: Array) -> float:
-    """Of the events with this one against those without, apart from its slabs. A geometric count brings the k."""
-    others = 0 if event[FORM] >= RAMP else state.counts[EVENTS] - state.counts[PASSING]
-    return np.log(layout.rate[event[FORM], event[STOP] - event[START]] * (others + 1))
+    """Of the events with this one against those without, apart from its slabs."""
+    form, others = event[FORM], state.counts[EVENTS] - state.counts[PASSING]
+    pace = layout.pace[state.background[0, NOISE]] if form < SPREAD else 1.0
+    of_count = layout.log_count[others + 1] - layout.log_count[others] if form < RAMP else 0.0
+    return np.log(layout.rate[form, event[STOP] - event[START]] * pace) + of_count
 
 
 @compiled

@@ -10,7 +10,7 @@ they are kept as one summary, and the cost of a move does not grow with their nu
 import numpy as np
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import compiled
+from analytic.compiled import compiled
 from analytic.sequence.shapes import Triple, dot, faces, memory, times, with_series
 from analytic.sequence.state import (
     DRIFT,

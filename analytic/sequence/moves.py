@@ -1,4 +1,4 @@
-"""Metropolis and Hastings' moves among sets of events and backgrounds, on their exact evidence.
+"""Metropolis and Hastings' moves among sets of events, on their exact evidence.
 
 A cursor runs over the 2k + 1 slots that k events and their gaps make. It is a variable of the chain, uniform given
 the events, so moving it on leaves the posterior as it is.
@@ -8,29 +8,27 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import by_address, compiled, entry
-from analytic.sequence.events import changes_in, copy, draw_slabs, gap_for, pick, put_in, take_out, weigh
-from analytic.sequence.evidence import choose_series, refit
+from analytic.compiled import by_address, compiled, entry
+from analytic.sequence.events import changes_in, copy, draw_slabs, gap_for, put_in, take_out, weigh
 from analytic.sequence.proposals import EXACT, SHIFT, Guide, draw_near, draw_new, log_near, log_new
 from analytic.sequence.state import (
-    BACKGROUNDS,
     CHANGES,
     COSTED,
     COSTS,
     CURSOR,
     EVENTS,
     FORM,
-    LEFT_KNOWN,
     SLABS,
     START,
     STOP,
     State,
 )
 from analytic.sequence.tables import Tables
-from analytic.sequence_prior import EPISODE, STEP, Layout
+from analytic.sequence_prior import EPISODE, GRADUAL, RAMP, STEP, TURN, Layout
 
 _TRIES = 8  # in a slot, which share the cost of taking its event out
 _DEATH = 0.25  # of the tries, while it has one
+_CLIMBS = (GRADUAL, TURN, RAMP)
 _SPARE_ROOM = 3  # events that one visit may add, and one for the last summary
 
 
@@ -56,7 +54,7 @@ def _visit(layout: Layout, tables: Tables, guide: Guide, state: State, visits: i
 
 
 @compiled
-def _accepts(log_ratio: float, rng: Generator) -> bool:
+def accepts(log_ratio: float, rng: Generator) -> bool:
     return bool(log_ratio >= 0 or rng.random() < np.exp(log_ratio))
 
 
@@ -78,7 +76,7 @@ def _revise_slot(layout: Layout, tables: Tables, guide: Guide, state: State, rng
         gain = _gain(layout, tables, guide, state, event, False)
     for _ in range(_TRIES):
         if is_there and rng.random() < _DEATH:
-            is_there = not _accepts(log_new(guide, state, gap, event) - gain - np.log(_DEATH), rng)
+            is_there = not accepts(log_new(guide, state, gap, event) - gain - np.log(_DEATH), rng)
             continue
         if is_there:
             draw_near(guide, event[FORM], event[START], event[STOP], SHIFT, other, rng)
@@ -95,7 +93,7 @@ def _revise_slot(layout: Layout, tables: Tables, guide: Guide, state: State, rng
         else:
             odds = np.log(_DEATH) - log_new(guide, state, gap, other)
         proposed = _gain(layout, tables, guide, state, other, False)
-        is_weighed = _accepts(proposed + odds, rng)
+        is_weighed = accepts(proposed + odds, rng)
         if is_weighed:
             copy(other, event)
             is_there, gain, gap = True, proposed, place
@@ -112,16 +110,25 @@ def _revise_slot(layout: Layout, tables: Tables, guide: Guide, state: State, rng
 
 
 @compiled
-def _merged_form(first: Array, second: Array) -> int:
-    return EPISODE if first[FORM] == second[FORM] == STEP else min(first[FORM], second[FORM])
+def _merged_form(layout: Layout, first: Array, second: Array) -> int:
+    if first[FORM] == second[FORM] == STEP:
+        return EPISODE
+    if first[FORM] in _CLIMBS or second[FORM] in _CLIMBS:
+        return RAMP if layout.rate[RAMP, second[STOP] - first[START]] else GRADUAL
+    return min(first[FORM], second[FORM])
 
 
 @compiled
-def _log_split_odds(guide: Guide, whole: Array, first: Array, second: Array) -> float:
+def _part_form(whole: Array) -> int:
+    return TURN if whole[FORM] == RAMP else STEP
+
+
+@compiled
+def _log_split_odds(layout: Layout, guide: Guide, whole: Array, first: Array, second: Array) -> float:
     """Of proposing to merge the two, over that of proposing to split the whole."""
-    odds = log_near(guide, _merged_form(first, second), first[START], second[STOP], EXACT, whole)
-    odds -= log_near(guide, STEP, whole[START], whole[START], EXACT, first)
-    return odds - log_near(guide, STEP, whole[STOP], whole[STOP], EXACT, second)
+    odds = log_near(guide, _merged_form(layout, first, second), first[START], second[STOP], EXACT, whole)
+    odds -= log_near(guide, _part_form(whole), whole[START], whole[START], EXACT, first)
+    return odds - log_near(guide, _part_form(whole), whole[STOP], whole[STOP], EXACT, second)
 
 
 @compiled
@@ -131,7 +138,7 @@ def _split(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Gene
     place = state.counts[CURSOR] // 2
     for part, edge in ((first, state.events[place, START]), (second, state.events[place, STOP])):
         copy(state.events[place], part)
-        draw_near(guide, STEP, edge, edge, EXACT, part, rng)
+        draw_near(guide, _part_form(part), edge, edge, EXACT, part, rng)
     if first[STOP] > second[START]:
         return
     heir, other = (first, second) if rng.random() < 0.5 else (second, first)
@@ -142,7 +149,7 @@ def _split(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Gene
         if odds > -np.inf:
             put_in(layout, tables, state, heir)
             odds += _gain(layout, tables, guide, state, other, False)
-            if _accepts(odds + _log_split_odds(guide, whole, first, second), rng):
+            if accepts(odds + _log_split_odds(layout, guide, whole, first, second), rng):
                 draw_slabs(layout, state, other, rng)
                 put_in(layout, tables, state, other)
                 return
@@ -156,74 +163,19 @@ def _merge(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Gene
     place, is_first = state.counts[CURSOR] // 2, rng.random() < 0.5
     first, second = state.events[place], state.events[place + 1]
     copy(first if is_first else second, whole)
-    draw_near(guide, _merged_form(first, second), first[START], second[STOP], EXACT, whole, rng)
+    draw_near(guide, _merged_form(layout, first, second), first[START], second[STOP], EXACT, whole, rng)
     if not (0 <= whole[START] <= whole[STOP] <= len(layout.columns)):
         return
     if not layout.rate[whole[FORM], whole[STOP] - whole[START]]:
         return
-    odds = -_log_split_odds(guide, whole, first, second)
+    odds = -_log_split_odds(layout, guide, whole, first, second)
     take_out(layout, tables, state, place + is_first, other)
     odds -= _gain(layout, tables, guide, state, other, False)
     take_out(layout, tables, state, place, heir)
     if gap_for(layout, state, whole) == place:
         odds -= _gain(layout, tables, guide, state, heir, True)
-        if _accepts(odds + _gain(layout, tables, guide, state, whole, True), rng):
+        if accepts(odds + _gain(layout, tables, guide, state, whole, True), rng):
             put_in(layout, tables, state, whole)
             return
     put_in(layout, tables, state, heir)
     put_in(layout, tables, state, other)
-
-
-@compiled
-def log_background_prior(layout: Layout, state: State, group: int, part: int) -> float:
-    """Of a group's choices of noise, drift or seasons, with the usual one summed over."""
-    total = 0.0
-    for usual in range(layout.usual.shape[1]):
-        product = layout.usual[part, usual]
-        for b in range(len(layout.group)):
-            if layout.group[b] == group:
-                product *= layout.own[part, usual, state.background[b, part]]
-        total += product
-    return np.log(total)
-
-
-@entry
-def move_backgrounds(layout: Layout, tables: Tables, state: State, parts: int, rng: Generator) -> None:
-    """Each block is factored afresh, which also clears the rounding of many small updates."""
-    _move_backgrounds(by_address(layout), by_address(tables), by_address(state), parts, rng)
-
-
-@compiled
-def _move_backgrounds(layout: Layout, tables: Tables, state: State, parts: int, rng: Generator) -> None:
-    for b in range(len(layout.group)):
-        state.evidence[b] = refit(layout, tables, state, b)
-        for part in range(parts):
-            weights, old, group = state.row[2, : layout.usual.shape[1]], state.background[b, part], layout.group[b]
-            # Proposed as the root of the prior given the other blocks, so that rare choices are tried too.
-            others = 0.0
-            for choice in range(len(weights)):
-                state.background[b, part] = choice
-                weights[choice] = np.exp(log_background_prior(layout, state, group, part) / 2)
-                others += weights[choice] * (choice != old)
-            state.background[b, part], held = old, weights[old]
-            if not others:
-                continue
-            weights[old] = 0
-            new = pick(weights, rng)
-            odds = np.log(weights[new] / held * others / (others - weights[new] + held))
-            width = state.widths[b]
-            for i in range(width):
-                copy(state.factor[b, i, :width], state.spare_factor[i])
-            state.background[b, part] = new
-            evidence = refit(layout, tables, state, b)
-            if _accepts(evidence - state.evidence[b] + odds, rng):
-                state.evidence[b] = evidence
-                continue
-            state.background[b, part] = old
-            choose_series(layout, tables, state, b)
-            for i in range(width):
-                copy(state.spare_factor[i, :width], state.factor[b, i])
-    state.counts[LEFT_KNOWN], state.tally[BACKGROUNDS] = 0, 0
-    for part in range(layout.usual.shape[0]):
-        for group in range(len(layout.scale)):
-            state.tally[BACKGROUNDS] += log_background_prior(layout, state, group, part)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import compiled
+from analytic.compiled import compiled
 from analytic.sequence.events import pick
 from analytic.sequence.state import EVENTS, FORM, START, STOP, State
 from analytic.sequence_prior import EPISODE, FORMS, Layout
@@ -79,6 +79,16 @@ def _between(cumulative: Array, first: int, last: int, rng: Generator) -> int:
 def _chance(cumulative: Array, first: int, last: int, value: int) -> float:
     total = cumulative[last + 1] - cumulative[first]
     return (cumulative[value + 1] - cumulative[value]) / total if total > 0 else 0.0
+
+
+@compiled
+def draw_start(guide: Guide, rng: Generator) -> int:
+    return _between(guide.starts, 0, len(guide.starts) - 2, rng)
+
+
+@compiled
+def log_start(guide: Guide, start: int) -> float:
+    return np.log(_chance(guide.starts, 0, len(guide.starts) - 2, start))
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import compiled
+from analytic.compiled import compiled
 from analytic.sequence.tables import LOG_MEMORY, OF_CONSTANT, OF_TIME, PRODUCTS
 from analytic.sequence_prior import GRADUAL, RAMP, TURN
 

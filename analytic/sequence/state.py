@@ -64,7 +64,7 @@ def empty_state(layout: Layout, tables: Tables, room: int) -> State:
         factors=np.zeros((blocks, slabs + 1)),
         by_slab=np.zeros((slabs, blocks)),
         by_extent=np.zeros((slabs, layout.extent_weight.shape[1])),
-        row=np.zeros((3, max(width, blocks + 1, slabs, layout.usual.shape[1]))),
+        row=np.zeros((3, max(width, blocks + 1, slabs, layout.usual.shape[2]))),
         spare_factor=np.zeros((width, width)),
         spare_events=np.zeros((4, SLABS + blocks), np.int64),
     )

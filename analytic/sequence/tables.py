@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.arrays import Array
-from analytic.sequence.compiled import entry
+from analytic.compiled import entry
 from analytic.sequence_prior import Layout
 
 # What is kept of the filter at each curve: its forecasts of the constant and of time, the log of its memory of the

@@ -9,8 +9,8 @@ import pandas as pd
 
 from analytic import LevelPrior, Prior
 from fcp_pymc.calibrated.method import FEWEST_CURVES
-from fcp_pymc.calibrated.model_evidence import standard_problem, standardised
-from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.calibrated.under_model.evidence import standard_problem
+from fcp_pymc.calibrated.under_model.standardising import standardised
 from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.log import logger
@@ -20,6 +20,7 @@ from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.extensions.series import series_and_prior
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
+from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 USUAL_MODELS = ("paper", "student-t", "ar1", "variance", "trend")
@@ -93,7 +94,7 @@ def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Exten
         raise InputError(
             f"Standardising needs {FEWEST_CURVES} curves and models free of the data's units; pass a prior."
         )
-    return standard_problem(standardised(CurveSequence.of(values, DEFAULT_WAVELET))[0])
+    return standard_problem(standardised(values, wavelet_basis(values.shape[1], DEFAULT_WAVELET)).b)
 
 
 def _leave_one_out(extension: Extension, b: Array, prior: Prior, settings: Sampling) -> tuple[Array, float, int]:

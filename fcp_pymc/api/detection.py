@@ -56,7 +56,7 @@ def detect(
         An array, DataFrame or DataArray with a row a curve; a Series with a time index; or a pandas, polars or
         Arrow table in any layout that `read_curves` knows.
     method
-        "calibrated" splits only on posterior evidence. "paper" is the published rule.
+        "calibrated" is the posterior of one model of the whole sequence. "paper" is the published rule.
     engine
         "analytic" or "mcmc". By default analytic, unless the model has no closed form.
     model
@@ -87,7 +87,7 @@ def detect(
     min_size : int, default 2
         Calibrated: the fewest curves in a segment. A shorter blip is no change.
     prior : analytic.SequencePrior, analytic.LevelPrior or analytic.Prior
-        Calibrated: with a `SequencePrior`, the answer is the posterior of one model of the whole sequence.
+        Calibrated: by default ``SequencePrior()``, which holds every tuned number of the model.
         Paper: by default ``LevelPrior()``.
     smoother, points
         Paper: as in `coefficients`.
@@ -125,7 +125,7 @@ def detect(
         curves = curves.copy(data=found.values)
     changes = found.changes
     if "difference" not in changes:
-        changes = with_effects(changes, curves, found.noise_on, found.excess)
+        changes = with_effects(changes, curves)
     if found.tau is not None:
         changes["tau"] = ("curve", "coefficient"), found.tau
     settings: dict[str, Any] = {

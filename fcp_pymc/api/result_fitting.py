@@ -8,7 +8,7 @@ import xarray as xr
 
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.models.joint import joint_model
+from fcp_pymc.models.reported import reported_model
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.components import components_of
 from fcp_pymc.sampling.chains import sample_stepwise
@@ -20,14 +20,13 @@ _MOST_VALUES = 2.5e8  # in a group that has every observation at every draw: two
 
 
 def result_model(result: Answer) -> pm.Model:
-    """One PyMC model of all of a result's changes together.
+    """`sequence_model` of a result's curves, on the condition that the changes are the result's in number and kind.
 
-    The number and kinds of the changes and the degree of the drift are the result's. Their positions ``tau`` and
-    their effects, the ``level`` and ``drift``, and the noise's ``sigma`` and ``phi`` are random variables with proper
-    priors. It observes ``b``: the curves in up to 32 uncorrelated components, which the data ``basis`` turns back
-    into points. If it has a change, `sample` takes it, edited or not.
+    Their positions ``tau``, their ``effect`` and ``size``, the ``level`` and ``drift``, and the noise's ``sigma`` and
+    ``phi`` are functions of its random variables. It observes ``b``: the curves' columns, which the data ``basis``
+    turns back into points. `sample` takes it, edited or not.
     """
-    return joint_model(components_of(result))
+    return reported_model(*components_of(result))
 
 
 def sample_result(

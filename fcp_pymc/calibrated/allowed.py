@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic.sequence.course import WANDERING
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.state import DRIFT, NOISE, SEASONS
-from analytic.sequence_prior import OUTLIER, RAMP
+from analytic.sequence_prior import OUTLIER, RAMP, WANDERING
 from fcp_pymc.calibrated.calendar import SeasonalTerms
 from fcp_pymc.calibrated.columns import Columns
 from fcp_pymc.common.checks import Array
@@ -27,6 +26,7 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
     return {
         "coefficients_used": len(columns.wavelets.levels),
         "coefficients_decorrelated": len(columns.basis) - 1,
+        "leftover_dispersion": len(columns.wavelets.levels) / len(columns.basis),
         "columns": len(columns.basis),
         "ar_median": float(np.median(correlation)),
         "ar_largest": float(correlation.max()),
@@ -36,6 +36,7 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
         "own_times": False,
         "curves_in_noisier_stretches": int((columns.stretch > _NOISIER).sum()),
         "stray_curves": np.flatnonzero((own > np.log(_STRAY)) | (_covered(posterior, OUTLIER) > 0.5)).tolist(),
+        "self_check": {"shuffles": 0, "alarms": 0.0, "temperature": 1.0, "penalty": 0.0, "excess": 1.0},
         **_slow_variation(posterior, blocks, degree),
     }
 

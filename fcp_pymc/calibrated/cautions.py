@@ -5,22 +5,18 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc.calibrated.calendar import FEWEST_YEARS, clock_changed_at, is_daily, span_of, years_of
-from fcp_pymc.calibrated.evidence import ScoreEvidence
-from fcp_pymc.calibrated.search import Search
 from fcp_pymc.common.checks import Array
-from fcp_pymc.reading.labels import label_text, listed
+from fcp_pymc.reading.labels import label_text
 
-_STRONG = 3.0  # a log Bayes factor, as Kass and Raftery grade it
 _HALF_YEAR = 0.5  # in less, level curves show no sign of a season
 
 
-def cycle_warnings(removed: Array, seasons: list[str], clock: str | None, factor: float | None = None) -> list[str]:
-    """``removed`` is what the named seasons took from the curves, and ``factor`` the range of their spread."""
+def cycle_warnings(removed: Array, seasons: list[str], clock: str | None) -> list[str]:
+    """``removed`` is what the named seasons took from the curves."""
     if not seasons:
         return []
     parts = [f"in the curves (of up to {np.abs(removed).max():.3g} either way)"] * ("annual mean" in seasons)
-    if "annual spread" in seasons:
-        parts.append("in their spread" + (f" (by a factor of {factor:.2g})" if factor else ""))
+    parts += ["in their spread"] * ("annual spread" in seasons)
     with_clock = f", with the clock change of {clock}," if clock else ""
     return [
         f"An annual cycle {' and '.join(parts)}{with_clock} was found and taken out "
@@ -45,17 +41,5 @@ def short_span_warnings(curves: xr.DataArray, steps: Array, changes: int, is_slo
     return warnings
 
 
-def trend_warnings(mean: ScoreEvidence, search: Search, labels: Array) -> list[str]:
-    """Where a straight line has a larger Bayes factor than any step, though the curves were taken to be level."""
-    gradual = [
-        labels[change]
-        for k, change in enumerate(search.changes)
-        if (profile := search.step(*search.stretch(k))).kind == "step"
-        and mean.line_log_factor(*search.stretch(k)) > profile.log_factors.max()
-    ]
-    line = mean.line_log_factor(0, search.n) if search.changes else 0
-    # The total needs every split of a tree scored, which changes that outweigh the line among their neighbours spare.
-    among_neighbours = sum(map(search.log_odds, range(len(search.changes))))
-    if line > max(_STRONG, among_neighbours) and line > search.total_log_odds(with_ceilings=False):
-        return ["A steady trend explains these curves better than steps do."]
-    return [f"A steady trend explains the data better than a step does around {listed(gradual)}."] if gradual else []
+def unused_warnings(used: int, points: int) -> list[str]:
+    return [f"Only the {used} coarsest of each curve's {points} coefficients were used."] * (used < points)

@@ -1,6 +1,6 @@
 """One accepted change, and the summaries made of all of them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,19 +51,6 @@ class Change:
         best = np.argmin(stops - starts - (below[stops] - below[starts]))  # among equals, the most probable
         lower, upper = self.first + starts[best], self.first + stops[best] - 1
         return min(int(lower), self.index), max(int(upper), self.index)
-
-
-@dataclass(frozen=True)
-class Allowances:
-    """Why the changes returned may differ from those that the evidence alone would give.
-
-    Their number was given, or capped; their positions are the search's own; or some were ``left_out``, with a reason.
-    """
-
-    is_forced: bool
-    is_capped: bool
-    is_pinned: bool
-    left_out: Collection[int]
 
 
 def nearness(posterior: Array) -> Array:

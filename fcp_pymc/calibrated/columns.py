@@ -42,6 +42,7 @@ class Columns:
 def columns_of(values: Array, wavelet: str, prior: SequencePrior, seasons: Array | None = None) -> Columns:
     """The coarsest wavelet coefficients, and then the leading principal components of the others."""
     y, unit, rounding = _standardised(values)
+    _break_ties(y)
     wavelets, (weights, of_steps) = wavelet_basis(values.shape[1], wavelet), neighbour_weights(y)
     y -= weights**2 @ y / (weights @ weights)
     b = wavelets.coefficients(y)
@@ -54,11 +55,14 @@ def columns_of(values: Array, wavelet: str, prior: SequencePrior, seasons: Array
     lengths = np.linalg.norm(x * weights[:, None], axis=0)
     x = x * (lengths > rounding * np.sqrt(len(x))) / np.where(lengths > 0, lengths, 1) * np.sqrt(len(x))
     basis = np.linalg.pinv(x * weights[:, None]) * weights @ y
+    level_x, level_y = x, y
     if seasons is not None:  # or the cycle would count as noise
+        run = _stuck_runs(values, prior.window)
+        of_steps = of_steps * (run[1:] + run[:-1] == 0)
         steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
-        level_x, level_y = (each - seasons @ (steps @ np.diff(each, axis=0)) for each in (x, y))
-    else:
-        level_x, level_y = x, y
+        level_x, level_y = (each - _held(seasons, run) @ (steps @ np.diff(each, axis=0)) for each in (x, y))
+        # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
+        x = level_x + seasons @ (steps @ np.diff(x, axis=0))
     scale, stretch, sizes, jitter = scales_of(level_x, level_y, basis, weights, prior)
     return Columns(x + jitter, blocks, scale, stretch, sizes, seasons, unit * basis, directions, wavelets)
 
@@ -72,6 +76,31 @@ def _standardised(values: Array) -> tuple[Array, float, float]:
     np.clip(y, -_LARGEST * min(unit, 1e260), _LARGEST * min(unit, 1e260), out=y)
     y /= unit
     return y, unit, _ROUNDING * (1 + float(np.abs(centre).max()) / unit)
+
+
+def _break_ties(y: Array) -> None:
+    """At a point where most curves are tied, as rare counts are, add seeded noise as large as the point's own.
+
+    To a Gaussian model, its few other values would be a sure change whenever they lay close together.
+    """
+    points = np.flatnonzero(2 * np.count_nonzero(y, axis=0) < len(y))
+    steps = np.abs(np.diff(y[:, points], axis=0))
+    own = np.sqrt(np.square(np.minimum(steps[1:], steps[:-1])).mean(axis=0))  # by the nearer neighbour, so no step is
+    y[:, points] += own * np.random.default_rng(0).standard_normal((len(y), len(points)))
+
+
+def _stuck_runs(values: Array, window: int) -> Array:
+    """The number of the run of equal curves that each lies in, if that fills over half a window; or else 0."""
+    run = np.cumsum(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
+    return run * (2 * np.bincount(run)[run] > window)
+
+
+def _held(seasons: Array, run: Array) -> Array:
+    """At their mean, in each run."""
+    held = seasons.copy()
+    for number in np.unique(run[run > 0]):
+        held[run == number] = seasons[run == number].mean(axis=0)
+    return held
 
 
 def _directions(b: Array, weights: Array, count: int) -> tuple[Array, list[int]]:

@@ -1,4 +1,4 @@
-"""``prior=SequencePrior()``: every output is a summary of the posterior of one model of the whole sequence."""
+"""The default: every output is a summary of the posterior of one model of the whole sequence."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,16 +8,17 @@ from typing import Any
 import xarray as xr
 
 from analytic import SequencePrior, sequence_posterior
-from analytic.sequence.course import WANDERING, course_of
-from analytic.sequence_prior import KIND_OF_FORM, KINDS
+from analytic.sequence.course import course_of
+from analytic.sequence_prior import KIND_OF_FORM, KINDS, WANDERING
 from fcp_pymc.calibrated.allowed import allowed_for, seasons_found
 from fcp_pymc.calibrated.calendar import seasons_of
-from fcp_pymc.calibrated.cautions import cycle_warnings, short_span_warnings
+from fcp_pymc.calibrated.cautions import cycle_warnings, short_span_warnings, unused_warnings
 from fcp_pymc.calibrated.change import order_by_contrast
 from fcp_pymc.calibrated.columns import columns_of
 from fcp_pymc.calibrated.locating import likely_windows, ordered_windows
 from fcp_pymc.calibrated.reported import probabilities_of, reported_changes
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.compiling import telling_of_compiling
 from fcp_pymc.reading.weekly import has_weekly_taken_out
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.bands import Bands
@@ -51,7 +52,8 @@ def under_sequence_model(
     columns = columns_of(curves.values, settings["wavelet"], prior, seasons.terms if seasons else None)
     if "spread" not in settings["kinds"]:
         columns = replace(columns, sizes=None)
-    posterior = whole = sequence_posterior(columns.x, prior, **columns.arguments)
+    with telling_of_compiling():
+        posterior = whole = sequence_posterior(columns.x, prior, **columns.arguments)
     if sampling is not None:
         from fcp_pymc.calibrated.twin import as_posterior, sample_twin  # which loads PyMC
 
@@ -79,8 +81,7 @@ def under_sequence_model(
             f"The chains disagree on the number of changes, with a Monte Carlo error of {whole.error:.2f} in its "
             "probabilities: the posterior has separate modes, whose weights are rough."
         )
-    if (used := len(columns.wavelets.levels)) < m:
-        warnings.append(f"Only the {used} coarsest of each curve's {m} coefficients were used.")
+    warnings += unused_warnings(len(columns.wavelets.levels), m)
     check = None
     if verify is not None:
         from fcp_pymc.calibrated.twin_check import check_against_twin

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analytic.arma import Arma
 from analytic.sequence.course import Course
 from analytic.sequence.posterior import SequencePosterior, error_of
 from analytic.sequence_prior import GRADUAL, KINDS
 from fcp_pymc.calibrated.change import Change, positions_of, summarise
 from fcp_pymc.calibrated.columns import Columns
-from fcp_pymc.calibrated.directions import reciprocal
 from fcp_pymc.calibrated.locating import Windows, nearest
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.course import row_sizes
@@ -20,6 +18,7 @@ from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of, root_m
 _BAND, _BAND_NAMES = (0.025, 0.975), ("difference", "difference_lower", "difference_upper")
 _NEARBY = 150  # curves on each side, whose noise a change's importance is held against
 _SAMPLE_CURVES = 300  # enough for each coefficient's noise
+_CONSTANT = 1e-30  # of the noisiest coefficient's noise
 _BAND_DRAWS = 200  # of a difference curve, which may be long
 
 
@@ -60,6 +59,7 @@ def reported_changes(
     groups = np.split(rows, np.searchsorted(window, np.arange(1, count)))[:count]
     index = [int(np.quantile(posterior.changes.position[rows], 0.5, method="lower")) for rows in groups]
     bounds, changes = [0, *index, n], []
+    precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
     bands, (size, importance) = np.empty((3, count, m)), np.empty((2, count))
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
@@ -68,7 +68,7 @@ def reported_changes(
         rows = rows[drawn.kind[rows] == number]
         _, form, start, stop, slabs, effects = (each[drawn.event[rows]] for each in posterior.events)
         rise = int(np.median(np.where(form == GRADUAL, stop - start, 1)))
-        own = Arma(0.0, 0.0, weights[left:right])
+        own = weights[left:right]
         if kind == "spread":  # the columns of sizes say when it changed, but have no units
             effect = effect_of(kind, residuals[left:right], split - left, own)
             bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
@@ -84,7 +84,7 @@ def reported_changes(
         importance[k] = importance_of(kind, abs(size[k]), usual, min(split - left, right - split), n, count)
         taking_part = np.repeat((slabs[:, : len(columns.blocks)] > 0).mean(axis=0), columns.blocks)
         inclusion = np.square(columns.directions) @ taking_part
-        strength = _by_coefficient(bands[:1, k], columns) * reciprocal(noise / (noise.max() or 1))
+        strength = _by_coefficient(bands[:1, k], columns) * precision
         strength = np.square(strength / (strength.max() or 1))
         changes.append(Change(int(windows.first[k]), mass, log_odds[k], inclusion, strength, kind, rise, split))
 

@@ -44,7 +44,8 @@ def scales_of(x: Array, y: Array, basis: Array, weights: Array, prior: SequenceP
     white = x @ np.linalg.inv(root) * np.sqrt(n)
     root /= np.sqrt(n)
     candidates, rows = _candidates(white, prior.window), np.arange(n)
-    lengths, handicap = np.abs(candidates).mean(axis=2), np.where(np.arange(len(candidates)) < BOTH, 1, prior.handicap)
+    lengths = np.sqrt(np.einsum("cij,cij->ci", candidates, candidates))
+    handicap = np.where(np.arange(len(candidates)) < BOTH, 1, prior.handicap)
     nearest = (lengths * handicap[:, None]).argmin(axis=0)
     residuals = candidates[nearest, rows] * handicap[nearest, None]
     for _ in range(_ROUNDS):
@@ -58,8 +59,11 @@ def scales_of(x: Array, y: Array, basis: Array, weights: Array, prior: SequenceP
     # No curve gains weight by lying near its neighbours, which would make every position seem sharp.
     own = np.maximum(_shrunk(own, (2 / d + 2 / max(n - d, 2)) * (d / (d + prior.degrees)) ** 2), 0)
 
+    is_tied = ~residuals.any(axis=1)
+    is_stuck = is_tied & (np.convolve(np.pad(is_tied, width // 2, "reflect"), np.ones(width), "valid") > width / 2)
+    local[is_stuck] = local.max()  # equal curves show nothing of the noise
     scale = np.exp((local + own) / 2)
-    jitter = _jitter(residuals, scale, width) @ root
+    jitter = _jitter((residuals / scale[:, None])[~is_tied], scale, is_stuck) @ root
 
     handicap[BOTH] = _OF_NEIGHBOURS  # for the sizes, which a steep slope must not swell
     nearest = (lengths * handicap[:, None]).argmin(axis=0)
@@ -70,14 +74,12 @@ def scales_of(x: Array, y: Array, basis: Array, weights: Array, prior: SequenceP
     return Scales(scale, np.exp(local / 2), _sizes(at_points, _distances(residuals, weights)), jitter)
 
 
-def _jitter(residuals: Array, scale: Array, width: int) -> Array:
+def _jitter(others: Array, scale: Array, is_stuck: Array) -> Array:
     """Seeded noise that breaks the ties in a stretch of equal curves, as from a stuck sensor.
 
     A Gaussian model would take such ties for proof that there is no noise, and all other curves for outliers.
     """
-    is_tied = ~residuals.any(axis=1)
-    is_stuck = is_tied & (np.convolve(np.pad(is_tied, width // 2, "reflect"), np.ones(width), "valid") > width / 2)
-    jitter, others = np.zeros(residuals.shape), (residuals / scale[:, None])[~is_tied]
+    jitter = np.zeros((len(scale), others.shape[1]))
     if is_stuck.any() and len(others):
         noise = np.random.default_rng(0).standard_normal((is_stuck.sum(), others.shape[1]))
         jitter[is_stuck] = scale[is_stuck, None] * noise @ _root(others) / np.sqrt(len(others))

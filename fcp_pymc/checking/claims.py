@@ -9,8 +9,7 @@ from fcp_pymc.checking.tally import AT_LEAST, Claim
 from fcp_pymc.common.checks import Array
 
 _LEVEL = 0.95
-# The search works in single precision, and interpolates in long stretches. This is its error in a probability.
-_ROUNDING = 0.003
+_ROUNDING = 0.003  # a gap between probabilities that is no fault
 
 
 def error_of(ess: float, *probabilities: float) -> float:

@@ -1,8 +1,7 @@
 """Compare draws with closed forms, in units of Monte Carlo standard error."""
 
-from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +16,10 @@ from fcp_pymc.extensions.built_in import as_extension
 from fcp_pymc.extensions.extension import Extension
 from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.extensions.series import series_and_prior
-from fcp_pymc.models.scores import score_model
 from fcp_pymc.models.shared import shared_model
 from fcp_pymc.sampling.chains import sample_each
-from fcp_pymc.sampling.contract import tau_frequencies
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling, Seed
-
-_GROUPS_CHECKED = 8  # the likeliest; the rest are drawn too seldom to judge
 
 
 def crosscheck(
@@ -88,23 +83,3 @@ def check_columns(
     similar = similarity_quantities([drawn.variables["tau"] for drawn, _ in found], [np.asarray(e.tau) for e in exact])
     tally.compare("all", (quantity._replace(name=quantity.name + span) for quantity in similar))
     return found
-
-
-class ScoreProblem(NamedTuple):
-    """The arguments of `score_model` for curves from ``first`` on. Its ρ has the real prior odds over ``odds``."""
-
-    arguments: dict[str, Any]
-    first: int = 0
-    odds: float = 1.0
-
-
-def check_scores(tally: Tally, problems: dict[str, ScoreProblem], settings: Sampling) -> Iterator[tuple[Array, float]]:
-    """Check the closed form of each, and give the sampled P(τ) and its effective size."""
-    each = sample_each([partial(score_model, **problem.arguments) for problem in problems.values()], settings)
-    for (part, (problem, first, odds)), drawn in zip(problems.items(), each, strict=True):
-        exact, tau, group = analytic.score_posterior(**problem), drawn.variables["tau"], drawn.variables["group"]
-        likeliest = np.argsort(-exact.group)[:_GROUPS_CHECKED]
-        in_group = [event(f"P(group {k} changes)", (tau > 0) & (group == k), exact.group[k]) for k in likeliest]
-        ess = tally.add_part(part, drawn, exact.tau, first, odds)
-        tally.compare(part, [*tau_quantities(tau, exact.tau), *in_group])
-        yield tau_frequencies(tau, len(exact.tau)), ess

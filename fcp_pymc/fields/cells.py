@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analytic import SequencePrior
+from analytic.sequence_prior import KINDS
 from fcp_pymc.api.detection import detect
-from fcp_pymc.calibrated.positions import KINDS
 from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.fields.process import as_one_of_many
@@ -67,8 +66,6 @@ def cells_of(
 
 def check_options(labels: Array, points: Array, options: dict[str, Any]) -> None:
     """A bad option would fail every sequence, so it is raised now, on made-up curves of this shape."""
-    if isinstance(options.get("prior"), SequencePrior):
-        raise InputError("The control of false discoveries is not calibrated for a SequencePrior; leave out prior.")
     trial = np.random.default_rng(0).normal(size=(len(labels), len(points)))
     cheap: dict[str, Any] = options | {"verify": False, "draws": 10}
     with as_one_of_many():

@@ -1,11 +1,11 @@
 """Which alarms survive control of the false discovery rate, by Benjamini and Hochberg (1995).
 
 Their procedure needs the chance that a sequence without a change gets log odds L as high as it did. The posterior
-does not give that: the self-check holds the rate of alarms, but not how sure a false one can be. So
+does not give that: real curves are not from the model, and a false alarm is now and then very sure of itself. So
 
     p = α (1 + L / s)^(-a)  for L > 0,  and 1 otherwise.
 
-The index a is near 5 in Gaussian noise, and near 2 on real curves. It is learnt from the field's own faint alarms,
+The index a is near 2 on real curves, and larger in Gaussian noise. It is learnt from the field's own faint alarms,
 as the empirical null of Efron (2004) is, and p is averaged over what they leave open. Faint changes that are real
 make the tail look heavier, which errs towards marking fewer places.
 """
@@ -16,11 +16,11 @@ from fcp_pymc.common.checks import Array
 
 FALSE_DISCOVERY_RATE = 0.05
 
-_ALARM_RATE = 0.05  # α, which the self-check aims at
-_SCALE = 4.0  # s, in nats: with it, one index fits both the near and the far tail of shuffled real curves
+_ALARM_RATE = 0.05  # α: a bound on the share of sequences without a change that alarm
+_SCALE = 1.2  # s, in nats: with it, one index fits both the near and the far tail of shuffled real curves
 _INDICES = np.geomspace(1.8, 7.0, 24)  # a: from that of real curves to beyond the Gaussian's
 _PRIOR = np.r_[len(_INDICES) - 1, np.ones(len(_INDICES) - 1)]  # half of it is on the first, as real curves are the rule
-_FAINT = 6.0  # log odds up to which an alarm is taken to be chance; few in Gaussian noise go past it
+_FAINT = 3.0  # log odds up to which an alarm is taken to be chance; few in Gaussian noise go past it
 
 
 def q_values(no_change_probability: Array, extra_log_odds: float = 0.0) -> Array:

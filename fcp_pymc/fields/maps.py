@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc.calibrated.positions import DEFAULT_SENSITIVITY
+from fcp_pymc.calibrated.method import DEFAULT_SENSITIVITY
 from fcp_pymc.common.checks import Array
 from fcp_pymc.fields.cells import OUTPUTS
 from fcp_pymc.fields.discoveries import FALSE_DISCOVERY_RATE, q_values
@@ -25,7 +25,8 @@ def as_map(outputs: Sequence[xr.DataArray], labels: Array, units: str, options: 
     choices = _with_none(labels)
     found["main_label"] = _applied(partial(_take, choices), found["main_change"], choices.dtype)
     probability = found["no_change_probability"]
-    extra = float(np.log(options.get("sensitivity", DEFAULT_SENSITIVITY) / DEFAULT_SENSITIVITY))
+    odds = options.get("sensitivity", getattr(options.get("prior"), "odds", DEFAULT_SENSITIVITY))
+    extra = float(np.log(odds / DEFAULT_SENSITIVITY))
     whole = probability if probability.chunks is None else probability.chunk(-1)
     q = _applied(partial(q_values, extra_log_odds=extra), whole, float)
     found["q_value"] = q if q.chunks is None else q.chunk(probability.chunksizes)

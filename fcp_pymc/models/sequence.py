@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array, check_count
-from fcp_pymc.models.events import FORM, NONE, SLABS, changes_of, draw_events, log_prior_of, shapes_of
+from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
+from fcp_pymc.models.events import FORM, NONE, SLABS, SPREAD, changes_of, draw_events, log_prior_of, shapes_of, slots_of
 
-TABLES = (
-    *("design", "design_variance", "noise", "edges", "group", "usual", "own", "rate", "margins", "min_size"),
-    *("slab_variance", "slab_weight", "slab_near", "inclusion", "leads", "extent_weight"),
+_TABLES = (
+    *("design", "design_variance", "noise", "edges", "group", "usual", "own", "rate", "pace", "margins", "min_size"),
+    *("log_count", "slab_variance", "slab_weight", "slab_near", "inclusion", "leads", "extent_weight"),
 )
 
 
@@ -31,70 +32,88 @@ def sequence_model(
 ) -> pm.Model:
     """The PyMC twin of `analytic.sequence_posterior`, whose arguments it takes. Column j of curve i is
 
-        xᵢⱼ = levelⱼ + Σ_{l<j} regression_lⱼ xᵢₗ + σⱼ (Σₜ designᵢₜ sdₜⱼ termₜⱼ + Σₖ shapeₖ(i) sdₖⱼ effectₖⱼ + eᵢⱼ),
+        bᵢⱼ = interceptⱼ + Σ_{l<j} regression_lⱼ bᵢₗ +
+              σⱼ (Σₜ designᵢₜ sdₜⱼ z_termₜⱼ + Σₖ shapeₖ(i) sdₖⱼ z_effectₖⱼ + eᵢⱼ),
 
-    where term and effect are standard normal, and e is AR(1) plus white noise. ``background`` chooses each block's
-    noise, and the sd of its drift and seasons. ``events`` has a row for each of at most ``room`` events: its form
-    (7 for none), start and stop, and each block's slab. ``count`` is the number of changes. ``total_effect`` and
-    ``total_term`` are the whole effects on each column, with what it inherits through the regression.
+    where each z is standard normal, and e is AR(1) plus white noise. ``b`` observes ``x`` and then ``sizes``, by
+    ``component``. ``background`` chooses each block's noise, and the sd of its drift and seasons. ``events`` has a
+    row for each of at most ``room`` events: its form (7 for none), start and stop, and each block's slab. ``count``
+    is the number of changes. ``total_effect`` and ``total_term`` are the whole effects on each column, with what it
+    inherits through the regression.
 
-    The level, the regression and log σ have flat priors, and are 0 in prior draws. The posterior of all else is the
-    same whatever they are.
+    The intercept, the regression and log σ have flat priors, and are 0 in prior draws. The posterior of all else is
+    the same whatever they are.
     """
     check_count("room", room, 1)
     layout = (prior or SequencePrior()).lay_out(x, scale=scale, sizes=sizes, seasons=seasons, blocks=blocks)
-    (n, d), block = layout.columns.shape, np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
-    group, parts = layout.group[block], np.arange(len(layout.usual))
-    earlier, later = np.nonzero(np.triu(group[:, None] == group, 1))
-    sizes_of = {"curve": n, "column": d, "block": len(layout.group), "slot": room, "pair": len(later)}
-    sizes_of["any_term"] = layout.design.shape[1]
-    coords: dict[str, Any] = {name: range(size) for name, size in sizes_of.items() if size}
-    coords |= {"group": ["mean", "sizes"], "part": ["noise", "drift", "seasons"]}
-    with pm.Model(coords=coords | {"design_term": range(1, layout.design.shape[1])}) as model:
-        table = {name: pm.Data(f"{name}_table", np.asarray(getattr(layout, name))) for name in TABLES}
-        deviation, gain = map(pm.Data, ("deviation_table", "gain_table"), _kalman(layout.scale, layout.noise))
-
-        usual = pm.Categorical("usual", table["usual"], dims=("group", "part"))
-        background = pm.Categorical("background", table["own"][parts, usual[layout.group]], dims=("block", "part"))
-        empty = np.tile(np.r_[NONE, np.zeros(SLABS - 1 + len(layout.group), int)], (room, 1))
-        events = pm.CustomDist(
-            "events",
-            logp=partial(log_prior_of, table=table),
-            random=partial(draw_events, layout=layout, room=room),
-            support_point=lambda *_: pt.as_tensor(empty),
-            shape=empty.shape,
-            dtype="int64",
-        )
-        noise, drift, season = (background[block, part] for part in parts)
-        form = pt.clip(events[:, FORM], 0, NONE - 1)
-        term_sd = pt.sqrt(table["design_variance"][block, drift, season]).T[1:]
-        event_sd = pt.sqrt(table["slab_variance"][form[:, None], block, events[:, SLABS + block]])
-
-        level, sigma = _flat("level", "column"), pt.exp(_flat("log_sigma", "column"))
-        regression = pt.zeros((d, d))
-        if len(later):
-            regression = regression[earlier, later].set(_flat("regression", "pair"))
-        term = sigma * term_sd * pm.Normal("term", dims=("design_term", "column"))
-        effect = sigma * event_sd * pm.Normal("effect", dims=("slot", "column"))
-        mean = level + table["design"][:, 1:] @ term + shapes_of(events, n, pt) @ effect
-        pm.Deterministic("count", changes_of(events[:, FORM], pt).sum())
-        inherited = pt.linalg.inv(np.eye(d) - regression)
-        pm.Deterministic("total_effect", effect @ inherited, dims=("slot", "column"))
-        pm.Deterministic("total_term", pt.concatenate([level[None], term]) @ inherited, dims=("any_term", "column"))
-        parameters = (
-            mean,
-            regression,
-            sigma * deviation[group, noise].T,
-            gain[group, noise].T,
-            table["noise"].T[0][noise],
-        )
-        given = {
-            "observed": layout.columns,
-            "dims": ("curve", "column"),
-            "signature": "(n,d),(d,d),(n,d),(n,d),(d)->(n,d)",
-        }
-        pm.CustomDist("x", *parameters, logp=partial(_logp, n=n), random=_simulate, **given)
+    with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
+        add_sequence(layout, np.ones((room, NONE + 1)), empty_slots(layout, room), {})
     return model
+
+
+class Parts(NamedTuple):
+    """The noise's forecast ``errors`` (curve, column), what each column ``inherits``, and the effects' prior sd."""
+
+    errors: Any
+    inherits: Any
+    event_sd: Any
+
+
+def empty_slots(layout: Any, room: int) -> Array:
+    return np.tile(np.r_[NONE, np.zeros(SLABS - 1 + len(layout.group), int)], (room, 1))
+
+
+def add_sequence(layout: Any, slot_forms: Array, start: Array, windows: dict[str, Any]) -> Parts:
+    """Add the variables to the model in context. ``windows`` has the data ``earliest`` and ``latest``, or nothing."""
+    (n, d), block = layout.columns.shape, np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
+    group, room, terms = layout.group[block], len(start), layout.design.shape[1]
+    earlier, later = np.nonzero(np.triu(group[:, None] == group, 1))
+    sizes = {"component": d, "block": len(layout.group), "slot": room, "pair": len(later), "any_term": terms}
+    coords: dict[str, Any] = {name: range(size) for name, size in sizes.items() if size}
+    pm.modelcontext(None).add_coords(coords | {"part": PARTS, "design_term": range(1, terms)})
+    values = {name: np.asarray(getattr(layout, name)) for name in _TABLES} | {"slot_forms": slot_forms}
+    values["deviation"], values["gain"] = _kalman(layout.scale, layout.noise)
+    table = {name: pm.Data(f"{name}_table", value) for name, value in values.items()} | windows
+    slots = slots_of(values | {name: data.get_value() for name, data in windows.items()}, room)
+
+    logp, random = partial(log_prior_of, table=table, room=room), partial(draw_events, layout=layout, slots=slots)
+    events = _whole_numbers("events", start, logp=logp, random=random)
+    plainest = (layout.usual > 0).argmax(axis=2)[layout.group]
+    logp, random = partial(log_background_prior, table=table), partial(draw_backgrounds, layout=layout)
+    changes = (events[:, FORM] < SPREAD).sum()
+    background = _whole_numbers("background", plainest, changes, logp=logp, random=random, dims=("block", "part"))
+    noise, drift, season = (background[block, part] for part in range(len(PARTS)))
+
+    intercept, sigma = _flat("intercept", "component"), pt.exp(_flat("log_sigma", "component"))
+    regression = pt.zeros((d, d))[earlier, later].set(_flat("regression", "pair")) if len(later) else None
+    unexplained = pt.eye(d) if regression is None else pt.eye(d) - regression
+    term_sd = sigma * pt.sqrt(table["design_variance"][block, drift, season]).T[1:]
+    form = pt.clip(events[:, FORM], 0, NONE - 1)
+    event_sd = sigma * pt.sqrt(table["slab_variance"][form[:, None], block, events[:, SLABS + block]])
+    term = term_sd * pm.Normal("z_term", dims=("design_term", "component"))
+    effect = event_sd * pm.Normal("z_effect", dims=("slot", "component"))
+    mean = intercept + table["design"][:, 1:] @ term + shapes_of(events, n, pt) @ effect
+
+    inherits, scores = pt.linalg.inv(unexplained), pm.Data("scores", layout.columns, dims=("curve", "component"))
+    pm.Deterministic("count", changes_of(events[:, FORM], pt).sum())
+    pm.Deterministic("total_effect", effect @ inherits, dims=("slot", "component"))
+    pm.Deterministic("total_term", pt.concatenate([intercept[None], term]) @ inherits, dims=("any_term", "component"))
+    deviation, gain, phi = table["deviation"][group, noise].T, table["gain"][group, noise].T, table["noise"].T[0][noise]
+    pm.CustomDist(
+        "b",
+        *(mean, unexplained, sigma * deviation, gain, phi),
+        logp=partial(_logp, n=n),
+        random=_simulate,
+        signature="(n,d),(d,d),(n,d),(n,d),(d)->(n,d)",
+        observed=scores,
+        dims=("curve", "component"),
+    )
+    return Parts(forecast_errors(scores @ unexplained - mean, gain, phi, n, pt), inherits, event_sd)
+
+
+def _whole_numbers(name: str, start: Array, *parameters: Any, **given: Any) -> Any:
+    point = pt.as_tensor(start)
+    return pm.CustomDist(name, *parameters, support_point=lambda *_: point, shape=start.shape, dtype="int64", **given)
 
 
 def _flat(name: str, dim: str) -> Any:
@@ -113,28 +132,29 @@ def _kalman(scale: Array, noise: Array) -> tuple[Array, Array]:
     return np.stack(deviations, axis=2), np.stack(gains, axis=2)
 
 
-def _logp(x: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, n: int) -> Any:
-    """Each value's, given the curves before it and the columns before it.
+def _logp(b: Any, mean: Any, unexplained: Any, deviation: Any, gain: Any, phi: Any, n: int) -> Any:
+    """Each value's, given the curves before it and the columns before it."""
+    return pm.logp(pm.Normal.dist(0, deviation), forecast_errors(b @ unexplained - mean, gain, phi, n, pt))
 
-    The forecast follows fᵢ₊₁ = (φ - gainᵢ) fᵢ + gainᵢ noiseᵢ, which is unrolled by doubling.
-    """
-    noise = x - x @ regression - mean
+
+def forecast_errors(noise: Any, gain: Any, phi: Any, n: int, xp: Any = np) -> Any:
+    """The forecast follows fᵢ₊₁ = (φ - gainᵢ) fᵢ + gainᵢ noiseᵢ, which is unrolled by doubling."""
+
+    def delayed(values: Any, lag: int) -> Any:
+        return xp.concatenate([xp.zeros_like(values[:lag]), values[:-lag]])
+
     forecast, memory = gain * noise, phi - gain
     for lag in (2**power for power in range((n - 1).bit_length())):
-        forecast, memory = forecast + memory * _delayed(forecast, lag), memory * _delayed(memory, lag)
-    return pm.logp(pm.Normal.dist(_delayed(forecast, 1), deviation), noise)
-
-
-def _delayed(values: Any, lag: int) -> Any:
-    return pt.concatenate([pt.zeros_like(values[:lag]), values[:-lag]])
+        forecast, memory = forecast + memory * delayed(forecast, lag), memory * delayed(memory, lag)
+    return noise - delayed(forecast, 1)
 
 
 def _simulate(
-    mean: Array, regression: Array, deviation: Array, gain: Array, phi: Array, rng: Any = None, size: Any = None
+    mean: Array, unexplained: Array, deviation: Array, gain: Array, phi: Array, rng: Any = None, size: Any = None
 ) -> Array:
     noise, forecast = deviation * rng.standard_normal((*(size or ()), *mean.shape[-2:])), 0.0
     for i in range(noise.shape[-2]):
         error = noise[..., i, :].copy()
         noise[..., i, :] += forecast
         forecast = phi * forecast + gain[..., i, :] * error
-    return (mean + noise) @ np.linalg.inv(np.eye(noise.shape[-1]) - regression)
+    return (mean + noise) @ np.linalg.inv(unexplained)

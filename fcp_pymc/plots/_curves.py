@@ -85,7 +85,7 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     """Each curve's mean value, its fitted course, and the changes with their 95% intervals.
 
     If the spread changes, a strip below shows each curve's departure from its fit, and each segment's.
-    Under a `SequencePrior`, the lowest strip has the probability of a change at each curve, by kind.
+    For the default method, the lowest strip has the probability of a change at each curve, by kind.
     """
     ax, level, kinds = axes_or_new(ax), result.curves.values.mean(axis=1), result.changes["kind"].values
     x, index = label_axis(ax.xaxis, result.labels), result.changes["index"].values

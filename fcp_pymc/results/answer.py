@@ -54,7 +54,7 @@ class Answer:
 
     def _of_whole_posterior(self, name: str) -> xr.DataArray:
         if name not in self.changes:
-            raise InputError(f"This result has no {name}; detect with prior=analytic.SequencePrior() for one.")
+            raise InputError(f"This result has no {name}; detect again with the default method and no model.")
         return self.changes[name]
 
     def by_importance(self) -> Array:

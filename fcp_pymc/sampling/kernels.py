@@ -10,14 +10,11 @@ from fcp_pymc.sampling.batched import BatchedModel
 from fcp_pymc.sampling.cells import moved_together
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws, IndependenceKernel, Proposal
-from fcp_pymc.sampling.joint import JointKernel
 from fcp_pymc.sampling.laplace import LaplaceProposal
 from fcp_pymc.sampling.scores import ScoreProposal
-from fcp_pymc.sampling.sequence import SequenceKernel
+from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from fcp_pymc.sampling.shared import SharedProposal
 from fcp_pymc.sampling.space import Space
-
-_WHOLE: tuple[Any, ...] = (JointKernel, SequenceKernel)  # which move all of a model in one sweep
 
 
 class Kernel(Protocol):
@@ -37,20 +34,19 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     ``wanted``. Jumps move those too, but may be too seldom accepted.
     """
     own = next((kind for kind in (ScoreProposal, SharedProposal) if _is_built_as(batched, kind.names, kind.data)), None)
-    whole: Any = next((kind for kind in _WHOLE if _is_built_as(batched, kind.names, kind.data)), None)
-    if whole:
-        names = [name for name in batched.start if name in (*whole.names, *whole.optional)]
+    if whole := is_sequence_model(batched):
+        names = [name for name in batched.start if name in (*SequenceKernel.names, *SequenceKernel.optional)]
     else:
         names = list(own.names if own else moved_together(batched))
     proposal: Proposal | None = None if whole else _proposal(batched, own, names, batched.start)
     is_poor = isinstance(proposal, LaplaceProposal) and proposal.needs_gradients
     if wanted is None:
         is_alone = len(names) == len(batched.start) and not is_poor
-        wanted = names if is_alone else [name for name in names if name in batched.discrete]
+        wanted = names if is_alone or whole else [name for name in names if name in batched.discrete]
 
     def fit(point: Points) -> Kernel:
         if proposal is None:
-            return whole(batched)
+            return SequenceKernel(batched)
         return IndependenceKernel(
             batched, proposal if point is batched.start else _proposal(batched, own, names, point), wanted
         )
@@ -58,10 +54,14 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     return [name for name in names if name in wanted], fit
 
 
+def is_sequence_model(batched: BatchedModel) -> bool:
+    return _is_built_as(batched, SequenceKernel.names, SequenceKernel.data)
+
+
 def has_own_proposal(model: Any) -> bool:
     """Whether it has the data of one of the package's own models, which need no Laplace fit."""
     names = {each.name for each in model.data_vars}
-    kinds: list[Any] = [ScoreProposal, SharedProposal, *_WHOLE]
+    kinds: list[Any] = [ScoreProposal, SharedProposal, SequenceKernel]
     return any(set(kind.data) <= names for kind in kinds)
 
 

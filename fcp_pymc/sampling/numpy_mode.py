@@ -22,6 +22,13 @@ def _two_at_a_time(graph: Any, node: Any) -> list[Any] | None:
     return [reduce(node.op, smallest_first).astype(node.outputs[0].dtype)]
 
 
+@node_rewriter([pt.second])
+def _broadcast_at_once(graph: Any, node: Any) -> list[Any]:
+    """PyTensor would fill an array element by element."""
+    like, value = node.inputs
+    return [pt.where(pt.eq(like, 0), value, value)]
+
+
 @node_rewriter([Blockwise])
 def _index_all_at_once(graph: Any, node: Any) -> list[Any] | None:
     """x[τ] for a batch of τ is one call of NumPy, where PyTensor would loop over the batch in Python."""
@@ -36,5 +43,5 @@ def _index_all_at_once(graph: Any, node: Any) -> list[Any] | None:
     return [x[tuple(aligned)]]
 
 
-_REWRITES = in2out(_two_at_a_time, _index_all_at_once)
+_REWRITES = in2out(_two_at_a_time, _broadcast_at_once, _index_all_at_once)
 NUMPY_MODE = Mode("py", "fast_compile").including("local_pow_specialize").register((_REWRITES, 99))

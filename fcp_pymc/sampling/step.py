@@ -11,7 +11,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import BatchedModel, check_model, repeat, select
 from fcp_pymc.sampling.cells import possible_cells
-from fcp_pymc.sampling.kernels import plan
+from fcp_pymc.sampling.kernels import is_sequence_model, plan
 from fcp_pymc.sampling.space import Space
 
 _DRAWS_AHEAD = 512
@@ -76,7 +76,7 @@ class JumpStep(BlockedStep):
         if not self._batched.is_current(by_value=not self.ahead):
             self.follow(BatchedModel(self._batched.model, self._batched.tilt))
             self._wanted = [value.name for value in self.vars]
-        if self.tune and not self.alone:
+        if self.tune and not self.alone and not is_sequence_model(self._batched):
             if self.iteration <= _WAIT:
                 return self._scattered(point) if self.iteration == 1 else point, [{"jump_acceptance": 0.0}]
             if self.iteration == _REFIT_AT:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from analytic.arma import Arma, shapes
 from fcp_pymc.common.checks import Array
-from fcp_pymc.segmentation.course import NoiseOn, course, level_and_white
+from fcp_pymc.segmentation.course import level_course
 
 Z_95 = 1.96
 
@@ -33,31 +33,25 @@ class Effect:
         return _beyond_error(self.difference, self.error)
 
 
-def with_effects(
-    changes: xr.Dataset, curves: xr.DataArray, noise_on: NoiseOn = level_and_white, excess: float = 1.0
-) -> xr.Dataset:
-    """Add each change's ``difference`` with its pointwise 95% band, ``size`` and ``importance``, and the `course`.
+def with_effects(changes: xr.Dataset, curves: xr.DataArray) -> xr.Dataset:
+    """Add each change's ``difference`` with its pointwise 95% band, ``size`` and ``importance``, and the course.
 
-    ``noise_on(left, right)`` gives the weights, the persistence and the drift that the method allowed for in a
-    stretch, and ``excess`` how much more the noise varies in the long run. The positions are taken as known.
+    Each is described as a sudden step at a known position.
     """
     values, index = curves.values, changes["index"].values
-    kinds = changes["kind"].values if "kind" in changes.coords else np.full(len(index), "step")
-    rises = changes["rise"].values if "rise" in changes else np.ones(len(index), int)
-    bounds = [0, *index, len(values)]
+    kinds, rises, bounds = np.full(len(index), "step"), np.ones(len(index), int), [0, *index, len(values)]
     (difference, margin), (size, importance) = np.empty((2, len(index), values.shape[1])), np.empty((2, len(index)))
-    for k, kind in enumerate(kinds):
+    for k in range(len(index)):
         left, split, right = bounds[k : k + 3]
-        effect = effect_of(kind, values[left:right], split - left, noise_on(left, right), rises[k])
-        effect = effect if kind == "spread" else replace(effect, error=effect.error * np.sqrt(excess))
+        effect = effect_of("step", values[left:right], split - left, np.ones(right - left))
         freedom, shorter = min(max(right - left - 2, 1), 2 * _NOISE_CURVES), min(split - left, right - split)
         quantile = Z_95 + 2.37 / freedom + 2.82 / freedom**2  # Student's t, by Fisher's expansion
         difference[k], margin[k], size[k] = effect.difference, quantile * effect.error, effect.size
-        importance[k] = importance_of(kind, effect.length, effect.noise, shorter, len(values), len(index))
+        importance[k] = importance_of("step", effect.length, effect.noise, shorter, len(values), len(index))
     bands = {"difference": difference, "difference_lower": difference - margin, "difference_upper": difference + margin}
     added: dict[str, Any] = {name: (("change", "point"), band) for name, band in bands.items()}
     added |= {name: ("change", each) for name, each in (("rise", rises), ("size", size), ("importance", importance))}
-    added |= course(values, index[kinds != "spread"].tolist(), noise_on)
+    added |= level_course(values, index.tolist())
     # The kind is text, so as a coordinate it leaves the variables all numbers.
     coords = {"kind": ("change", kinds), "point": curves["point"].values, "curve": curves["curve"].values}
     return xr.Dataset({**changes.data_vars.variables, **added}, {**changes.coords.variables, **coords})
@@ -69,11 +63,11 @@ def importance_of(kind: str, length: float, noise: float, shorter: int, n: int, 
     return reach and reach / max(noise, _NOISE_FREE * reach) * min(1, shorter / lasting)
 
 
-def effect_of(kind: str, values: Array, split: int, noise: Arma, rise: int = 1) -> Effect:
+def effect_of(kind: str, values: Array, split: int, weights: Array, rise: int = 1) -> Effect:
     """Of a change at row ``split``: in the mean, in its rise per curve, or in the standard deviation."""
     if kind == "spread":
-        return _in_spread(values, split, noise)
-    term = shapes(kind, len(values), [split], rise)
+        return _in_spread(values, split)
+    term, noise = shapes(kind, len(values), [split], rise), Arma(0.0, 0.0, weights, int(kind == "slope"))
     shape = noise.centre(noise.whiten(term))
     information = float(np.square(shape).sum())
     contrast = noise.transposed(shape)[:, 0] / information
@@ -104,15 +98,14 @@ def root_mean_square(values: Array) -> float:
     return unit * float(np.sqrt(np.square(scaled).mean()))
 
 
-def _in_spread(values: Array, split: int, noise: Arma) -> Effect:
+def _in_spread(values: Array, split: int) -> Effect:
     deviations, errors = [], []
     for side in (values[max(0, split - _SPREAD_CURVES) : split], values[split : split + _SPREAD_CURVES]):
-        degree = min(noise.degree, (len(side) - 2) // 3)
-        own = Arma(noise.phi, noise.theta, np.ones(len(side)), max(degree, 0))
         side = side - np.median(side, axis=0)
         reach = _GROSS * np.quantile(np.abs(side), 0.9, axis=0, method="higher")
-        residuals, unit = _in_range(_residuals(np.where(reach > 0, np.clip(side, -reach, reach), side), own))
-        squares = np.square(residuals) * len(side) / max(len(side) - 1 - own.degree, 1)
+        side = np.where(reach > 0, np.clip(side, -reach, reach), side)
+        residuals, unit = _in_range(side - side.mean(axis=0))
+        squares = np.square(residuals) * len(side) / max(len(side) - 1, 1)
         deviation = np.sqrt(squares.mean(axis=0))
         deviations.append(unit * deviation)
         errors.append(unit * squares.std(axis=0) / np.sqrt(len(side)) / np.maximum(2 * deviation, _NOISE_FREE))

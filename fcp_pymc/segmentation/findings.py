@@ -9,7 +9,6 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array
-from fcp_pymc.segmentation.course import NoiseOn, level_and_white
 from fcp_pymc.segmentation.tree import Node
 
 
@@ -47,8 +46,6 @@ class Findings:
     changes: xr.Dataset
     settings: dict[str, Any]
     tau: Array | None = None
-    noise_on: NoiseOn = level_and_white
-    excess: float = 1.0
     values: Array | None = None
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)

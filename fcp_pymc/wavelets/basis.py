@@ -1,7 +1,7 @@
 """An orthonormal wavelet basis on any number of points, so that nothing is lost or copied."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,22 +29,12 @@ class Basis:
     def points(self) -> int:
         return int((self.matrix if self.bins is None else self.bins).shape[0])
 
-    @cached_property
-    def single(self) -> "Basis":
-        """The same in single precision."""
-        bins = None if self.bins is None else self.bins.astype(np.float32)
-        return replace(self, matrix=self.matrix.astype(np.float32), bins=bins)
-
     def coefficients(self, curves: Array) -> Array:
         return (curves if self.bins is None else curves @ self.bins) @ self.matrix
 
     def curves(self, coefficients: Array) -> Array:
         binned = coefficients @ self.matrix.T
         return binned if self.bins is None else np.ascontiguousarray(binned @ self.bins.T)
-
-    def of_columns(self, shapes: Array) -> Array:
-        """`coefficients`, with a column a curve."""
-        return self.matrix.T @ (shapes if self.bins is None else self.bins.T @ shapes)
 
 
 @lru_cache(maxsize=4)

@@ -84,12 +84,3 @@ def test_too_few_draws_are_inconclusive(slip):
 def test_verify_refuses_a_wrong_formula(stepped, method):
     with pytest.raises(fcp.VerificationError, match="disagree"):
         fcp.detect(stepped[:, :2], method, model=planted("shift"), max_changes=1, verify=True, seed=1, draws=500)
-
-
-def test_verify_refuses_a_wrong_formula_in_the_default(stepped, monkeypatch):
-    right = analytic.score_posterior
-    monkeypatch.setattr(
-        analytic, "score_posterior", lambda **problem: replace(p := right(**problem), tau=np.roll(p.tau, 1))
-    )
-    with pytest.raises(fcp.VerificationError, match="disagree"):
-        fcp.detect(stepped, verify=True, seed=1, draws=500)

@@ -1,4 +1,4 @@
-"""The joint model of a result, its sampler and its predictive checks."""
+"""A result's model, its sampler and its predictive checks."""
 
 from pathlib import Path
 
@@ -11,24 +11,31 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import fcp_pymc as fcp
-from fcp_pymc.models.joint import KIND_CODES, joint_model
+from analytic import SequencePrior
+from analytic.sequence_prior import KINDS
+from fcp_pymc.checking.diagnostics import doubt_about
+from fcp_pymc.models.reported import reported_model
 from fcp_pymc.results.components import components_of
+from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc.sampling.chains import draws_of
 from fcp_pymc.sampling.generations import groups_of
-from fcp_pymc.sampling.joint import JointKernel
-from fcp_pymc.sampling.joint_moves import sweep
-from fcp_pymc.sampling.joint_terms import JointTerms
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from validation.scenarios import noise
 
 YEARS = np.arange(1950, 2010)
 TIME = np.arange(60)[:, None]
 QUICK = {"draws": 100, "chains": 2, "seed": 1}
 GROUPS = {"log_likelihood": True, "prior_predictive": True, "posterior_predictive": True}
-
-
-@pytest.fixture(autouse=True)
-def short_warm_up(monkeypatch):
-    monkeypatch.setattr(JointKernel, "warm_up", 40)
+RELEASED = {
+    **dict.fromkeys(("tau", "size"), ("change",)),
+    **dict.fromkeys(("level", "sigma", "phi"), ("component",)),
+    "drift": ("degree", "component"),
+    "reach": ("mean_change",),
+    "effect": ("mean_change", "component"),
+    "mean_log_ratio": ("spread_change",),
+    "log_ratio": ("spread_change", "component"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -42,30 +49,29 @@ def fit(result):
     return fcp.sample_result(result, **QUICK, **GROUPS)
 
 
-@pytest.mark.parametrize("kinds", [("step", "spread"), ("spread", "spread", "slope"), ("slope", "step")], ids="-".join)
-def test_the_moves_keep_the_models_posterior(rng, kinds):
-    """Geweke's test. Values from PyMC's prior are draws of the posterior of the data made from them, and stay so."""
-    count = len(kinds)
-    given = components_of(fcp.detect(rng.normal(size=(24, 2)), n_changes=count, kinds=["step"]))
-    first = 2 + 7 * np.arange(count)
-    by_change = {"kind_code": [KIND_CODES[kind] for kind in kinds], "rise": np.full(count, 2.0)}
-    by_change |= {"earliest": first, "latest": first + 5}
-    given = given.drop_dims("degree").assign({name: ("change", values) for name, values in by_change.items()})
-    model = joint_model(given.assign(polynomials=(("curve", "degree"), np.linspace(-1, 1, 24)[:, None])))
-    *values, b = pm.draw([*model.free_RVs, model["b"]], 4000, random_seed=1, mode=NUMPY_MODE)
-    terms = JointTerms({variable.name: variable.get_value() for variable in model.data_vars})
-    terms.b = b
-    before = after = terms.completed({rv.name: value for rv, value in zip(model.free_RVs, values, strict=True)})
-    for _ in range(4):
-        after = sweep(terms, after, rng)
+@pytest.mark.parametrize("kinds", [("step", "spread"), ("slope", "step")], ids="-".join)
+def test_prior_draws_are_draws_of_the_posterior_of_their_data(rng, kinds):
+    """Geweke's test: the moves leave the distribution of the events and the backgrounds as it is."""
+    layout, given = components_of(fcp.detect(rng.normal(size=(30, 1)), n_changes=2, kinds=["step", "spread"]))
+    by_change = {"kind_code": list(map(KINDS.index, kinds)), "index": [8, 20], "earliest": [6, 16], "latest": [12, 24]}
+    prior = SequencePrior(
+        restless=0.5, ramps=2, longest_rise=4, slabs=((1, 1), (10, 1)), drift=((0, 0, 0, 1), (4, 1, 0.5, 1))
+    )
+    layout = prior.lay_out(layout.columns[:, :1], sizes=layout.columns[:, 1])
+    given = given.isel(component=[0, 1]).assign({name: ("change", values) for name, values in by_change.items()})
+    model, gaps = reported_model(layout, given), []
+    batched = BatchedModel(model)
+    names = [rv.name for rv in model.free_RVs]
 
-    def summaries(state):
-        each = [np.log(v) if name in ("sigma", "reach") else np.arcsinh(v) for name, v in state.items() if v.size]
-        each = np.hstack([v.reshape(4000, -1) for v in each])
-        return np.c_[each, each**2, terms.log_density(state), np.square(terms.innovations(state)).mean(axis=(1, 2))]
+    def summaries(point):
+        events = point["events"][0]
+        passing = np.bincount(events[2:, 0], minlength=8)[5:7]
+        return np.r_[events[:2].ravel(), passing, point["background"][0, :, :2].ravel() > 0]
 
-    gaps = summaries(after) - summaries(before)
-    assert (np.abs(gaps.mean(axis=0)) < 4 * gaps.std(axis=0) / np.sqrt(4000)).all()
+    for *values, b in zip(*pm.draw([*model.free_RVs, model["b"]], 400, random_seed=1, mode=NUMPY_MODE), strict=True):
+        batched.observed, before = {"b": b}, {name: value[None] for name, value in zip(names, values, strict=True)}
+        gaps.append(summaries(SequenceKernel(batched)._swept(before, 300, rng)) - summaries(before))
+    assert (np.abs(np.mean(gaps, axis=0)) <= 4 * np.std(gaps, axis=0) / np.sqrt(len(gaps))).all()
 
 
 def test_the_models_own_density_accepts_every_move(rng, fit):
@@ -79,7 +85,7 @@ def test_the_fit_is_labelled_and_finds_the_truth(result, fit):
     assert posterior["tau"].dims == ("chain", "draw", "change")
     given = fit.constant_data
     assert (list(given["kind"]), list(given["label"])) == (["step", "spread"], list(result.table["label"]))
-    for name, truth in (("tau", [20, 40]), ("size", [-500, 300 * 0.75**0.5]), ("phi", 0.5)):
+    for name, truth in (("tau", [20, 40]), ("size", [-500, 300 * 0.75**0.5]), ("mean_log_ratio", np.log(4))):
         draws = posterior[name].values.reshape(200, -1)
         assert (np.abs(draws.mean(axis=0) - truth) <= 4 * draws.std(axis=0)).all()
     for group in ("observed_data", *GROUPS):
@@ -91,10 +97,18 @@ def test_the_components_give_the_curves_back(result, fit):
     assert_allclose(np.diff(curves, axis=0), np.diff(result.curves, axis=0), atol=1e-9)
 
 
-def test_the_log_likelihood_and_the_predictions_follow_the_formula(fit):
+def test_the_fit_has_the_released_variables(fit):
+    assert {name: fit.posterior[name].dims[2:] for name in RELEASED} == RELEASED
+    data = "basis width stray polynomials kind_code rise earliest latest reported_lower reported_upper label kind"
+    assert set(data.split()) <= set(fit.constant_data)
+
+
+def test_the_log_likelihood_and_the_predictions_follow_the_formula(rng):
+    prior = SequencePrior(noise=((0.5, 1, 1),), drift=((0, 0, 0, 1),), ramps=0, outliers=0)
+    result = fcp.detect(noise("ar", 60, 1, rng) + 9 * (TIME >= 20), prior=prior, kinds="step")
+    fit = fcp.sample_result(result, **QUICK, **GROUPS)
     p, b = fit.posterior, fit.observed_data["b"]
-    sd = p["sigma"] * np.exp(p["log_ratio"].isel(spread_change=0))
-    mean = p["level"] + p["effect"].isel(mean_change=0)
+    sd, mean = p["sigma"] * fit.constant_data["stray"].values[-1], p["level"] + p["effect"].isel(mean_change=0)
 
     def innovation(values):
         return (values.isel(curve=-1) - mean - p["phi"] * (values.isel(curve=-2) - mean)) / sd
@@ -105,10 +119,25 @@ def test_the_log_likelihood_and_the_predictions_follow_the_formula(fit):
     assert abs((new**2).mean() - 1) < 4 * np.sqrt(2 / new.size)
 
 
+def test_the_chains_converge_on_the_italian_file(real_file):
+    result = fcp.detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual"))
+    assert doubt_about(*draws_of(fcp.sample_result(result, seed=1))) == ""
+
+
+def test_a_variable_that_is_added_is_left_to_other_steps(rng):
+    with fcp.result_model(fcp.detect(rng.normal(size=(60, 1)) + 9 * (TIME >= 30))) as model:
+        own = {value.name for value in model.value_vars}
+        pm.Normal("copy", model["tau"][0], 1)
+    step, point = fcp.JumpStep(model=model), BatchedModel(model).start
+    moved = step.step(point)[0]
+    assert set(step.var_names) == own
+    assert (moved["copy"], moved["log_sigma"].all()) == (point["copy"], True)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 def test_arviz_takes_it(fit):
     assert len(az.summary(fit, var_names=["tau", "size"])) == 4
-    assert az.loo(fit, pointwise=True).pareto_k.size == 360
+    assert az.loo(fit, pointwise=True).pareto_k.size == fit.observed_data["b"].size
 
 
 def test_the_sampler_follows_an_edit(rng):
@@ -129,7 +158,7 @@ def test_a_result_from_the_first_release_is_sampled(method):
 
 def test_no_change_has_a_model_too_and_long_curves_are_reduced(rng):
     fit = fcp.sample_result(fcp.detect(rng.normal(size=(40, 100)), n_changes=0), **QUICK)
-    assert (fit.posterior.sizes["component"], fit.posterior["tau"].shape) == (10, (2, 100, 0))
+    assert (fit.constant_data["basis"].any("point").sum(), fit.posterior["tau"].shape) == (14, (2, 100, 0))
     assert fcp.tau_diagnostics(fit).empty
     assert fcp.predictive_checks(fit)["fits"].all()
 
@@ -144,7 +173,9 @@ def test_the_checks_name_the_misfit_and_its_place(rng, misfit):
         curves[2:] += 0.4 * curves[:-2]
     else:
         curves[120:130] *= 2.5
-    result = fcp.detect(curves, "paper", max_depth=0)
+    # A model without the scales, outliers, persistence and drift that would allow for these.
+    plain = {"noise": ((0, 0, 1),), "drift": ((0, 0, 0, 1),), "ramps": 0, "outliers": 0, "degrees": 1e9, "window": 199}
+    result = fcp.detect(curves, prior=SequencePrior(**plain), kinds="step", n_changes=0)
     checks = fcp.predictive_checks(fcp.sample_result(result, **QUICK))
     assert not checks["fits"][misfit]
     assert checks["first"][misfit] <= 125 <= checks["last"][misfit]

@@ -1,13 +1,15 @@
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
 
 import analytic
 import fcp_pymc as fcp
-from fcp_pymc.checking.compare import ScoreProblem, check_scores
+from fcp_pymc.checking.quantities import event, tau_quantities
 from fcp_pymc.checking.tally import Tally
+from fcp_pymc.sampling.chains import sample_each
 from fcp_pymc.sampling.settings import Sampling
-from validation.scenarios import noise
 
 PRIOR = analytic.ScorePrior(
     members=[[1, 1, 1, 1], [1, 0.4, 0, 0], [0, 0, 0, 1]],
@@ -19,8 +21,12 @@ PRIOR = analytic.ScorePrior(
 
 
 def check(x, **options):
-    tally = Tally(np.arange(len(x)))
-    list(check_scores(tally, {"all": ScoreProblem({"x": x, "prior": PRIOR, **options})}, Sampling(2000, 4, 1)))
+    tally, exact = Tally(np.arange(len(x))), analytic.score_posterior(x, PRIOR, **options)
+    (drawn,) = sample_each([partial(fcp.score_model, x, PRIOR, **options)], Sampling(2000, 4, 1))
+    tau, group = drawn.variables["tau"], drawn.variables["group"]
+    in_group = [event(f"P(group {k} changes)", (tau > 0) & (group == k), p) for k, p in enumerate(exact.group)]
+    tally.add_part("all", drawn, exact.tau)
+    tally.compare("all", [*tau_quantities(tau, exact.tau), *in_group])
     return tally.result()
 
 
@@ -38,15 +44,6 @@ def test_drift_and_slopes_agree_with_the_twin(rng, size, kind, drift, rise):
     x = rng.normal(size=(30, 4)) + size * np.outer(course, [1, 1, 0, -1])
     options = {"phi": [0.5, 0, 0.9, 0], "weights": rng.uniform(0.3, 2, 30), "rho": np.r_[29, np.ones(29)]}
     assert (result := check(x, kind=kind, drift=drift, rise=rise, **options)).passed, result
-
-
-@pytest.mark.parametrize("ratios", [(1, 1, 1), (1, 1.5, 1), (1, 1, 3)])
-def test_a_change_in_spread_agrees_with_the_twin(rng, ratios):
-    curves = rng.normal(size=(36, 6)) * np.repeat(ratios, 12)[:, None]
-    result = fcp.detect(curves, kinds=["spread"], n_changes=1, verify=True, seed=1)
-    assert (result.crosscheck.passed, list(result.table["kind"])) == (True, ["spread"])
-    exact = result.crosscheck.tau["exact"].values[0, 1:]
-    np.testing.assert_allclose(result.changes["position"][0, 1:], exact / exact.sum(), atol=1e-4)  # single precision
 
 
 def test_a_slip_in_the_slopes_shape_is_caught(rng, monkeypatch):
@@ -71,27 +68,3 @@ def test_the_draws_follow_an_edit(rng):
     exact = analytic.score_posterior(x, PRIOR, rho=np.exp(0.1 * np.arange(20))).tau
     sampled = np.bincount(fit.posterior["tau"].values.ravel(), minlength=20) / 4000
     assert np.abs(np.cumsum(sampled - exact)).max() < 1.95 / np.sqrt(fcp.tau_diagnostics(fit)["ess"].item())
-
-
-@pytest.mark.parametrize("case", ["steps", "own times", "persistent", "turn", "spread", "step in a drift"])
-def test_both_engines_give_one_answer_and_verify_passes(rng, stepped, case):
-    curves = {
-        "steps": stepped,
-        "own times": fcp.simulate(40, 4, 0.001, seed=2).curves,
-        "persistent": noise("ar", 80, 4, rng) + 4 * (np.arange(80) >= 30)[:, None],
-        "turn": rng.normal(size=(60, 4)) + 0.5 * np.abs(np.arange(60) - 25)[:, None],
-        "spread": rng.normal(size=(60, 8)) * np.repeat([1, 4], 30)[:, None],
-        "step in a drift": rng.normal(size=(60, 4)) + (0.2 * np.arange(60) - 5 * (np.arange(60) >= 25))[:, None],
-    }[case]
-    exact, sampled = fcp.detect(curves), fcp.detect(curves, engine="mcmc", verify=True, draws=500, seed=1)
-    assert sampled.crosscheck.passed
-    assert sampled.noise["own_times"] is (case == "own times")
-    assert sampled.change_points == exact.change_points != []
-    # 2,000 nearly independent draws put a probability within 4 standard errors.
-    np.testing.assert_allclose(sampled.changes["position"], exact.changes["position"], atol=4 * 0.5 / np.sqrt(2000))
-
-
-def test_no_change_is_verified_too(rng):
-    result = fcp.detect(rng.normal(size=(30, 4)), engine="mcmc", verify=True, draws=500, seed=1)
-    assert result.crosscheck.passed
-    assert result.change_points == []

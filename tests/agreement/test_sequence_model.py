@@ -19,12 +19,15 @@ from fcp_pymc.calibrated.twin import as_posterior
 from fcp_pymc.checking.diagnostics import effective_draws
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
-from fcp_pymc.sampling.sequence import SequenceKernel
+from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from fcp_pymc.sampling.settings import Sampling
+from validation.scenarios import noise
 
 # Few choices, and many events, so that short chains see much.
 PRIOR = SequencePrior(
     odds=0.7,
+    restless=0.4,
+    steady_sizes=0.5,
     ramps=2.0,
     outliers=0.02,
     longest_rise=3,
@@ -56,20 +59,20 @@ def test_the_twin_agrees_with_the_closed_form(rng):
     x = (rng.normal(size=(N, 2)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
     given = {"scale": np.exp(0.3 * rng.normal(size=N)), "sizes": rng.normal(size=N), "seasons": np.cos(np.arange(N))}
     closed = analytic.sequence_posterior(x, PRIOR, draws=3000, **given)
-    drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, **given), Sampling(300, 8, seed=1))
+    drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, **given), Sampling(1500, 8, seed=1))
     assert (drawn.stats["jump_acceptance"] == 1).all()  # so the model's density is the one that the moves assume
     ours, twins = (np.array(list(quantities(each)), float) for each in (closed, as_posterior(closed.layout, drawn)))
     variance = np.maximum(ours.var(axis=1), twins.var(axis=1))
     error = np.sqrt(variance / effective_draws(twins.reshape(len(twins), 8, -1), "mean") + error_of(ours.T) ** 2)
-    assert (np.abs(ours.mean(axis=1) - twins.mean(axis=1)) < norm.isf(0.001 / len(ours)) * error).all()
+    assert (np.abs(ours.mean(axis=1) - twins.mean(axis=1)) <= norm.isf(0.001 / len(ours)) * error).all()
 
 
 def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng):
     """Each surprise, truth less posterior mean, has mean 0, and is uncorrelated with what was stated."""
     model, gaps = fcp.sequence_model(rng.normal(size=(N, 2)), PRIOR), []
-    names = ("x", "count", "events", "total_effect")
-    for x, count, events, effect in zip(
-        *pm.draw([model[name] for name in names], 150, random_seed=1, mode=NUMPY_MODE), strict=True
+    names = ("b", "count", "events", "total_effect", "background")
+    for x, count, events, effect, background in zip(
+        *pm.draw([model[name] for name in names], 300, random_seed=1, mode=NUMPY_MODE), strict=True
     ):
         posterior = analytic.sequence_posterior(x, PRIOR, draws=25)
         none, drawn = posterior.no_change_probability, posterior.events
@@ -81,6 +84,7 @@ def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng):
                 count - posterior.counts.mean(),
                 (count == 0) - none,
                 ((count == 0) - none) * (none - 0.5),
+                background[0, 0] - posterior.background[:, 0, 0].mean(),
                 rank,
                 rank**2 - own,
             ]
@@ -98,7 +102,7 @@ def test_sample_takes_the_twin_and_follows_an_edit(rng, monkeypatch):
     with model:
         pm.Potential("some change", pm.math.switch(model["count"] > 0, 0, -30))
     assert fit.posterior["count"].min() == 0 < fcp.sample(model, **options).posterior["count"].min()
-    assert fit.log_likelihood["x"].shape == fit.posterior_predictive["x"].shape == (1, 30, N, 1)
+    assert fit.log_likelihood["b"].shape == fit.posterior_predictive["b"].shape == (1, 30, N, 1)
 
 
 CHECKED = replace(PRIOR, ramps=0.0, outliers=0.0, drift=PRIOR.drift[:1], odds=0.35, slabs=((3.0, 1.0), (100.0, 1.0)))
@@ -162,3 +166,17 @@ def test_the_twins_draws_can_be_the_answer(curves, monkeypatch):
     assert sampled.change_points == closed.change_points == [12]
     width = (closed.changes["difference_upper"] - closed.changes["difference_lower"]).mean()
     assert 0 < abs(sampled.changes["difference"] - closed.changes["difference"]).max() < width / 4
+
+
+@pytest.mark.parametrize("case", ["none", "persistent", "turn", "spread", "step in a drift"])
+def test_verify_passes_under_the_default_prior(rng, case):
+    time, white = np.arange(40)[:, None], rng.normal(size=(40, 2))
+    curves, kinds = {
+        "none": (white, []),
+        "persistent": (noise("ar", 40, 2, rng) + 8 * (time >= 15), ["step"]),
+        "turn": (white + np.abs(time - 18), ["slope"]),
+        "spread": (white * np.where(time < 20, 1, 20), ["spread"]),
+        "step in a drift": (white + 0.3 * time - 8 * (time >= 25), ["step"]),
+    }[case]
+    result = fcp.detect(curves, verify=True, draws=700, seed=1)
+    assert (result.crosscheck.passed, list(result.table["kind"][result.table["probability"] > 0.9])) == (True, kinds)

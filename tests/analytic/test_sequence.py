@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 from itertools import product
-from math import factorial
 
 import numpy as np
 import pytest
@@ -13,8 +12,8 @@ from scipy.stats import t
 
 import analytic
 from analytic import SequencePrior
+from analytic.sequence.backgrounds import move_backgrounds
 from analytic.sequence.chains import Chain
-from analytic.sequence.moves import move_backgrounds
 from analytic.sequence.posterior import error_of
 from analytic.sequence.proposals import guide_for, standing_out
 from analytic.sequence.tables import from_the_others, tables_of
@@ -22,6 +21,8 @@ from analytic.sequence_prior import EPISODE, GRADUAL, KIND_OF_FORM, OUTLIER, RAM
 
 SMALL = SequencePrior(
     odds=1.0,
+    restless=0.4,
+    steady_sizes=0.5,
     ramps=0.0,
     outliers=0.0,
     longest_outlier=1,
@@ -92,29 +93,31 @@ def slab_prior(layout, form):
 
 def enumerated(layout):
     """Each set of events with its posterior, for a prior with one choice of seasons."""
-    choices = list(product(*(np.flatnonzero(each) for each in layout.usual)))
-    usual = np.array([layout.usual[[0, 1, 2], choice].prod() for choice in choices])
-    own = np.array([[layout.own[[0, 1, 2], u, choice].prod() for choice in choices] for u in choices])
+    choices = list(product(*(np.flatnonzero(each) for each in layout.usual[0])))
+    usual = np.array([layout.usual[:, [0, 1, 2], choice].prod(axis=1) for choice in choices]).T
+    own = np.array([[layout.own[:, [0, 1, 2], u, choice].prod(axis=1) for choice in choices] for u in choices])
 
     @cache
-    def by_usual(b, events):
-        return own @ np.exp([dense(layout, b, choice, events)[0] for choice in choices])
+    def by_choice(b, events):
+        return np.exp([dense(layout, b, choice, events)[0] for choice in choices])
 
     patterns, weights = [list(slab_prior(layout, form)) for form in range(len(layout.rate))], defaultdict(float)
     for events in event_sets(layout):
-        of_places = factorial(sum(form < RAMP for form, _, _ in events))
+        of_places = np.exp(layout.log_count[sum(form < RAMP for form, _, _ in events)])
         of_places *= np.prod([layout.rate[form, stop - start] for form, start, stop in events])
         for chosen in product(*(patterns[form] for form, _, _ in events)):
             blocks = np.array(
                 [
-                    by_usual(
+                    by_choice(
                         b,
                         tuple((*event, slabs[b]) for event, (slabs, _) in zip(events, chosen, strict=True) if slabs[b]),
                     )
                     for b in range(len(layout.group))
                 ]
             )
-            evidence = np.prod([usual @ blocks[layout.group == group].prod(axis=0) for group in (0, 1)])
+            blocks[0] *= layout.pace[[choice[0] for choice in choices]] ** sum(form < SPREAD for form, _, _ in events)
+            blocks = np.einsum("bc,ucb->bu", blocks, own[:, :, layout.group])
+            evidence = np.prod([usual[group] @ blocks[layout.group == group].prod(axis=0) for group in (0, 1)])
             weights[events] += of_places * np.prod([weight for _, weight in chosen]) * evidence
     return normalised(weights)
 
@@ -133,7 +136,7 @@ def changes_of(events):
 
 
 def assert_matches_enumeration(x, prior, **given):
-    posterior = analytic.sequence_posterior(x, prior, draws=8000, **given)
+    posterior = analytic.sequence_posterior(x, prior, draws=12000, **given)
     counts, places, forms = np.zeros(len(x)), np.zeros((len(x), 3)), np.zeros(OUTLIER + 1)
     for events, probability in enumerated(posterior.layout).items():
         counts[len(list(changes_of(events)))] += probability
@@ -206,7 +209,7 @@ def test_the_evidence_and_the_effects_are_those_of_dense_algebra(rng):
     chain.state.events[: len(events)], chain.state.counts[0], chain.visits = events, len(events), 0
     for noise in range(len(layout.noise)):
         chain.state.background[:] = noise, noise % 2 * 6, noise % 3
-        move_backgrounds(layout, chain.tables, chain.state, 0, chain.rng)
+        move_backgrounds(layout, chain.tables, chain.guide, chain.state, 0, chain.rng)
         exact = [
             dense(layout, b, chain.state.background[b], events[:, [0, 1, 2, 3 + b]]) for b in range(len(layout.group))
         ]

@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fcp_pymc as fcp
-from fcp_pymc.calibrated import evidence
 from fcp_pymc.segmentation import bands
 from fcp_pymc.wavelets import smoothing
 from fcp_pymc.wavelets.basis import wavelet_basis
@@ -31,7 +30,6 @@ def test_the_binned_basis_is_orthonormal_and_leads_with_the_mean(points):
     basis = wavelet_basis(points, "db4")
     waves = basis.curves(np.eye(1024))
     assert_allclose(basis.coefficients(waves), np.eye(1024), atol=1e-9)
-    assert_allclose(basis.of_columns(waves.T), np.eye(1024), atol=1e-9)
     assert_allclose(waves[0], 1 / np.sqrt(points))
 
 
@@ -77,7 +75,13 @@ def test_positions_are_saved_in_twice_as_many_values_as_curves(staircase, tmp_pa
         assert file["position/mass"].size <= 2 * len(staircase)
 
 
-def test_forgetting_stretches_changes_no_answer(staircase, monkeypatch):
-    remembered = fcp.detect(staircase)
-    monkeypatch.setattr(evidence, "_KEPT_VALUES", 0)
-    xr.testing.assert_identical(fcp.detect(staircase).changes, remembered.changes)
+@pytest.mark.parametrize("method", ["calibrated", "paper"])
+def test_memory_is_linear_in_the_curves(rng, method):
+    curves = rng.normal(size=(20_000, 8)) + (np.arange(20_000) >= 7000)[:, None]
+    fcp.detect(curves[6950:7050], method)  # imports are not counted
+    tracemalloc.start()
+    result = fcp.detect(curves, method, max_changes=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(curves) ** 2  # one byte for each pair of curves
+    assert len(result.change_points) == 1

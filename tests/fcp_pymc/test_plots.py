@@ -43,7 +43,7 @@ def test_the_timeline_draws_a_drift_and_a_change_in_spread(rng):
     ax = fcp.plots.timeline(result, new_axes())
     assert {"fitted drift", "change in spread"} < {text.get_text() for text in ax.get_legend().get_texts()}
     np.testing.assert_array_equal(ax.lines[1].get_ydata(), result.changes["fitted"])
-    np.testing.assert_allclose(ax.child_axes[0].lines[1].get_ydata()[[0, -1]], [1, 3], rtol=4 / np.sqrt(2 * 40 * 16))
+    np.testing.assert_allclose(ax.child_axes[1].lines[1].get_ydata()[[0, -1]], [1, 3], rtol=4 / np.sqrt(2 * 40 * 16))
     assert "standard deviation" in fcp.plots.difference(result, 0, new_axes()).get_ylabel()
 
 

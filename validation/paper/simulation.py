@@ -39,7 +39,7 @@ def agreement(found: Tree, truth: Tree, every_change: list[int]) -> tuple[float,
 
 
 def run(study: Study) -> list[Claim]:
-    runs, shown, rows = study.size(200, 2), [], {}
+    runs, shown, rows = study.size(60, 1), [], {}
     for variance in VARIANCES:
         draws = study.map(
             f"Section 7, variance {variance}", one_draw, [(variance, study.seed * 1000 + k) for k in range(runs)]

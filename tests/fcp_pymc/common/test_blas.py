@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fcp_pymc as fcp
-from fcp_pymc.calibrated import spread
-from fcp_pymc.calibrated.directions import principal_axes
+from fcp_pymc.calibrated import columns
+from fcp_pymc.calibrated.scales import neighbour_weights
 
 
 def raise_the_flag_in_a_product():
@@ -14,7 +14,7 @@ def raise_the_flag_in_a_product():
 
 
 def warnings_of_detect(curves, monkeypatch, meanwhile):
-    monkeypatch.setattr(spread, "principal_axes", lambda x: (meanwhile(), principal_axes(x))[1])
+    monkeypatch.setattr(columns, "neighbour_weights", lambda x: (meanwhile(), neighbour_weights(x))[1])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert fcp.detect(curves).change_points == [20, 42]

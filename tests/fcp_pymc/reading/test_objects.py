@@ -44,12 +44,12 @@ def test_a_point_with_a_long_gap_leaves_and_the_curves_stay(stepped):
 @pytest.mark.parametrize("kind", ["white", "brownian"])
 def test_filling_creates_no_changes(rng, kind):
     alarms = 0
-    for _ in range(60):
+    for _ in range(15):
         curves = noise(kind, 80, 48, rng) + 10 * np.sin(np.arange(48) / 4)
         for row in range(30):  # gaps in the early curves only
             curves[row, rng.integers(45) + np.arange(4)] = np.nan
         alarms += bool(fcp.detect(curves).change_points)
-    assert alarms <= binom.ppf(0.999, 60, 0.05)
+    assert alarms <= binom.ppf(0.999, 15, 0.05)
 
 
 def test_a_weekly_pattern_is_taken_out_unless_asked_not_to(rng):

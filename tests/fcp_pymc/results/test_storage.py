@@ -28,7 +28,7 @@ def assert_same(loaded, result):
         np.testing.assert_array_equal(ours.contrast, theirs.contrast)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"n_changes": 0}, {"prior": analytic.SequencePrior()}])
+@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"n_changes": 0}])
 @pytest.mark.parametrize("labels", LABELS)
 def test_a_result_comes_back_whole(stepped, tmp_path, labels, options):
     result = fcp.detect(pd.DataFrame(stepped, LABELS[labels], list("abcdefgh")), **options)

@@ -10,40 +10,12 @@ import numpy as np
 
 from analytic import Prior
 from analytic.arrays import log_sum
-from fcp_pymc.calibrated.bounding import column_scales
-from fcp_pymc.calibrated.decorrelation import decorrelate
-from fcp_pymc.calibrated.positions import Profile
-from fcp_pymc.calibrated.sequence import CurveSequence
+from fcp_pymc.calibrated.under_model.search import Profile
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.engine import Engine
 
 # For coefficients that are centred and have noise of variance 1.
 STANDARD_PRIOR = Prior(slab_variance=2.0, inclusion=1.0, shape=1.0, scale=1.0)
-
-_JUMP = 3.5  # times the usual step between curves: such a step is a change or a stray, and not noise
-_RESOLUTION = 1e-6  # of a coefficient's own size: what is left of one that the others predict exactly
-_STEP_WITHOUT_NOISE = 300  # times that remainder
-
-
-def standardised(sequence: CurveSequence) -> tuple[Array, Array, int]:
-    """Uncorrelated coefficients with noise of variance 1, which they are, and how many were regressed on others.
-
-    The noise is measured between neighbours, where changes barely show. Constants and copies are left out.
-    """
-    b, steps = sequence.b, np.diff(sequence.b, axis=0)
-    raw = column_scales(np.abs(steps), sequence.floor)
-    size = np.sqrt(((steps / raw) ** 2).mean(axis=1))
-    steps = steps[size <= _JUMP * max(np.median(size), 1)]
-    transform, optimism = decorrelate(steps)
-    if transform is not None:
-        b, steps = b @ transform, steps @ transform
-    floor = np.maximum(sequence.floor, _RESOLUTION * np.where(np.isfinite(raw), raw, 0))
-    deviation = np.sqrt(optimism / 2) * np.nan_to_num(column_scales(np.abs(steps), sequence.floor), posinf=0)
-    kept = np.ptp(b, axis=0) > _STEP_WITHOUT_NOISE * floor
-    kept[0] |= not kept.any()
-    deviation = np.maximum(deviation, np.maximum(floor, _RESOLUTION * np.ptp(b, axis=0)) + np.finfo(float).tiny)
-    regressed = 0 if transform is None else int((np.count_nonzero(transform, axis=0) > 1).sum())
-    return b[:, kept] / deviation[kept], np.flatnonzero(kept), regressed
 
 
 def standard_problem(b: Array, centred: bool = True) -> tuple[Array, Prior]:

@@ -1,6 +1,7 @@
 """How the inner loops are compiled. The machine code is kept on disk after the first run."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from zlib import crc32
@@ -21,17 +22,21 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-# Numba would keep an entry's machine code when a function below it, in another file, has changed.
-_HERE = Path(__file__).parent
-_SOURCES = crc32(
-    b"".join(path.read_bytes() for path in [*sorted(_HERE.glob("*.py")), _HERE.parent / "sequence_prior.py"])
-)
+_PRIOR = Path(__file__).with_name("sequence_prior.py")
 
 
 def entry(function: F) -> F:
-    """For a function that Python calls."""
-    function.__qualname__ += f"_{_SOURCES:x}"  # which names its file in the cache
-    return cast(F, njit(**_OPTIONS, cache=True, nogil=True, no_cfunc_wrapper=True)(function))
+    """For a function that Python calls.
+
+    Its name in the cache follows the files of its folder and the prior's. Numba itself would keep the machine code
+    when a function below it, in another file, has changed.
+    """
+    paths = [*sorted(Path(function.__code__.co_filename).parent.glob("*.py")), _PRIOR]
+    function.__qualname__ += f"_{crc32(b''.join(path.read_bytes() for path in paths)):x}"
+    dispatcher = njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
+        dispatcher.enable_caching()
+    return cast(F, dispatcher)
 
 
 def compiled(function: F) -> F:

@@ -1,4 +1,4 @@
-"""``detect(curves, prior=SequencePrior())``."""
+"""Every output of the default is a summary of one posterior."""
 
 from dataclasses import replace
 
@@ -14,14 +14,9 @@ import fcp_pymc as fcp
 from analytic.sequence.posterior import Changes
 from fcp_pymc.calibrated.locating import likely_windows
 from validation.plain_cases import CASES
-from validation.scenarios import noise
 
 PRIOR = analytic.SequencePrior()
 TIME = np.arange(120)[:, None]
-
-
-def detect(curves, **options):
-    return fcp.detect(curves, **{"prior": PRIOR} | options)
 
 
 def sure(result):
@@ -30,30 +25,25 @@ def sure(result):
 
 @pytest.mark.parametrize("case", CASES)
 def test_plain_cases(rng, case):
-    wrong = sum(not judge(detect(curves)) for curves, judge in (case(rng) for _ in range(4)))
+    wrong = sum(not judge(fcp.detect(curves)) for curves, judge in (case(rng) for _ in range(4)))
     assert wrong <= binom.ppf(0.99, 4, 0.1)
 
 
 def test_the_nile_changes_once_in_1899():
-    (row,) = detect(nile.load_pandas().data.set_index("year")["volume"]).table.itertuples()
+    (row,) = fcp.detect(nile.load_pandas().data.set_index("year")["volume"]).table.itertuples()
     assert (row.label, row.kind) == (1899, "step")
     assert row.lower_label < 1899  # as the years before it could be either
 
 
 def test_italys_lockdown_ranks_first(real_file):
-    result = detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual"))
+    result = fcp.detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual"))
     first = result.table.iloc[result.by_importance()[0]]
     assert pd.Timestamp("2020-03-09") <= first["label"] <= pd.Timestamp("2020-03-23")
     assert first["size"] < 0
 
 
-@pytest.mark.parametrize("kind", ["white", "t3 curves", "slow ar plus white", "rain"])
-def test_noise_seldom_alarms(rng, kind):
-    assert sum(bool(detect(noise(kind, 60, 6, rng)).change_points) for _ in range(15)) <= binom.ppf(0.999, 15, 0.05)
-
-
 def test_the_probabilities_are_of_one_posterior(rng):
-    result = detect(rng.normal(size=(120, 6)) * np.where(TIME < 80, 1, 3) + 3 * (TIME >= 40))
+    result = fcp.detect(rng.normal(size=(120, 6)) * np.where(TIME < 80, 1, 3) + 3 * (TIME >= 40))
     counts, places = result.count_probability, result.change_probability
     assert sure(result)[["index", "kind"]].values.tolist() == [[40, "step"], [80, "spread"]]
     assert (places.dims, list(places["kind"])) == (("curve", "kind"), ["step", "slope", "spread"])
@@ -65,7 +55,7 @@ def test_the_probabilities_are_of_one_posterior(rng):
 
 
 def test_other_results_say_how_to_get_those_probabilities(stepped):
-    with pytest.raises(fcp.InputError, match="SequencePrior"):
+    with pytest.raises(fcp.InputError, match="default"):
         _ = fcp.detect(stepped, "paper").count_probability
 
 
@@ -73,28 +63,23 @@ def test_other_results_say_how_to_get_those_probabilities(stepped):
 def test_the_band_holds_the_difference_within_and_beyond_the_columns(rng, points):
     held = []
     for shift in 1.5 * rng.normal(size=(6, points)):
-        change = detect(rng.normal(size=(120, points)) + shift * (TIME >= 50), n_changes=1).changes.isel(change=0)
+        change = fcp.detect(rng.normal(size=(120, points)) + shift * (TIME >= 50), n_changes=1).changes.isel(change=0)
         held.append(float(((change["difference_lower"] < shift) & (shift < change["difference_upper"])).mean()))
     assert abs(np.mean(held) - 0.95) < 4 * max(np.std(held), np.sqrt(0.95 * 0.05 / points)) / np.sqrt(6)
 
 
 def test_a_turn_has_the_size_of_the_change_in_slope(rng):
-    (row,) = sure(detect(rng.normal(size=(120, 8)) - 0.5 * np.maximum(TIME - 59, 0))).itertuples()
+    (row,) = sure(fcp.detect(rng.normal(size=(120, 8)) - 0.5 * np.maximum(TIME - 59, 0))).itertuples()
     assert (row.kind, abs(row.index - 60) <= 1) == ("slope", True)
     assert_allclose(row.size, -0.5, atol=4 * np.sqrt(24 / 60**3 / 8))
 
 
 def test_a_fitted_wander_is_smoother_than_the_data(rng):
-    result = detect(walk := rng.normal(size=300).cumsum())
+    result = fcp.detect(walk := rng.normal(size=300).cumsum())
     fitted = result.changes["fitted"].values
     assert result.noise["wanders"]
     assert np.diff(fitted).var() < 0.7 * np.diff(walk).var()  # the mean of two neighbours has half
     assert np.square(fitted - walk).mean() < np.diff(walk).var()
-
-
-def test_regimes_of_fifteen_curves_are_not_taken_for_persistence(rng):
-    result = detect(rng.normal(size=(150, 24)) + 2 * (np.arange(150) // 15 % 2)[:, None])
-    assert list(sure(result)["index"]) == list(range(15, 150, 15))
 
 
 def test_seasons_and_summer_time_are_no_change_and_are_taken_out(rng):
@@ -102,7 +87,7 @@ def test_seasons_and_summer_time_are_no_change_and_are_taken_out(rng):
     summer = np.array([[bool(day.dst())] for day in (days + pd.Timedelta("12h")).tz_localize("Europe/Rome")])
     cycle = 5 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365.25)[:, None] + 3 * summer * np.eye(6)[2]
     rest = rng.normal(size=(len(days), 6)) - 4 * (np.arange(len(days)) >= 500)[:, None]
-    result = detect(pd.DataFrame(cycle + rest, days))
+    result = fcp.detect(pd.DataFrame(cycle + rest, days))
     assert list(sure(result)["index"]) == [500]
     assert result.noise["seasons"] == ["annual mean", "clock change"]
     assert "clock change of Europe" in result.warnings[0]
@@ -111,7 +96,7 @@ def test_seasons_and_summer_time_are_no_change_and_are_taken_out(rng):
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_a_sensor_that_was_stuck_is_one_change_in_any_units(rng, unit):
-    result = detect(unit * np.vstack([np.zeros((60, 40)), 5 + rng.normal(size=(60, 40))]))
+    result = fcp.detect(unit * np.vstack([np.zeros((60, 40)), 5 + rng.normal(size=(60, 40))]))
     assert list(sure(result)["index"]) == [60]
     assert all(np.isfinite(values).all() for values in result.changes.values())
 
@@ -120,32 +105,27 @@ def test_a_sensor_that_was_stuck_is_one_change_in_any_units(rng, unit):
 def test_an_outlier_is_named_and_hides_no_step(rng, size):
     curves = rng.normal(size=(120, 12)) + 3 * (TIME >= 60)
     curves[10] += size
-    result = detect(curves)
+    result = fcp.detect(curves)
     assert (list(sure(result)["index"]), result.noise["stray_curves"]) == ([60], [10])
-
-
-def test_curves_without_noise(rng):
-    assert detect(np.repeat(rng.normal(size=(4, 8)), [12, 18, 15, 15], axis=0)).change_points == [12, 30, 45]
-    assert detect(np.ones((20, 3))).change_points == []
 
 
 @pytest.mark.parametrize(("n", "m"), [(6, 1), (8, 12), (12, 365)])
 def test_a_huge_step_in_a_few_curves(rng, n, m):
-    assert detect(rng.normal(size=(n, m)) + 1000 * (np.arange(n) >= n // 2)[:, None]).change_points == [n // 2]
+    assert fcp.detect(rng.normal(size=(n, m)) + 1000 * (np.arange(n) >= n // 2)[:, None]).change_points == [n // 2]
 
 
 def test_the_number_of_changes_can_be_set_or_capped(stepped):
-    assert [len(detect(stepped, n_changes=k).change_points) for k in (0, 1, 4)] == [0, 1, 4]
-    assert detect(stepped, max_changes=1).change_points in ([20], [42])
-    assert detect(stepped, max_changes=5).change_points == [20, 42]
-    assert detect(stepped, n_changes=0).count_probability.idxmax() == 2
+    assert [len(fcp.detect(stepped, n_changes=k).change_points) for k in (0, 1, 4)] == [0, 1, 4]
+    assert fcp.detect(stepped, max_changes=1).change_points in ([20], [42])
+    assert fcp.detect(stepped, max_changes=5).change_points == [20, 42]
+    assert fcp.detect(stepped, n_changes=0).count_probability.idxmax() == 2
 
 
 def test_kinds_min_size_and_sensitivity_set_the_prior(rng):
     curves = rng.normal(size=(120, 4)) * np.where(TIME < 90, 1, 3) + 0.3 * np.abs(TIME - 40)
     for kind in ("step", "slope", "spread"):
-        assert set(detect(curves, kinds=kind).table["kind"]) == {kind}
-    result = detect(curves, kinds="step", min_size=30, sensitivity=1)
+        assert set(fcp.detect(curves, kinds=kind).table["kind"]) == {kind}
+    result = fcp.detect(curves, kinds="step", min_size=30, sensitivity=1)
     assert np.diff([0, *result.change_points, 120]).min() >= 30
     assert analytic.SequencePrior(**result.settings["prior"]) == replace(PRIOR, odds=1, min_size=30)
 
@@ -154,19 +134,19 @@ def test_kinds_min_size_and_sensitivity_set_the_prior(rng):
     ("options", "cause"),
     [
         ({"prior": analytic.Prior()}, "takes an analytic.SequencePrior"),
-        ({"method": "paper"}, "prior"),
-        ({"model": "ar1"}, "keep one"),
+        ({"method": "paper", "prior": PRIOR}, "prior"),
+        ({"model": "ar1", "prior": PRIOR}, "keep one"),
         ({"prior": replace(PRIOR, odds=1), "sensitivity": 2}, "keep one"),
         ({"prior": replace(PRIOR, forms=(1, 0, 0, 0, 0)), "kinds": "slope"}, "no weight"),
     ],
 )
 def test_options_that_conflict_are_named(stepped, options, cause):
     with pytest.raises(fcp.InputError, match=cause):
-        detect(stepped, **options)
+        fcp.detect(stepped, **options)
 
 
 def test_the_timeline_has_the_probability_of_change_under_it(stepped, tmp_path):
-    result = detect(stepped)
+    result = fcp.detect(stepped)
     (strip,) = fcp.plots.timeline(result).child_axes
     heights = {int(x): top - bottom for (x, bottom), (_, top) in strip.collections[0].get_segments()}
     assert heights[20] == result.change_probability.sel(curve=20, kind="step") > 0.9

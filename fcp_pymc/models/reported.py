@@ -1,0 +1,108 @@
+"""`sequence_model`, on the condition that the changes are those of a result."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from fcp_pymc.common.checks import Array
+from fcp_pymc.models.events import (
+    FORM,
+    GRADUAL,
+    NONE,
+    RAMP,
+    SLABS,
+    SPREAD,
+    START,
+    STEP,
+    STOP,
+    TURN,
+    clashes,
+    positions_of,
+)
+from fcp_pymc.models.sequence import Parts, add_sequence, empty_slots
+
+_FORM_OF_KIND = np.array([STEP, TURN, SPREAD])  # by the kind's code
+_SPARE_SLOTS, _CURVES_A_SLOT = 6, 500  # for ramps and outliers
+
+
+def reported_model(layout: Any, given: xr.Dataset) -> pm.Model:
+    """Each change has a slot of its own. ``given`` is from `results.components.components_of`."""
+    n, form, count = given.sizes["curve"], _FORM_OF_KIND[given["kind_code"].values], given.sizes["change"]
+    start = empty_slots(layout, count + _SPARE_SLOTS + n // _CURVES_A_SLOT)
+    start[:count, FORM], start[:count, START], start[:count, STOP] = form, given["index"], given["index"]
+    start[:count, SLABS:] = layout.leads[form] * (1 + len(layout.slab_weight) // 2)
+    for event, rise in zip(start, given["rise"].values.astype(int), strict=False):
+        gradual = np.r_[GRADUAL, event[START] - (rise - 1) // 2 + np.array([0, rise]), event[SLABS:]]
+        has_room = layout.margins[GRADUAL] <= min(gradual[START], n - gradual[STOP]) and layout.rate[GRADUAL, rise]
+        if has_room and clashes(gradual[None], start, layout.min_size).sum() == 1:  # with itself alone
+            event[:] = gradual
+    slot_forms = np.tile(np.arange(NONE + 1) >= RAMP, (len(start), 1))
+    slot_forms[:count] = form[:, None] == np.where(np.arange(NONE + 1) == GRADUAL, STEP, np.arange(NONE + 1))
+
+    of_mean, of_spread = np.flatnonzero(form != SPREAD), np.flatnonzero(form == SPREAD)
+    coords = {dim: given[dim].values for dim in ("curve", "point", "degree", "change")}
+    coords |= {"mean_change": of_mean, "spread_change": of_spread}
+    with pm.Model(coords={dim: labels for dim, labels in coords.items() if len(labels)}) as model:
+        windows = {name: pm.Data(name, given[name].values, dims="change") for name in ("earliest", "latest") if count}
+        parts = add_sequence(layout, 1.0 * slot_forms, start, windows)
+        for name, values in given.drop_vars(["index", *windows]).data_vars.items():
+            if values.size:
+                pm.Data(name, values.values, dims=values.dims)
+        _add_background(model, layout, given.sizes["degree"])
+        if count:
+            tau, size = (
+                pm.Deterministic("tau", positions_of(model["events"][:count], pt), dims="change"),
+                pt.zeros(count),
+            )
+            if len(of_mean):
+                size = size[of_mean].set(_add_effects(model, parts, of_mean) / np.where(form[of_mean] == TURN, n, 1))
+            if len(of_spread):
+                size = size[of_spread].set(_add_ratios(model, parts, tau, of_spread, layout))
+            pm.Deterministic("size", size, dims="change")
+    return model
+
+
+def _add_background(model: pm.Model, layout: Any, degree: int) -> None:
+    block = np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
+    phi, share = model["noise_table"][:, 0], model["noise_table"][:, 1]
+    correlation = phi * share / (1 - (1 - share) * phi**2)
+    pm.Deterministic("level", model["total_term"][0], dims="component")
+    pm.Deterministic("drift", model["total_term"][1 : degree + 1], dims=("degree", "component"))
+    pm.Deterministic("sigma", pt.exp(model["log_sigma"]), dims="component")
+    pm.Deterministic("phi", correlation[model["background"][block, 0]], dims="component")
+
+
+def _add_effects(model: pm.Model, parts: Parts, slots: Array) -> Any:
+    """Gives their signed root mean squares along the curve."""
+    effect = pm.Deterministic("effect", model["total_effect"][slots], dims=("mean_change", "component"))
+    pm.Deterministic("reach", pt.sqrt((parts.event_sd[slots] ** 2).mean(axis=1)), dims="mean_change")
+    unit, products = _products(model["basis"])
+    return pt.sign(effect @ model["basis"].mean(axis=1)) * unit * pt.sqrt((effect @ products * effect).sum(axis=1))
+
+
+def _add_ratios(model: pm.Model, parts: Parts, tau: Any, slots: Array, layout: Any) -> Any:
+    """The model has a change in spread in its columns of sizes, which have no units.
+
+    So its size is that of the innovations between it and the changes in spread next to it. The log of their
+    standard deviation has an error of 1 / √(2 curves), which ``z_ratio`` stands for.
+    """
+    n, is_of_mean = len(layout.columns), np.repeat(layout.group == 0, np.diff(layout.edges))
+    edges, curve = pt.concatenate([[0], tau[slots], [n]]), np.arange(n)
+    inside = 1.0 * ((curve >= edges[:-1, None]) & (curve < edges[1:, None]))
+    counts = inside.sum(axis=1, keepdims=True)
+    z = pm.Normal("z_ratio", shape=(len(slots) + 1, len(is_of_mean)))
+    log_sd = pt.log(inside @ parts.errors**2 / counts) / 2 + z / pt.sqrt(2 * counts)
+    log_ratio = pm.Deterministic("log_ratio", log_sd[1:] - log_sd[:-1], dims=("spread_change", "component"))
+    pm.Deterministic("mean_log_ratio", log_ratio @ (is_of_mean / is_of_mean.sum()), dims="spread_change")
+    unit, products = _products(model["basis"])
+    along_curve = unit * pt.sqrt(pt.exp(2 * log_sd) @ (parts.inherits @ products * parts.inherits).sum(axis=1))
+    return along_curve[1:] - along_curve[:-1]
+
+
+def _products(basis: Any) -> tuple[Any, Any]:
+    """Of the components, as means over the points, in a unit in which they are finite."""
+    unit = pt.abs(basis).max()
+    return unit, (basis / unit) @ (basis / unit).T / basis.shape[1]

@@ -1,0 +1,130 @@
+"""The kernel for `sequence_model` and `result_model`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from fcp_pymc.common.checks import Array
+from fcp_pymc.models.events import NONE, SLABS, slots_of
+from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
+from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.sequence.moves import log_density, sweep
+from fcp_pymc.sampling.sequence.regressions import Work
+from fcp_pymc.sampling.sequence.surrogate import surrogate_transitions
+
+_MOVES_A_SLOT, _MOVES_A_BLOCK = 20, 25  # in a sweep, with which 1,000 draws a chain converge on a real file of days
+
+
+class SequenceKernel:
+    """Sweeps under the model as it was built, which its own density accepts."""
+
+    names = ("background", "events", "intercept", "log_sigma", "z_term", "z_effect")
+    optional = ("regression", "z_ratio")
+    data = ("rate_table", "gain_table")
+    warm_up = 100
+
+    def __init__(self, batched: BatchedModel) -> None:
+        data = {variable.name.removesuffix("_table"): variable.get_value() for variable in batched.model.data_vars}
+        x = batched.observed["b"]
+        self._batched, self._centre, self._terms = batched, np.median(x, axis=0), data["design"].shape[1]
+        self._work = work = _work_for(data, x - self._centre, batched.start)
+        self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(work.group)
+        group = np.repeat(work.group, np.diff(work.edges))
+        self._earlier, self._later = np.nonzero(np.triu(group[:, None] == group, 1))
+
+    def starts(self, chains: int, rng: np.random.Generator, given: Points | None = None) -> dict[str, Array]:
+        """At the model's initial point, unless ``events`` and ``background`` are ``given``."""
+        state = {name: np.repeat(value[None], chains, axis=0) for name, value in self._batched.start.items()}
+        return self._swept(state | dict(given or {}), 0, rng)
+
+    def advance(self, points: Points, draws: int, rng: np.random.Generator) -> Draws:
+        return surrogate_transitions(points, draws, lambda now: self._swept(now, self._moves, rng), self._weighed, rng)
+
+    def _swept(self, points: Points, moves: int, rng: np.random.Generator) -> dict[str, Array]:
+        each = [self._sweep(select(points, chain), moves, rng) for chain in range(batch_size(points))]
+        return {name: np.array([point[name] for point in each]) for name in each[0] if name in points}
+
+    def _sweep(self, point: Points, moves: int, rng: np.random.Generator) -> dict[str, Array]:
+        work, terms, d = self._loaded(point), self._terms, len(self._centre)
+        given = terms + len(work.events)
+        weights, sigma = np.c_[rng.standard_normal((d, given)), np.zeros((d, d))], np.empty(d)
+        sweep(work, moves, weights, sigma, rng)
+        order, is_free = np.arange(len(work.events)), work.slot_forms[:, NONE]
+        order[is_free] = rng.permutation(order[is_free])  # or each chain would keep an event in a slot of its own
+        return {
+            "events": work.events[order],
+            "background": work.background.copy(),
+            "intercept": weights[:, 0] + self._centre - weights[:, given:] @ self._centre,
+            "log_sigma": np.log(sigma),
+            "z_term": weights[:, 1:terms].T,
+            "z_effect": weights[:, terms + order].T,
+            "regression": weights[self._later, given + self._earlier],
+            "z_ratio": rng.standard_normal(np.shape(point.get("z_ratio", ()))),
+        }
+
+    def _weighed(self, points: Points) -> dict[str, Array]:
+        logp = self._batched.logp(points)
+        return {"lp": logp, "weight": logp - [self._log_density(select(points, k)) for k in range(len(logp))]}
+
+    def _log_density(self, point: Points) -> float:
+        regression = np.zeros((len(self._centre), len(self._centre)))
+        regression[self._later, self._earlier] = point.get("regression", 0)
+        intercept = point["intercept"] - self._centre + regression @ self._centre
+        weights = np.ascontiguousarray(np.c_[intercept, point["z_term"].T, point["z_effect"].T, regression])
+        total = log_density(self._loaded(point), weights, np.exp(point["log_sigma"]))
+        return float(total - np.square(point.get("z_ratio", 0)).sum() / 2)
+
+    def _loaded(self, point: Points) -> Work:
+        work = self._work
+        work.events[:], work.background[:], work.width[:], work.is_fresh[:] = point["events"], point["background"], 0, 0
+        return work
+
+
+def _work_for(data: Mapping[str, Array], x: Array, start: Points) -> Work:
+    (n, terms), room, blocks, slabs = (
+        data["design"].shape,
+        len(start["events"]),
+        len(data["group"]),
+        len(data["slab_near"]),
+    )
+    series, of_column = np.c_[data["design"], np.zeros((n, room)), x], np.repeat(data["group"], np.diff(data["edges"]))
+    white = np.zeros((*data["gain"].shape[:2], series.shape[1], n))
+    for group, noise in np.ndindex(white.shape[:2]):
+        own = series * np.r_[np.ones(terms + room), of_column == group]
+        errors = _forecast_errors(own, data["noise"][noise, 0], data["gain"][group, noise])
+        white[group, noise] = errors.T / data["deviation"][group, noise]
+    totals, width = data["rate"].sum(axis=1, keepdims=True), series.shape[1]
+    slot_forms, slot_window = slots_of(data, room)
+    slot_forms[:, :NONE] &= totals[:, 0] > 0
+    arrays = {
+        "slot_forms": slot_forms,
+        "slot_window": slot_window,
+        "lengths": data["rate"] / np.where(totals > 0, totals, 1),
+        "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2),
+        "white": white,
+        "gram": white @ white.transpose(0, 1, 3, 2),
+        "is_fresh": np.zeros((*white.shape[:2], room), bool),
+        "events": np.zeros((room, SLABS + blocks), int),
+        "background": np.zeros(start["background"].shape, int),
+        "old_background": np.zeros(start["background"].shape, int),
+        "width": np.zeros(blocks, int),
+        "series": np.zeros((blocks, width), int),
+        "sd": np.zeros((blocks, width)),
+        "root": np.zeros((blocks, width, width)),
+        "log_factors": np.zeros((blocks, slabs + 1)),
+        "factors": np.zeros((blocks, slabs + 1)),
+        "mixed": np.zeros((slabs, blocks)),
+        "mixture": np.zeros((slabs, data["inclusion"].shape[1])),
+        "row": np.zeros((3, max(width + 1, slabs * data["inclusion"].shape[1], data["usual"].shape[2], NONE))),
+        "held": np.zeros((2, SLABS + blocks), int),
+    }
+    arrays = {name: np.array(arrays[name] if name in arrays else data[name], order="C") for name in Work._fields}
+    return Work(**arrays)._replace(min_size=int(data["min_size"]))  # type: ignore[arg-type]
+
+
+def _forecast_errors(series: Array, phi: float, gain: Array) -> Array:
+    """They solve errorᵢ - (φ - gainᵢ₋₁) errorᵢ₋₁ = seriesᵢ - φ seriesᵢ₋₁."""
+    series[1:] -= phi * series[:-1]
+    return dtbtrs(np.array([np.ones(len(gain)), gain - phi]), series, uplo="L", diag="U")[0]
