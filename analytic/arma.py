@@ -43,11 +43,6 @@ class Arma:
         """Wx."""
         return x if self.is_plain else self._shrink_start(self._root * _filter(x, self.phi, self.theta))
 
-    def colour(self, u: Array) -> Array:
-        """The x for which Wx = u."""
-        v, beta = self._start
-        return _filter((u + beta / (1 - beta) * v * (v.T @ u)) / self._root, self.theta, self.phi)
-
     def transposed(self, u: Array) -> Array:
         """Wᵀu."""
         return u if self.is_plain else self._filter_transposed(self._shrink_start(u))
@@ -157,16 +152,8 @@ class ColumnNoise:
     def is_plain(self) -> bool:
         return all(noise.is_plain for noise, _ in self.parts)
 
-    @property
-    def arguments(self) -> dict[str, Array | int]:
-        """This noise, as `score_posterior` takes it."""
-        return {"phi": self.phi, "theta": self.theta, "weights": self.weights, "drift": self.degree}
-
     def whiten(self, x: Array) -> Array:
         return self._each(Arma.whiten, x)
-
-    def colour(self, u: Array) -> Array:
-        return self._each(Arma.colour, u)
 
     def transposed(self, u: Array) -> Array:
         return self._each(Arma.transposed, u)

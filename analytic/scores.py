@@ -1,4 +1,4 @@
-"""The posterior of a change from the share of variance that it explains. The default detector is built on it."""
+"""The posterior of a change from the share of variance that it explains."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The posterior of a change that many coefficients share. The default reads from it which coefficients changed."""
+"""The posterior of a change that many coefficients share."""
 
 from dataclasses import dataclass
 

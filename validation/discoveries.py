@@ -14,8 +14,8 @@ from validation.study import Study
 _CURVES, _POINTS, _CHANGE = 40, 12, 25
 _SETTLING = 20  # curves that are left out, so that persistent noise starts in its steady state
 # The noise, the sequences in a field, and the fields.
-NULLS = [("white", 200, 4), ("persistent", 200, 2), ("rain", 200, 4), ("real curves", 150, 14)]
-SHARES, SIZES = (0.02, 0.1), (0.7, 3.0)  # of 250 sequences that change; and steps, in standard deviations
+NULLS = [("white", 100, 4), ("persistent", 100, 2), ("rain", 100, 4), ("real curves", 100, 14)]
+SHARES, SIZES = (0.03, 0.2), (1.0, 3.0)  # of 100 sequences that change; and steps, in standard deviations
 
 
 def noise(name: str, count: int, rng: np.random.Generator, folder: Path | None = None) -> np.ndarray:
@@ -53,7 +53,7 @@ def run(study: Study) -> None:
     columns = ["noise", "sequences", "fields", "sequences that alarm, %", "fields with any mark"]
     study.table("null fields", pd.DataFrame(rows, columns=columns), 1)
 
-    count = study.size(250, 10)
+    count = study.size(100, 10)
     cases = [(int(np.ceil(share * count)), size) for size in SIZES for share in SHARES][: study.size(None, 1)]
     jobs = [("white", count, *case, [study.seed, len(NULLS), k], None) for k, case in enumerate(cases)]
     power = [

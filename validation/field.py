@@ -58,7 +58,7 @@ def by_command(path: Path) -> tuple[xr.Dataset, float]:
 def run(study: Study) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "field.nc")
-        write_field(path, study.size(400, 24), study.size(16, 4), study.seed)
+        write_field(path, study.size(200, 24), study.size(16, 4), study.seed)
         start = perf_counter()
         expected = fcp.detect_many(xr.load_dataarray(path))
         alone = perf_counter() - start

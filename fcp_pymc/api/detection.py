@@ -76,7 +76,7 @@ def detect(
     max_changes : int
         A cap on the number of changes.
     sensitivity : float, default 0.35
-        Calibrated: the prior odds of one more change. Lower it for fewer false alarms.
+        Calibrated: the prior odds of a first change. Lower it for fewer false alarms.
     kinds : list of {"step", "slope", "spread"}, default all
         Calibrated: the kinds of change to look for. Without "slope" the curves may not drift, so a trend is cut
         into steps.

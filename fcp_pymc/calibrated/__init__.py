@@ -1,1 +1,1 @@
-"""The default detector: priors from the data, and a split only on posterior evidence."""
+"""``method="calibrated"``: the posterior of one model of the whole sequence, or a search under the user's model."""

@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fcp_pymc.checking.innovations import of_draw, of_older_draw
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.models.events import shapes_of
-from fcp_pymc.models.sequence import forecast_errors
 from fcp_pymc.sampling.generations import groups_of
 
 _DRAWS = 400  # of the fit, evenly picked; enough to show a p-value of 0.01
 _MISFIT = 0.01  # a p-value
 _LAGS = 10
 _BLOCK, _MOST_BLOCKS = 10, 24  # curves in a block at least, and blocks
-_VARIABLES = ("events", "background", "total_term", "total_effect", "regression", "log_sigma")
 
 
 def predictive_checks(fit: Any) -> pd.DataFrame:
@@ -31,16 +29,16 @@ def predictive_checks(fit: Any) -> pd.DataFrame:
         whether the model ``fits``, at 0.01; and the labels of the curves that fit worst, ``first`` to ``last``.
     """
     groups = groups_of(fit) if hasattr(fit, "posterior") else {}
-    if "gain_table" not in groups.get("constant_data", ()):
-        raise InputError("predictive_checks takes the fit that fcp.sample_result returns; sample the result again.")
+    if not {"basis", "stray"} <= set(groups.get("constant_data", ())):
+        raise InputError("predictive_checks takes the fit that fcp.sample_result returns.")
     data = {str(name): values.values for name, values in groups["constant_data"].data_vars.items()}
     b, labels = groups["observed_data"]["b"].values, groups["observed_data"]["curve"]
-    posterior = {name: groups["posterior"][name].values for name in _VARIABLES if name in groups["posterior"]}
-    chains, draws = posterior["events"].shape[:2]
+    posterior = {str(name): values.values for name, values in groups["posterior"].data_vars.items()}
+    (chains, draws), innovations = posterior["level"].shape[:2], of_draw if "events" in posterior else of_older_draw
     edges = np.linspace(0, len(b), np.clip(len(b) // _BLOCK, 2, _MOST_BLOCKS) + 1).astype(int)
     rng, seen, new = np.random.default_rng(0), [], []
     for chain, draw in zip(*np.divmod(np.linspace(0, chains * draws - 1, _DRAWS).astype(int), draws), strict=True):
-        u = _innovations(b, data, {name: values[chain, draw] for name, values in posterior.items()})
+        u = innovations(b, data, {name: values[chain, draw] for name, values in posterior.items()})
         seen.append([check(u, edges) for _, check in _CHECKS.values()])
         u = rng.standard_normal(u.shape)
         new.append([check(u, edges)[0] for _, check in _CHECKS.values()])
@@ -55,17 +53,6 @@ def predictive_checks(fit: Any) -> pd.DataFrame:
         rows.append((statistic, np.median(observed), *ranges, p_value, p_value >= _MISFIT, *labels.values[worst]))
     columns = ["statistic", "observed", "expected", "lower", "upper", "p_value", "fits", "first", "last"]
     return pd.DataFrame(rows, pd.Index(_CHECKS, name="check"), columns)
-
-
-def _innovations(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
-    """Of the columns of the mean, which the model takes to be standard normal."""
-    block = np.repeat(np.arange(len(data["group_table"])), np.diff(data["edges_table"]))
-    group, choice, unexplained = data["group_table"][block], draw["background"][block, 0], np.eye(len(block))
-    unexplained[np.triu(group[:, None] == group, 1)] -= draw.get("regression", 0)
-    mean = data["design_table"] @ draw["total_term"] + shapes_of(draw["events"], len(b)) @ draw["total_effect"]
-    gain, deviation = (data[name][group, choice].T for name in ("gain_table", "deviation_table"))
-    errors = forecast_errors((b - mean) @ unexplained, gain, data["noise_table"][choice, 0], len(b))
-    return (errors / deviation / np.exp(draw["log_sigma"]))[:, group == 0]
 
 
 def _tails(u: Array, edges: Array) -> tuple[float, Array]:

@@ -34,11 +34,9 @@ class Tally:
         self._diagnostics: list[tuple[str, float, float, float]] = []
         self._tau: list[Array] = []
 
-    def add_part(self, part: str, drawn: Draws, exact: Array, first: int = 0, odds: float = 1.0) -> float:
-        """Returns the part's effective sample size. Both P(τ) are kept with the odds of a change times ``odds``."""
+    def add_part(self, part: str, drawn: Draws, exact: Array, first: int = 0) -> float:
+        """Returns the part's effective sample size."""
         sampled, (ess, r_hat) = tau_frequencies(drawn.variables["tau"], len(exact)), mixing(*drawn)
-        weights = np.r_[1, np.full(len(exact) - 1, odds)]
-        exact, sampled = (each * weights / (each @ weights) for each in (exact, sampled))
         self.add_distributions(part, exact, sampled, ess, r_hat, first)
         return max(ess, 1)
 

@@ -106,7 +106,7 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--max-changes", type=int, metavar="N", help="find no more than this many")
     add("--min-size", type=int, help="the shortest segment (default: 2); for the paper's method, to split (10)")
     add = command.add_argument_group("the calibrated method").add_argument
-    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of one more change (default: 0.35)")
+    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of a first change (default: 0.35)")
     add(
         "--kinds",
         nargs="+",

@@ -1,4 +1,4 @@
-"""A change in one group of scores: the model behind the default detector."""
+"""A change in one group of scores, the twin of `analytic.score_posterior`."""
 
 import numpy as np
 import pymc as pm

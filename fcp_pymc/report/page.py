@@ -34,6 +34,7 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     order, kinds, check = result.by_importance(), result.changes["kind"].values, result.crosscheck
     main = order[:_MOST_DESCRIBED]
     timeline = captions.TIMELINE + captions.INTERVALS * ("lower" in result.changes and len(order) > 0)
+    timeline += captions.PROBABILITY_STRIP * ("change_probability" in result.changes)
     write_page(
         "result.html",
         path,

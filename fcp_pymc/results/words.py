@@ -87,7 +87,7 @@ def allowances(result: Answer) -> str:
 
 
 def self_check(result: Answer) -> str:
-    """How exact the sums over the posterior are, or what was found on putting the curves in random order."""
+    """How exact the sums over the posterior are. A result of format 3 or older may have shuffled its curves instead."""
     if (error := result.noise.get("monte_carlo_error")) is not None:
         return f"The Monte Carlo error of the probability of any number of changes is at most {error:.2f}."
     if not (check := result.noise.get("self_check")):

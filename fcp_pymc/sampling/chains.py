@@ -74,7 +74,7 @@ def sample_stepwise(model: pm.Model, settings: Sampling, **starts: Any) -> Draws
 
 
 def searched_curves(model: pm.Model) -> int:
-    """The length of the series, if each τ needs a fit to all of it. The default's own models hold sums instead."""
+    """The length of the series, if each τ needs a fit to all of it. The package's larger models do not."""
     return (
         0 if has_own_proposal(model) else max(map(len, map(np.atleast_1d, observed_values(model).values())), default=0)
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
@@ -18,7 +19,7 @@ from fcp_pymc.models.reported import reported_model
 from fcp_pymc.results.components import components_of
 from fcp_pymc.sampling.batched import BatchedModel
 from fcp_pymc.sampling.chains import draws_of
-from fcp_pymc.sampling.generations import groups_of
+from fcp_pymc.sampling.generations import fit_from_groups, groups_of
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from validation.scenarios import noise
@@ -154,6 +155,13 @@ def test_a_result_from_the_first_release_is_sampled(method):
     posterior = fcp.sample_result(result, **QUICK).posterior
     assert (posterior["tau"] == 12).all()
     assert abs(posterior["size"].mean() - result.table["size"][0]) < posterior["size"].std()
+
+
+def test_a_fit_that_an_earlier_release_saved_is_checked_as_it_was_then():
+    """The fixture has a step, a turn and a change in spread. The figures are that release's. Never write it again."""
+    with xr.open_datatree(Path(__file__).parent.parent / "fixtures" / "format_3_fit.nc", engine="h5netcdf") as file:
+        fit = fit_from_groups({name: group.to_dataset().load() for name, group in file.children.items()})
+    assert_allclose(fcp.predictive_checks(fit)["observed"], [2.9429962, 1.0326845, 0.8680843], atol=1e-6)
 
 
 def test_no_change_has_a_model_too_and_long_curves_are_reduced(rng):

@@ -26,7 +26,6 @@ def test_whitening_is_exact(phi, theta):
     noise = Arma(phi, theta, np.ones(40))
     whitening = noise.whiten(np.eye(40))
     assert_allclose(whitening @ covariance(phi, theta, 40) @ whitening.T, np.eye(40), atol=1e-9)
-    assert_allclose(noise.colour(whitening), np.eye(40), atol=1e-9)
 
 
 @pytest.mark.parametrize(("phi", "theta"), NOISES)

@@ -10,7 +10,7 @@ from validation.scenarios import f1_score
 from validation.study import Study, joined
 
 VARIANCES = (0.01, 0.1, 1.0)
-METHODS = ("paper's rule", "calibrated default", "E-Divisive")
+METHODS = ("paper's rule", "E-Divisive")
 
 Tree = dict[int, int]
 
@@ -26,8 +26,7 @@ def depths(in_order_found: list[int]) -> Tree:
 def one_draw(variance: float, seed: int) -> tuple[Tree, list[int], list[Tree]]:
     """The true signal's tree, every true change, and each method's tree."""
     simulation = fcp.simulate(variance=variance, seed=seed)
-    found = [fcp.detect(simulation.curves, method).tree.splits() for method in ("paper", "calibrated")]
-    found.append(depths(e_divisive(fcp.dwt(simulation.curves))))
+    found = [fcp.detect(simulation.curves, "paper").tree.splits(), depths(e_divisive(fcp.dwt(simulation.curves)))]
     return simulation.true_tree().splits(), sorted(set(simulation.tau.tolist()) - {0}), found
 
 
@@ -39,7 +38,7 @@ def agreement(found: Tree, truth: Tree, every_change: list[int]) -> tuple[float,
 
 
 def run(study: Study) -> list[Claim]:
-    runs, shown, rows = study.size(60, 1), [], {}
+    runs, shown, rows = study.size(200, 2), [], {}
     for variance in VARIANCES:
         draws = study.map(
             f"Section 7, variance {variance}", one_draw, [(variance, study.seed * 1000 + k) for k in range(runs)]
@@ -60,7 +59,7 @@ def run(study: Study) -> list[Claim]:
 
     low, middle, high = (rates.loc[f"{variance:g}"] for variance in VARIANCES)
     exact, most = low.loc[METHODS[0]], middle.loc[METHODS[0], columns[2]]
-    ours, theirs = (np.array([table.loc[method, columns[3]] for table in (low, middle)]) for method in METHODS[::2])
+    ours, theirs = (np.array([table.loc[method, columns[3]] for table in (low, middle)]) for method in METHODS)
     return [
         claim(
             "Section 7: at variance 0.01 the change points are exactly the true ones",

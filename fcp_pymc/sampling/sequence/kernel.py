@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from fcp_pymc.common.checks import Array
+from fcp_pymc.common.compiling import telling_of_compiling
 from fcp_pymc.models.events import NONE, SLABS, slots_of
 from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
 from fcp_pymc.sampling.graphs import Points
@@ -33,6 +34,8 @@ class SequenceKernel:
         self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(work.group)
         group = np.repeat(work.group, np.diff(work.edges))
         self._earlier, self._later = np.nonzero(np.triu(group[:, None] == group, 1))
+        with telling_of_compiling():
+            self._log_density(self._sweep(batched.start, 0, np.random.default_rng(0)))
 
     def starts(self, chains: int, rng: np.random.Generator, given: Points | None = None) -> dict[str, Array]:
         """At the model's initial point, unless ``events`` and ``background`` are ``given``."""

@@ -1,0 +1,34 @@
+"""What one draw of a result's model leaves of the columns ``b``, which it takes to be standard normal."""
+
+import numpy as np
+
+from analytic.arma import shapes
+from analytic.sequence_prior import KINDS
+from fcp_pymc.common.checks import Array
+from fcp_pymc.models.events import shapes_of
+from fcp_pymc.models.sequence import forecast_errors
+
+
+def of_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
+    """Of the columns of the mean."""
+    block = np.repeat(np.arange(len(data["group_table"])), np.diff(data["edges_table"]))
+    group, choice, unexplained = data["group_table"][block], draw["background"][block, 0], np.eye(len(block))
+    unexplained[np.triu(group[:, None] == group, 1)] -= draw.get("regression", 0)
+    mean = data["design_table"] @ draw["total_term"] + shapes_of(draw["events"], len(b)) @ draw["total_effect"]
+    gain, deviation = (data[name][group, choice].T for name in ("gain_table", "deviation_table"))
+    errors = forecast_errors((b - mean) @ unexplained, gain, data["noise_table"][choice, 0], len(b))
+    return (errors / deviation / np.exp(draw["log_sigma"]))[:, group == 0]
+
+
+def of_older_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
+    """For a fit that was saved beside a result of format 3, in which each component has AR(1) noise of its own."""
+    n, noise, sd = len(b), b - draw["level"], draw["sigma"] * data["stray"][:, None]
+    if "drift" in draw:
+        noise -= data["polynomials"] @ draw["drift"]
+    effects, log_ratios = iter(draw.get("effect", ())), iter(draw.get("log_ratio", ()))
+    for k, kind in enumerate(np.take(KINDS, data.get("kind_code", np.empty(0, int)))):
+        if kind == "spread":
+            sd[draw["tau"][k] :] *= np.exp(next(log_ratios))
+        else:
+            noise -= shapes(kind, n, [draw["tau"][k]], data["rise"][k]) * next(effects) / (n if kind == "slope" else 1)
+    return np.vstack([noise[0] * np.sqrt(1 - draw["phi"] ** 2), noise[1:] - draw["phi"] * noise[:-1]]) / sd
