@@ -6,9 +6,7 @@ TIMELINE = (
 )
 INTERVALS = " The shaded band around it is its 95% interval."
 PROBABILITY_STRIP = " The lowest strip has the probability of a change at each curve, in the colour of its kind."
-SPREAD_STRIP = (
-    " Another shows how far each curve strays from its fit, and in green how far its segment does."
-)
+SPREAD_STRIP = " Another shows how far each curve strays from its fit, and in green how far its segment does."
 DEPARTURES = (
     "Each column is a curve: red where it lies above the median of all curves, and blue where below. A step is an edge "
     "between colours, and a change in spread makes them stronger or paler. Triangles mark the changes found."

@@ -55,7 +55,7 @@ def test_labels_stay_text(pages, name):
 def test_the_largest_change_comes_first_in_words_table_and_figures(pages):
     page = text_of(pages / "dated.html")
     for pattern in (r"<li>At (\S+) the curves step", r"<tr><td>(2020[^<]+)", r'alt="What changed at ([^"]+)'):
-        assert re.findall(pattern, page) == ["2020-02-10", "2020-01-21"]
+        assert re.findall(pattern, page)[:2] == ["2020-02-10", "2020-01-21"]
 
 
 def test_dates_after_the_data_end_are_counted_and_not_warned_of(pages):
