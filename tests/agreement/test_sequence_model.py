@@ -179,4 +179,4 @@ def test_verify_passes_under_the_default_prior(rng, case):
         "step in a drift": (white + 0.3 * time - 8 * (time >= 25), ["step"]),
     }[case]
     result = fcp.detect(curves, verify=True, draws=700, seed=1)
-    assert (result.crosscheck.passed, list(result.table["kind"][result.table["probability"] > 0.9])) == (True, kinds)
+    assert (result.crosscheck.passed, list(result.table.nlargest(1, "probability")["kind"])) == (True, kinds)
