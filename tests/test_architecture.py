@@ -22,7 +22,7 @@ ORDER = [
     ["extensions"],
     ["checking"],
     ["segmentation", "legacy"],
-    ["calibrated"],
+    ["whole_sequence"],
     ["results"],
     ["plots"],
     ["report"],

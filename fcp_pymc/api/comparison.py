@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 
 from analytic import LevelPrior, Prior
-from fcp_pymc.calibrated.method import FEWEST_CURVES
-from fcp_pymc.calibrated.under_model.evidence import standard_problem
-from fcp_pymc.calibrated.under_model.standardising import standardised
 from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.log import logger
@@ -22,6 +19,9 @@ from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+from fcp_pymc.whole_sequence.method import FEWEST_CURVES
+from fcp_pymc.whole_sequence.under_model.evidence import standard_problem
+from fcp_pymc.whole_sequence.under_model.standardising import standardised
 
 USUAL_MODELS = ("paper", "student-t", "ar1", "variance", "trend")
 

@@ -9,8 +9,6 @@ import xarray as xr
 
 from fcp_pymc.api.hints import folding_hints
 from fcp_pymc.api.result import Result
-from fcp_pymc.calibrated.known import Known
-from fcp_pymc.calibrated.method import CalibratedMethod
 from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import InputError, check_choice
@@ -31,6 +29,8 @@ from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.segmentation.given import given_posteriors
 from fcp_pymc.segmentation.paper import PaperMethod
+from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.method import CalibratedMethod
 
 METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc.calibrated.method import DEFAULT_SENSITIVITY
 from fcp_pymc.common.checks import Array
 from fcp_pymc.fields.cells import OUTPUTS
 from fcp_pymc.fields.discoveries import FALSE_DISCOVERY_RATE, q_values
 from fcp_pymc.reading.finishing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
+from fcp_pymc.whole_sequence.method import DEFAULT_SENSITIVITY
 
 MEANINGS = {name: output.meaning for name, output in OUTPUTS.items()} | {
     "main_label": "first curve after the main change",

@@ -8,7 +8,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from fcp_pymc.calibrated.known import known_in
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.plots._axes import (
     BLUE,
@@ -31,6 +30,7 @@ from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
+from fcp_pymc.whole_sequence.known import known_in
 
 _MOST_LINES, _MOST_POINTS = 400, 1500
 _CROWDED = 38  # changes; more get short ticks

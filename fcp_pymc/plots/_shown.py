@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fcp_pymc.calibrated.known import known_in
 from fcp_pymc.common.checks import Array
 from fcp_pymc.plots._axes import GREY
 from fcp_pymc.reading.finishing.exclusion import stretches
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.whole_sequence.known import known_in
 
 
 def shown_values(result: Answer) -> tuple[Array, Array]:

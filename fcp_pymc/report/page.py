@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from fcp_pymc import plots
-from fcp_pymc.calibrated.known import known_in
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import Where
@@ -32,6 +31,7 @@ from fcp_pymc.results.words import (
     segments_table,
     self_check,
 )
+from fcp_pymc.whole_sequence.known import known_in
 
 _MOST_DESCRIBED, _MOST_PARTS = 6, 12
 _METHODS = {

@@ -8,13 +8,13 @@ import xarray as xr
 
 from analytic import SequencePrior
 from analytic.sequence_prior import KINDS, Layout
-from fcp_pymc.calibrated.columns import Columns, columns_of
-from fcp_pymc.calibrated.known import known_in
-from fcp_pymc.calibrated.modelled import of_kinds
-from fcp_pymc.calibrated.placing import among_used
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+from fcp_pymc.whole_sequence.columns import Columns, columns_of
+from fcp_pymc.whole_sequence.known import known_in
+from fcp_pymc.whole_sequence.modelled import of_kinds
+from fcp_pymc.whole_sequence.placing import among_used
 
 _NOTHING_LEFT = 1e-12  # of the columns' variance: the curves lie in their span, but for rounding
 

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from fcp_pymc.calibrated.known import known_in
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.finishing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import are_months, name_of, units_of
 from fcp_pymc.segmentation.effects import root_mean_square
+from fcp_pymc.whole_sequence.known import known_in
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference

@@ -5,7 +5,6 @@ import html
 import numpy as np
 import pandas as pd
 
-from fcp_pymc.calibrated.known import known_in
 from fcp_pymc.reading.labels import label_text, listed, span_of
 from fcp_pymc.reading.notes import counted, warnings_of
 from fcp_pymc.results.answer import Answer
@@ -19,6 +18,7 @@ from fcp_pymc.results.describing import (
 )
 from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.segmentation.tree import Node
+from fcp_pymc.whole_sequence.known import known_in
 
 _DESCRIBED = 3  # changes, in the headline
 _WORTH_SHOWING = 0.005  # a probability

@@ -14,13 +14,13 @@ import fcp_pymc as fcp
 from analytic import SequencePrior
 from analytic.sequence import posterior as closed_form
 from analytic.sequence.posterior import error_of
-from fcp_pymc.calibrated import change, modelled, reported, twin_check
-from fcp_pymc.calibrated.twin import as_posterior
 from fcp_pymc.checking.diagnostics import effective_draws
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.whole_sequence import change, modelled, reported, twin_check
+from fcp_pymc.whole_sequence.twin import as_posterior
 from validation.scenarios import noise
 
 # Few choices, and many events, so that short chains see much.

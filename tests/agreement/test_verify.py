@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import fcp_pymc as fcp
-from fcp_pymc.calibrated.change import Change
-from fcp_pymc.calibrated.under_model import finding
 from fcp_pymc.segmentation import paper
+from fcp_pymc.whole_sequence.change import Change
+from fcp_pymc.whole_sequence.under_model import finding
 
 CHECK = {"verify": True, "draws": 500, "seed": 1}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fcp_pymc as fcp
-from fcp_pymc.calibrated import columns
-from fcp_pymc.calibrated.scales import neighbour_weights
+from fcp_pymc.whole_sequence import columns
+from fcp_pymc.whole_sequence.scales import neighbour_weights
 
 
 def raise_the_flag_in_a_product():

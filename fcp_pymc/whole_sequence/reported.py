@@ -8,12 +8,12 @@ import xarray as xr
 from analytic.sequence.course import Course
 from analytic.sequence.posterior import SequencePosterior, error_of
 from analytic.sequence_prior import GRADUAL, KINDS
-from fcp_pymc.calibrated.change import Change, positions_of, summarise
-from fcp_pymc.calibrated.columns import Columns
-from fcp_pymc.calibrated.locating import Windows, nearest
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of, root_mean_square
+from fcp_pymc.whole_sequence.change import Change, positions_of, summarise
+from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.locating import Windows, nearest
 
 _BAND, _BAND_NAMES = (0.025, 0.975), ("difference", "difference_lower", "difference_upper")
 _NEARBY = 150  # curves on each side, whose noise a change's importance is held against

@@ -10,13 +10,13 @@ import xarray as xr
 
 from analytic import SequencePrior
 from analytic.sequence_prior import KINDS
-from fcp_pymc.calibrated.known import Known
-from fcp_pymc.calibrated.under_model.finding import under_model
 from fcp_pymc.common.checks import InputError, check_choice, check_count
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
+from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.under_model.finding import under_model
 
 FEWEST_CURVES = 6
 DEFAULT_SENSITIVITY, SHORTEST = SequencePrior.odds, SequencePrior.min_size
@@ -86,7 +86,7 @@ class CalibratedMethod:
             for name in (name for name in ("kinds", "prior") if getattr(self, name) is not None):
                 raise InputError(f"{name} and model were both given, but a model has its own {name}; keep one.")
             return under_model(curves, engine, dict(vars(self)), verify)
-        from fcp_pymc.calibrated.modelled import of_kinds, under_sequence_model  # which loads Numba
+        from fcp_pymc.whole_sequence.modelled import of_kinds, under_sequence_model  # which loads Numba
 
         kinds, saved = list(self.kinds or KINDS), json.loads(json.dumps(asdict(prior)))  # as it will be when loaded
         settings = vars(self) | {"kinds": kinds, "prior": saved}

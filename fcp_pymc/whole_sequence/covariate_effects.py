@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from analytic.sequence.posterior import SequencePosterior
-from fcp_pymc.calibrated.columns import Columns
-from fcp_pymc.calibrated.known import Known
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.effects import Z_95
+from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.known import Known
 
 _MOST_PERSISTENT = 0.98
 

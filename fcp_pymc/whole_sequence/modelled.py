@@ -12,24 +12,24 @@ from analytic import SequencePrior, sequence_posterior
 from analytic.sequence.course import course_of
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence_prior import KIND_OF_FORM, KINDS, WANDERING
-from fcp_pymc.calibrated.allowed import allowed_for, seasons_found
-from fcp_pymc.calibrated.calendar import seasons_of
-from fcp_pymc.calibrated.cautions import cycle_warnings, short_span_warnings, unused_warnings
-from fcp_pymc.calibrated.change import order_by_contrast
-from fcp_pymc.calibrated.columns import Columns, columns_of
-from fcp_pymc.calibrated.covariate_effects import as_variables, covariate_bands
-from fcp_pymc.calibrated.known import Known
-from fcp_pymc.calibrated.locating import likely_windows, ordered_windows
-from fcp_pymc.calibrated.newest import newest_far_off
-from fcp_pymc.calibrated.placing import among_all
-from fcp_pymc.calibrated.reported import probabilities_of, reported_changes
-from fcp_pymc.calibrated.segments import drawn_segments
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
 from fcp_pymc.reading.finishing.weekly import has_weekly_taken_out
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
+from fcp_pymc.whole_sequence.allowed import allowed_for, seasons_found
+from fcp_pymc.whole_sequence.calendar import seasons_of
+from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, unused_warnings
+from fcp_pymc.whole_sequence.change import order_by_contrast
+from fcp_pymc.whole_sequence.columns import Columns, columns_of
+from fcp_pymc.whole_sequence.covariate_effects import as_variables, covariate_bands
+from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.locating import likely_windows, ordered_windows
+from fcp_pymc.whole_sequence.newest import newest_far_off
+from fcp_pymc.whole_sequence.placing import among_all
+from fcp_pymc.whole_sequence.reported import probabilities_of, reported_changes
+from fcp_pymc.whole_sequence.segments import drawn_segments
 
 _LARGE_ERROR = 0.1  # in a probability
 
@@ -65,7 +65,7 @@ def under_sequence_model(
     with telling_of_compiling():
         posterior = whole = sequence_posterior(columns.x, prior, **columns.arguments)
     if sampling is not None:
-        from fcp_pymc.calibrated.twin import as_posterior, sample_twin  # which loads PyMC
+        from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin  # which loads PyMC
 
         posterior = whole = as_posterior(whole.layout, sample_twin(columns, prior, whole, sampling, warn=True))
 
@@ -110,7 +110,7 @@ def under_sequence_model(
     warnings += unused_warnings(len(columns.wavelets.levels), m)
     check = None
     if verify is not None:
-        from fcp_pymc.calibrated.twin_check import check_against_twin
+        from fcp_pymc.whole_sequence.twin_check import check_against_twin
 
         check = partial(check_against_twin, columns, known, prior, whole, count is not None, verify)
     changes = among_all(changes, used, labels).assign(facts)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from fcp_pymc.calibrated.under_model.decorrelation import decorrelate
+from fcp_pymc.whole_sequence.under_model.decorrelation import decorrelate
 
 
 def test_forward_selection_gives_least_squares_residuals(rng):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcp_pymc.calibrated.under_model.decorrelation import decorrelate
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis
+from fcp_pymc.whole_sequence.under_model.decorrelation import decorrelate
 
 _CENTRE_CURVES = 9  # any curve within the data's range would do; a median of a few is not an outlier
 _LARGEST = 1e12  # times a usual value. An outlier beyond it loses nothing by being cut

@@ -6,13 +6,13 @@ from analytic import SequencePrior
 from analytic.arrays import log
 from analytic.sequence.posterior import Events, SequencePosterior
 from analytic.sequence_prior import Layout
-from fcp_pymc.calibrated.columns import Columns
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
 from fcp_pymc.models.events import FORM, NONE, SLABS, START, STOP
 from fcp_pymc.models.sequence import sequence_model
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.whole_sequence.columns import Columns
 
 _SPARE_SLOTS = 3
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc.calibrated.calendar import FEWEST_YEARS, clock_changed_at, is_daily, span_of, years_of
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text
+from fcp_pymc.whole_sequence.calendar import FEWEST_YEARS, clock_changed_at, is_daily, span_of, years_of
 
 _HALF_YEAR = 0.5  # in less, level curves show no sign of a season
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from analytic import Prior
 from analytic.arrays import log_sum
-from fcp_pymc.calibrated.under_model.search import Profile
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.engine import Engine
+from fcp_pymc.whole_sequence.under_model.search import Profile
 
 # For coefficients that are centred and have noise of variance 1.
 STANDARD_PRIOR = Prior(slab_variance=2.0, inclusion=1.0, shape=1.0, scale=1.0)

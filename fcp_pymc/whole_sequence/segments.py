@@ -8,9 +8,9 @@ import xarray as xr
 from analytic.arrays import row_blocks
 from analytic.sequence.course import Course, drawn_courses, is_wandering
 from analytic.sequence.posterior import SequencePosterior
-from fcp_pymc.calibrated.columns import Columns
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.segments import Lines, as_variables
+from fcp_pymc.whole_sequence.columns import Columns
 
 _DRAWS = 400  # at most
 _QUANTILES = (0.5, 0.025, 0.975)

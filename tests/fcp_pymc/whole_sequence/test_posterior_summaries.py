@@ -12,7 +12,7 @@ from statsmodels.datasets import nile
 import analytic
 import fcp_pymc as fcp
 from analytic.sequence.posterior import Changes
-from fcp_pymc.calibrated.locating import likely_windows
+from fcp_pymc.whole_sequence.locating import likely_windows
 from validation.plain_cases import CASES
 
 PRIOR = analytic.SequencePrior()

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc.calibrated.cautions import unused_warnings
-from fcp_pymc.calibrated.change import Change, order_by_contrast, positions_of, probability_from, summarise
-from fcp_pymc.calibrated.under_model.evidence import ModelEvidence
-from fcp_pymc.calibrated.under_model.search import Search
-from fcp_pymc.calibrated.under_model.standardising import standardised
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.wavelets.basis import wavelet_basis
+from fcp_pymc.whole_sequence.cautions import unused_warnings
+from fcp_pymc.whole_sequence.change import Change, order_by_contrast, positions_of, probability_from, summarise
+from fcp_pymc.whole_sequence.under_model.evidence import ModelEvidence
+from fcp_pymc.whole_sequence.under_model.search import Search
+from fcp_pymc.whole_sequence.under_model.standardising import standardised
 
 
 def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], verify: Sampling | None) -> Findings:
@@ -48,7 +48,7 @@ def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], 
         changes = [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]
     check = None
     if verify is not None:
-        from fcp_pymc.calibrated.under_model.verification import Allowances, check_under_model  # which loads PyMC
+        from fcp_pymc.whole_sequence.under_model.verification import Allowances, check_under_model  # which loads PyMC
 
         allowed = Allowances(count is not None, count is not None or len(changes) == most, is_pinned)
         check = partial(check_under_model, evidence, search, allowed, verify)

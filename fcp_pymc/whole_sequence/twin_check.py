@@ -10,16 +10,16 @@ import xarray as xr
 from analytic import SequencePrior, sequence_posterior
 from analytic.sequence.posterior import SequencePosterior, error_of
 from analytic.sequence_prior import KINDS
-from fcp_pymc.calibrated.columns import Columns
-from fcp_pymc.calibrated.known import Known
-from fcp_pymc.calibrated.placing import among_used
-from fcp_pymc.calibrated.twin import as_posterior, sample_twin
 from fcp_pymc.checking.diagnostics import effective_draws, mixing
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, EQUAL, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.findings import Returned
+from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.placing import among_used
+from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin
 
 _PART = "the whole sequence"
 _LEVEL = 0.95

@@ -7,9 +7,9 @@ import numpy as np
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.state import DRIFT, NOISE, SEASONS
 from analytic.sequence_prior import OUTLIER, RAMP, WANDERING
-from fcp_pymc.calibrated.calendar import SeasonalTerms
-from fcp_pymc.calibrated.columns import Columns
 from fcp_pymc.common.checks import Array
+from fcp_pymc.whole_sequence.calendar import SeasonalTerms
+from fcp_pymc.whole_sequence.columns import Columns
 
 _NOISIER, _STRAY = 1.5, 3.0  # times the usual scale, for a stretch; and times its stretch's, for a curve
 _GAUSSIAN_DEGREES = 30  # a t with more is as good as Gaussian

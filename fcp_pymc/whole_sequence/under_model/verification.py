@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
-from fcp_pymc.calibrated.change import nearness
-from fcp_pymc.calibrated.under_model.evidence import ModelEvidence
-from fcp_pymc.calibrated.under_model.search import WORTH_MOVING, Search
 from fcp_pymc.checking.claims import error_of, position_claims
 from fcp_pymc.checking.compare import check_columns
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.findings import Returned
+from fcp_pymc.whole_sequence.change import nearness
+from fcp_pymc.whole_sequence.under_model.evidence import ModelEvidence
+from fcp_pymc.whole_sequence.under_model.search import WORTH_MOVING, Search
 
 Span = tuple[int, int]
 

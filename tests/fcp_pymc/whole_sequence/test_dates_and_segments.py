@@ -8,8 +8,8 @@ from scipy.stats import linregress
 
 import analytic
 import fcp_pymc as fcp
-from fcp_pymc.calibrated import modelled
 from fcp_pymc.cli import main
+from fcp_pymc.whole_sequence import modelled
 
 YEARS = np.arange(1960, 2020)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from analytic.sequence.course import Course, surprises
 from analytic.sequence.posterior import SequencePosterior
-from fcp_pymc.calibrated.columns import Columns
-from fcp_pymc.calibrated.scales import distances
 from fcp_pymc.common.checks import Array
+from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.scales import distances
 
 _CHANCE = 1e-4  # of a Gaussian curve lying so far off
 _OF_OTHERS = 0.99  # it must also lie further off than this share of the other curves, whose tails may be heavy

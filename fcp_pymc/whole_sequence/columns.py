@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from analytic import SequencePrior
-from fcp_pymc.calibrated.directions import directions_of
-from fcp_pymc.calibrated.known import Known
-from fcp_pymc.calibrated.scales import local_level, neighbour_weights, scales_of
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
+from fcp_pymc.whole_sequence.directions import directions_of
+from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.scales import local_level, neighbour_weights, scales_of
 
 _OWN, _ROUNDING = 1e-5, 1e-11  # a column must add so much of its own length, and of the largest values' size
 _LARGEST = 1e40  # times the usual value. A larger one is as wrong, and its fourth power is not finite
