@@ -22,16 +22,16 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-_PRIOR = Path(__file__).with_name("sequence_prior.py")
+_TERMS = Path(__file__).with_name("sequence_terms.py")
 
 
 def entry(function: F) -> F:
     """For a function that Python calls.
 
-    Its name in the cache follows the files of its folder and the prior's. Numba itself would keep the machine code
-    when a function below it, in another file, has changed.
+    Its name in the cache follows the files of its folder and the model's terms. Numba itself would keep the machine
+    code when a function below it, in another file, has changed.
     """
-    paths = [*sorted(Path(function.__code__.co_filename).parent.glob("*.py")), _PRIOR]
+    paths = [*sorted(Path(function.__code__.co_filename).parent.glob("*.py")), _TERMS]
     function.__qualname__ += f"_{crc32(b''.join(path.read_bytes() for path in paths)):x}"
     dispatcher = njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself

@@ -101,6 +101,7 @@ def test_models_and_samplers_use_no_closed_form(folder):
         "analytic.SharedPrior",
         "analytic.ScorePrior",
         "analytic.SequencePrior",
+        "analytic.sequence_terms",
         "analytic.compiled",
         "fcp_pymc.common",
         "fcp_pymc.models",

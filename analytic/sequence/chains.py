@@ -1,162 +1,161 @@
-"""The sum over sets of events and backgrounds, by chains with fixed seeds: the same columns give the same draws."""
+"""The sum over sets of events and backgrounds, by Markov chains.
 
-from dataclasses import dataclass
+Many steps in plain noise and none in persistent noise can both fit, with little between. So the chains run under a
+bias on the number of changes, which fills the modes that they sit in while they warm up: the well-tempered metadynamics
+of Barducci, Bussi and Parrinello (2008). The bias is then held, and the draws are weighted to undo it.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.arrays import Array, InputError
-from analytic.sequence.backgrounds import move_backgrounds
-from analytic.sequence.effects import draw_effects
-from analytic.sequence.moves import visit
-from analytic.sequence.proposals import Guide, guide_for, standing_out, with_edges
-from analytic.sequence.state import (
-    BACKGROUNDS,
-    CHANGES,
-    COSTED,
-    COSTS,
-    EVENTS,
-    PASSING,
-    SEASONS,
-    SLABS,
-    START,
-    STOP,
-    State,
-    empty_state,
-    with_room,
-)
+from analytic.sequence.moves import FLATTENING, Run, log_weight, sweep
+from analytic.sequence.proposals import Guide, guide_for, with_edges
+from analytic.sequence.scans import crowded_starts
 from analytic.sequence.tables import Tables, tables_of
-from analytic.sequence_prior import STEP, Layout
+from analytic.sequence.workspace import Workspace, workspace_for
+from analytic.sequence_dense import log_prior
+from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SLABS, START, Layout
 
-_FIRST_ROOM = 16  # events
 CHAINS = 4
-_FEWEST_VISITS = 5  # in a sweep
-_CROWD, _CROWD_SPACING = 32, 4  # the most steps in a crowded start, and the curves between them
-_STAGE = 15  # sweeps in each stage of the warm-up
-_HOPELESS = 5.0  # a mode is left if it trails the best by so many nats, beyond the scatter of those estimates
-_MEDIAN_SIZE = 0.6745  # of a standard normal variable
-_PARTS = SEASONS + 1
-_FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 1.2, 1e9  # for each change too many or too few, in nats
+_SPARE_SLOTS = 16
+_FEWEST_VISITS, _TURNS = 4, 4  # in a sweep: to slots, and moves of backgrounds for each block
+_STAGES, _STAGE = 3, 240  # of the warm-up; and the sweeps in each, times the blocks
+_FILLING = 5.0  # nats that a chain adds to the bias in a stage, at first
+_MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many small updates
+_HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
+_WEIGHED = 8  # states of a run
+_FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
 
 
-class Draw(NamedTuple):
+class State(NamedTuple):
+    """All that a chain holds. ``events`` are rows as in `sequence_terms`, in which recurrences follow their step."""
+
     events: Array
-    background: Array
-    effects: Array  # (column, term, covariate and then event)
-    sigma: Array
+    background: Array  # (block, [noise, drift, seasons])
     changes: int
 
 
 @dataclass
-class Chain:
+class Sampler:
+    """What the chains share."""
+
     layout: Layout
     tables: Tables
+    first_guide: Guide
     guide: Guide
-    state: State
+    work: Workspace
+    filled: Array  # by the number of changes: the bias of the warm-up
+    bias: Array  # and that in force
     rng: np.random.Generator
     visits: int = _FEWEST_VISITS
 
     @classmethod
-    def start(cls, layout: Layout, tables: Tables, guide: Guide, seed: int) -> "Chain":
-        state = empty_state(layout, tables, _FIRST_ROOM)
-        state.background[:] = (layout.usual > 0).argmax(axis=2)[layout.group]
-        return cls(layout, tables, guide, state, np.random.default_rng(seed))
+    def of(cls, layout: Layout, rng: np.random.Generator) -> "Sampler":
+        tables, guide, (filled, bias) = tables_of(layout), guide_for(layout), np.zeros((2, len(layout.columns) + 2))
+        return cls(layout, tables, guide, guide, workspace_for(layout, tables, _SPARE_SLOTS), filled, bias, rng)
 
-    def crowd(self, scores: Array) -> None:
-        """Start with steps at the curves that stand out most. Many alike would hide one another, if added in turn."""
-        layout, n = self.layout, len(self.layout.columns)
-        apart, chosen = max(layout.min_size, _CROWD_SPACING), list[int]()
-        is_free = (np.arange(n + 1) >= apart) & (np.arange(n + 1) <= n - apart) & (layout.rate[STEP, 0] > 0)
-        while is_free.any() and len(chosen) < min(n // (2 * apart), _CROWD):
-            chosen.append(int(np.where(is_free, scores, -np.inf).argmax()))
-            is_free[max(chosen[-1] - apart + 1, 0) : chosen[-1] + apart] = False
-        self.state = with_room(self.state, 2 * len(chosen))
-        events, middling = self.state.events[: len(chosen)], 1 + len(layout.slab_weight) // 2
-        events[:, START] = events[:, STOP] = sorted(chosen)
-        events[:, SLABS:], self.state.counts[[EVENTS, CHANGES]] = middling * layout.leads[STEP], len(chosen)
+    def make_room(self, state: State) -> None:
+        count = np.count_nonzero((state.events[:, FORM] != RETURN) & (state.events[:, FORM] != REPEAT))
+        if count + _SPARE_SLOTS // 2 > len(self.work.events):
+            self.work = workspace_for(self.layout, self.tables, count + count // 4 + _SPARE_SLOTS)
+
+    def advance(self, state: State, sweeps: int, filling: float = 0.0, is_plain: bool = False) -> list[State]:
+        """The state after each sweep. If ``is_plain``, the background is held and no ramp is born."""
+        states, blocks, guide = list[State](), len(self.layout.group), self.guide
+        if is_plain:
+            guide = guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
+        while count := min(sweeps - len(states), _MOST_SWEEPS):
+            self.make_room(state)
+            rows = np.empty((count * (len(state.events) + _SPARE_SLOTS) + len(self.bias), SLABS + blocks), np.int64)
+            stops, changes = np.empty((2, count), np.int64)
+            backgrounds, turns = (
+                np.empty((count, *state.background.shape), np.int64),
+                _TURNS * (blocks + 1) * (not is_plain),
+            )
+            run = Run(self.visits, turns, self.bias, filling, rows, stops, backgrounds, changes)
+            made = sweep(self.layout, self.tables, guide, self.work, run, state.events, state.background, self.rng)
+            rows, ends = rows[: stops[made - 1]].copy(), pairwise([0, *stops[:made].tolist()])
+            states += map(State, (rows[first:stop] for first, stop in ends), backgrounds, changes.tolist())
+            state = states[-1]
+        return states
+
+    def started(self) -> list[State]:
+        """One chain finds a background without changes. The others are the best `crowded_starts`, in the plainest."""
+        plainest, settled = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], []
+        for rows in crowded_starts(self.layout):
+            self.visits = _FEWEST_VISITS + min(len(rows), _FEWEST_VISITS**2)
+            settled.append(self.advance(State(rows, plainest, len(rows)), self.stage // 2 + 1, is_plain=True)[-1])
+        settled.sort(key=lambda state: -self._log_weight(state))
+        unchanged = replace(self, visits=_FEWEST_VISITS, bias=self._penalty(0, _FORBIDDING))
+        return [unchanged.advance(State(rows[:0], plainest, 0), self.stage)[-1], *(settled * CHAINS)[: CHAINS - 1]]
 
     @property
-    def changes(self) -> int:
-        return int(self.state.counts[CHANGES])
+    def stage(self) -> int:
+        """Sweeps, whose cost grows with the blocks."""
+        return max(_STAGE // (len(self.layout.group) + 2), 1)
 
-    def sweep(self, parts: int = _PARTS) -> None:
-        move_backgrounds(self.layout, self.tables, self.guide, self.state, parts, self.rng)
-        left = self.visits
-        while left := visit(self.layout, self.tables, self.guide, self.state, left, self.rng):
-            self.state = with_room(self.state, 2 * len(self.state.events))
+    def adapt(self, states: list[State], effort: int, is_filling: bool) -> list[State]:
+        """Learn the proposals, the length of a sweep and the bias."""
+        self.bias, sweeps = self.filled if is_filling else self.bias, effort * self.stage
+        for stage in range(_STAGES):
+            self.visits = _FEWEST_VISITS + int(np.mean([len(state.events) for state in states]))
+            runs = [self.advance(state, sweeps, _FILLING / sweeps * is_filling * (stage > 0)) for state in states]
+            states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]
+            self.guide = with_edges(self.first_guide, np.concatenate(edges))
+        states = self._regrouped(runs)
+        if is_filling:  # for the draws, the bias only fills the valleys between modes
+            depth = -self.filled * (1 + 1 / FLATTENING)
+            self.bias = np.minimum(np.maximum.accumulate(depth), np.maximum.accumulate(depth[::-1])[::-1]) - depth
+        return states
 
-    def warm_up(self, sweeps: int, parts: int = _PARTS) -> tuple[list[float], list[Array]]:
-        """Gives the rough log mass of the mode at each sweep, and the events' edges.
+    def unbiased(self, runs: list[list[State]], count: int) -> list[State]:
+        """So many, at even steps through the weights that undo the bias."""
+        states = [state for run in runs for state in run]
+        bias = self.bias[[state.changes for state in states]]
+        weights = np.cumsum(np.exp(bias.min() - bias))
+        return [states[at] for at in np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])]
 
-        A sweep comes to visit each slot once. That number is then held, or the draws would be biased.
+    def _regrouped(self, runs: list[list[State]]) -> list[State]:
+        """Their last states. A chain whose mode has next to no weight starts again beside the best."""
+        log_mass = np.array([self._log_mass(run[len(run) // 3 :]) for run in runs])
+        is_hopeless = log_mass < log_mass.max() - _HOPELESS - _DOUBT * np.array([len(run[-1].events) for run in runs])
+        return [runs[chain][-1] for chain in np.where(is_hopeless, log_mass.argmax(), range(len(runs)))]
+
+    def _log_mass(self, run: list[State]) -> float:
+        """Roughly: the mean log posterior, plus the entropy that the edges and backgrounds would have if independent."""
+        some = run[:: len(run) // _WEIGHED + 1]
+        mean = np.mean([self._log_weight(state) for state in some])
+        backgrounds = np.array([state.background.ravel() for state in run])
+        seen = [np.concatenate([state.events[:, START] for state in run]), *backgrounds.T]
+        shares = np.concatenate([np.unique(each, return_counts=True)[1] for each in seen]) / len(run)
+        return float(mean - shares @ np.log(shares))
+
+    def _log_weight(self, state: State) -> float:
+        return log_prior(self.layout, state.events) + log_weight(self.layout, self.tables, self.work, *state[:2])
+
+    def hold(self, states: list[State], changes: int) -> list[State]:
+        """Bring them to so many changes, and keep them there."""
+        states = [self.anneal(state, changes)[0] for state in states]
+        if any(state.changes != changes for state in states):
+            raise InputError(f"No room was found for {changes} changes; lower n_changes or min_size.")
+        self.bias = self._penalty(changes, _FORBIDDING)
+        return states
+
+    def anneal(self, state: State, changes: int) -> tuple[State, float]:
+        """Raise a penalty until there are so many changes.
+
+        Also gives the log of Neal's (2001) annealed importance weight, whose mean is the probability of that number.
         """
-        masses, edges = [], []
-        for _ in range(sweeps):
-            count, tally = int(self.state.counts[EVENTS]), self.state.tally
-            tally[[COSTS, COSTED]], changing = 0, count - self.state.counts[PASSING]
-            self.visits = max(2 * count + 1, _FEWEST_VISITS)
-            self.sweep(parts)
-            # Each event's odds are those of the last to be added, and the first were dearer.
-            before, now = self.layout.log_count[[changing - 1, changing]]
-            costs = count * tally[COSTS] / max(tally[COSTED], 1) + now - changing * (now - before)
-            masses.append(self.state.evidence.sum() + tally[BACKGROUNDS] + costs)
-            edges.append(self.state.events[: self.state.counts[EVENTS], [START, STOP]].ravel())
-        return masses, edges
+        log_chance, penalty, step = 0.0, 0.0, _FIRST_PENALTY
+        while state.changes != changes and penalty < _FORBIDDING:
+            log_chance, penalty = log_chance - step * abs(state.changes - changes), penalty + step
+            annealing = replace(self, bias=self._penalty(changes, penalty), visits=_FEWEST_VISITS + 2 * state.changes)
+            state, step = annealing.advance(state, 1)[-1], max(step, _PENALTY_GROWTH * penalty)
+        return state, log_chance
 
-    def draw(self) -> Draw:
-        self.sweep()
-        events = self.state.events[: self.state.counts[EVENTS]].copy()
-        return Draw(events, self.state.background.copy(), *self.effects(), self.changes)
-
-    def effects(self) -> tuple[Array, Array]:
-        state, count, columns = self.state, self.state.counts[EVENTS], self.layout.edges[-1]
-        terms = self.layout.design.shape[1] + self.layout.covariates.shape[1]
-        effects, sigma = np.zeros((columns, terms + count)), np.empty(columns)
-        work = np.empty((count, state.series.shape[1] + 4))
-        draw_effects(self.layout, self.tables, state, self.rng, effects, sigma, work)
-        return effects, sigma
-
-    def anneal_to(self, changes: int) -> float:
-        """Raise a penalty until there are so many changes, and keep to that number from then on.
-
-        Gives the log of Neal's (2001) annealed importance weight, whose mean is the probability of that number.
-        """
-        distance = np.abs(np.arange(len(self.guide.count_penalty)) - changes)
-        log_weight, penalty, step = 0.0, 0.0, _FIRST_PENALTY
-        while self.changes != changes and penalty < _FORBIDDING:
-            log_weight, penalty = log_weight - step * distance[self.changes], penalty + step
-            self.guide, step = self.guide._replace(count_penalty=-penalty * distance), step * _PENALTY_GROWTH
-            self.warm_up(1)
-        self.guide = self.guide._replace(count_penalty=-_FORBIDDING * distance)
-        return float(log_weight)
-
-
-def warm_chains(layout: Layout, n_changes: int | None = None) -> list[Chain]:
-    """Two chains start with many steps and the plainest background, and two with no event and the best background.
-
-    The chains then share where they had events, and one in a mode without any weight starts again from the best.
-    """
-    tables, scores = tables_of(layout), standing_out(layout)
-    guide = guide_for(layout, scores)
-    chains = [Chain.start(layout, tables, guide, seed) for seed in range(CHAINS)]
-    chains[0].crowd(scores[:2].sum(axis=0))
-    chains[2].crowd(scores[1:3].sum(axis=0))
-    for chain in chains[1::2] * _STAGE:
-        move_backgrounds(layout, tables, guide, chain.state, _PARTS, chain.rng)
-    for stage in range(2):
-        edges = [chain.warm_up(_STAGE, _PARTS * (stage or seed % 2))[1] for seed, chain in enumerate(chains)]
-        for chain in chains:
-            chain.guide = with_edges(guide, np.concatenate([each for own in edges for each in own]))
-    if n_changes is not None:
-        for chain in chains:
-            chain.anneal_to(n_changes)
-        if any(chain.changes != n_changes for chain in chains):
-            raise InputError(f"No room was found for {n_changes} changes; lower n_changes or min_size.")
-    masses = np.array([chain.warm_up(_STAGE)[0] for chain in chains])
-    usual = np.median(masses, axis=1)
-    best = int(usual.argmax())
-    scatter = np.median(np.abs(masses - usual[:, None]), axis=1) / _MEDIAN_SIZE
-    for number in np.flatnonzero(usual < usual[best] - _HOPELESS - np.hypot(scatter, scatter[best])):
-        chains[number].state = State(*(array.copy() for array in chains[best].state))
-        chains[number].warm_up(_STAGE)
-    return chains
+    def _penalty(self, changes: int, each: float) -> Array:
+        return -each * np.abs(np.arange(len(self.bias)) - changes)

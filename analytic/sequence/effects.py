@@ -1,80 +1,86 @@
-"""A draw of all that the evidence integrates out, given the events and the backgrounds."""
+"""Draws of all that the evidence integrates out, given the events and the backgrounds."""
 
 import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
 from analytic.compiled import by_address, compiled, entry
-from analytic.sequence.evidence import freedom, pass_event
-from analytic.sequence.shapes import faces, memory
-from analytic.sequence.state import EVENTS, FORM, LEFT, NOISE, START, STOP, State
+from analytic.sequence.events import load
+from analytic.sequence.evidence import first_own, freedom, log_evidence, subtract, total_of
 from analytic.sequence.tables import Tables
-from analytic.sequence_prior import Layout
+from analytic.sequence.workspace import MEMBERS, REGRESSORS, TOP, WIDTH, Workspace
+from analytic.sequence_terms import Layout
 
 
 @entry
 def draw_effects(
-    layout: Layout, tables: Tables, state: State, rng: Generator, effects: Array, sigma: Array, work: Array
-) -> None:
-    """Fill ``effects`` (column, term, covariate and then event), which comes in as zeros, and ``sigma``.
+    layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array, rng: Generator
+) -> tuple[Array, Array, Array]:
+    """Gives the effects (term, covariate and then event; column), σ, and the log evidence of each block.
 
     An effect is the whole of it: the column's own, and what it inherits from the columns that it is regressed on.
-    ``work`` has a row for each event, with room for its products with the series and four more numbers.
     """
-    _draw_effects(by_address(layout), by_address(tables), by_address(state), rng, effects, sigma, work)
+    load(by_address(layout), by_address(tables), by_address(work), rows, background)
+    terms, d = layout.design.shape[1] + layout.covariates.shape[1], layout.edges[-1]
+    effects, sigma, evidence = np.zeros((terms + work.totals[TOP], d)), np.empty(d), np.empty(len(layout.group))
+    weights = np.empty((len(work.row), work.series.shape[1]))
+    for b in range(len(evidence)):
+        evidence[b] = log_evidence(by_address(layout), by_address(tables), by_address(work), b)
+        _draw_block(by_address(layout), by_address(tables), by_address(work), b, weights, effects, sigma, rng)
+    return effects, sigma, evidence
 
 
 @compiled
-def _draw_effects(
-    layout: Layout, tables: Tables, state: State, rng: Generator, effects: Array, sigma: Array, work: Array
-) -> None:
-    count, terms = state.counts[EVENTS], layout.design.shape[1] + layout.covariates.shape[1]
-    for b in range(len(layout.group)):
-        width, factor, weights = state.widths[b], state.factor[b], state.row[1]
-        for k in range(count):
-            precision, far = pass_event(layout, tables, state, b, LEFT, k)
-            work[k, 0], work[k, 1], work[k, 2], work[k, 3] = far[0], far[1], far[2], precision
-            for j in range(width):
-                work[k, 4 + j] = state.row[0, j]
-        for column in range(layout.edges[b], layout.edges[b + 1]):
-            at, own = width - (layout.edges[b + 1] - column), effects[column]
-            sigma[column] = np.sqrt(
-                factor[at, at] / (2 * rng.standard_gamma(freedom(layout, tables, state, b, at) / 2))
-            )
-            weights[at] = 1  # of the series in the column's residual
-            for i in range(at - 1, -1, -1):
-                weight = sigma[column] * rng.standard_normal() / np.sqrt(factor[i, i])
-                for j in range(i + 1, at + 1):
-                    weight -= factor[i, j] * weights[j]
-                weights[i], term = weight, state.series[b, i] - tables.offsets[layout.group[b]]
-                if term < terms:
-                    own[term] -= weight
-                else:
-                    for j in range(len(own)):
-                        own[j] -= weight * effects[column - (at - i), j]
-            _add_events(layout, tables, state, b, weights[: at + 1], sigma[column], work, own[terms:], rng)
-
-
-@compiled
-def _add_events(
-    layout: Layout, tables: Tables, state: State, b: int, weights: Array, sigma: float, work: Array, out: Array,
+def _draw_block(
+    layout: Layout,
+    tables: Tables,
+    work: Workspace,
+    b: int,
+    weights: Array,
+    effects: Array,
+    sigma: Array,
     rng: Generator,
-) -> None:  # fmt: skip
-    """From the last event back, each given those after it, which reach it through three numbers."""
-    kept, later, edge = (
-        tables.filters[layout.group[b], state.background[b, NOISE]],
-        (0.0, 0.0, 0.0),
-        len(layout.columns),
-    )
-    for k in range(state.counts[EVENTS] - 1, -1, -1):
-        event, row = state.events[k], work[k]
-        if row[3] == np.inf:
-            continue
-        later = later[0], later[1], later[2] * memory(kept, event[STOP], edge)
-        total = -(row[0] * later[0] + row[1] * later[1] + row[2] * later[2])
-        for j in range(len(weights)):
-            total += weights[j] * row[4 + j]
-        effect = total / row[3] + sigma * rng.standard_normal() / np.sqrt(row[3])
-        near, _, _, across = faces(kept, event[FORM], event[START], event[STOP])
-        later = later[0] + effect * near[0], later[1] + effect * near[1], across * later[2] + effect * near[2]
-        out[k], edge = out[k] + effect, event[START]
+) -> None:
+    """``weights`` (series and slots, own column) become those of each in the column's residual, from the last back."""
+    bank, first, start = work.bank[b], first_own(layout, work, b), layout.edges[b]
+    width, pivots, members = work.sizes[bank, WIDTH], work.pivots[bank], work.members[bank, : work.sizes[bank, MEMBERS]]
+    count, terms = width - first, layout.design.shape[1] + layout.covariates.shape[1]
+    for j in range(count):
+        degrees = freedom(layout, tables, work, b, first + j)
+        if not layout.pooled[b]:
+            sigma[start + j] = np.sqrt(pivots[first + j] / (2 * rng.standard_gamma(degrees / 2)))
+        elif j:
+            sigma[start + j] = sigma[start]
+        else:
+            sigma[start] = np.sqrt(total_of(pivots[first:width]) / (2 * rng.standard_gamma(count * degrees / 2)))
+    regressors = work.sizes[bank, REGRESSORS]
+    for place in range(len(members) + regressors - 1, -1, -1):
+        is_event = place < len(members)
+        at = members[place] if is_event else place - len(members)
+        upper, own = (
+            (work.event_upper[bank, at], weights[width + at, :count])
+            if is_event
+            else (work.upper[bank, at], weights[at, :count])
+        )
+        spread = (work.event_pivots[bank, at] if is_event else pivots[at]) ** -0.5
+        for j in range(count):
+            own[j] = (
+                0
+                if not is_event and at >= first + j
+                else sigma[start + j] * spread * rng.standard_normal() - upper[first + j]
+            )
+        for later in range(0 if is_event else at + 1, regressors):
+            subtract(own, upper[later], weights[later])
+        for later in members[place + 1 :]:
+            subtract(own, upper[width + later], weights[width + later])
+    for slot in members:
+        subtract(effects[terms + slot, start : start + count], 1.0, weights[width + slot])
+    group_start = start - (work.series[bank, first] - tables.offsets[layout.group[b]] - terms)
+    for at in range(regressors):
+        term = work.series[bank, at] - tables.offsets[layout.group[b]]
+        if term < terms:
+            subtract(effects[term, start : start + count], 1.0, weights[at])
+        else:
+            for row in effects:
+                if row[group_start + term - terms]:
+                    subtract(row[start : start + count], row[group_start + term - terms], weights[at])

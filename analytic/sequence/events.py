@@ -1,166 +1,31 @@
-"""One event at a time: whether it fits, its posterior weight with the slabs summed over, and putting it in or out."""
+"""One event given all the others: its posterior odds, a draw of its slabs, and its way in and out of the state."""
 
 import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
 from analytic.compiled import compiled
-from analytic.sequence.evidence import open_gap, update_factor, weigh_block
-from analytic.sequence.state import (
-    CHANGES,
-    EVENTS,
+from analytic.sequence.evidence import admit, dismiss, refit, total_of, weigh_block
+from analytic.sequence.products import COUNT, EDGES, HOW, times_of
+from analytic.sequence.tables import Tables
+from analytic.sequence.workspace import CHANGES, TOP, Workspace
+from analytic.sequence_terms import (
     FORM,
-    LEFT_KNOWN,
-    NOISE,
-    OPEN_GAP,
-    PASSING,
-    RIGHT_KNOWN,
+    GRADUAL,
+    KIND_OF_FORM,
+    NONE,
+    RAMP,
+    REPEAT,
+    RETURN,
     SLABS,
     START,
+    STEP,
     STOP,
-    State,
+    Layout,
 )
-from analytic.sequence.tables import Tables
-from analytic.sequence_prior import EPISODE, RAMP, SPREAD, Layout
 
-_NEGLIGIBLE = -60.0  # a log ratio
-
-
-@compiled
-def changes_in(form: int) -> int:
-    return 0 if form >= RAMP else 2 if form == EPISODE else 1
-
-
-@compiled
-def gap_for(layout: Layout, state: State, event: Array) -> int:
-    """The number of events before this one, or -1 if the prior has no room for it."""
-    form, start, stop, count = event[FORM], event[START], event[STOP], state.counts[EVENTS]
-    margin, events = layout.margins[form], state.events
-    if not (margin <= start <= stop <= len(layout.columns) - margin and layout.rate[form, stop - start] > 0):
-        return -1
-    gap, high = 0, count
-    while gap < high:
-        middle = (gap + high) // 2
-        gap, high = (middle + 1, high) if events[middle, STOP] <= start else (gap, middle)
-    if gap < count and events[gap, START] < stop:
-        return -1
-    if form < RAMP:
-        for k in range(gap - 1, max(gap - 2 - layout.min_size, -1), -1):
-            if events[k, FORM] < RAMP and start - events[k, STOP] < layout.min_size:
-                return -1
-        for k in range(gap, min(gap + 1 + layout.min_size, count)):
-            if events[k, FORM] < RAMP and events[k, START] - stop < layout.min_size:
-                return -1
-    return gap
-
-
-@compiled
-def log_prior(layout: Layout, state: State, event: Array) -> float:
-    """Of the events with this one against those without, apart from its slabs."""
-    form, others = event[FORM], state.counts[EVENTS] - state.counts[PASSING]
-    pace = layout.pace[state.background[0, NOISE]] if form < SPREAD else 1.0
-    of_count = layout.log_count[others + 1] - layout.log_count[others] if form < RAMP else 0.0
-    return np.log(layout.rate[form, event[STOP] - event[START]] * pace) + of_count
-
-
-@compiled
-def weigh(layout: Layout, tables: Tables, state: State, event: Array, own_slabs: bool) -> float:
-    """The log posterior odds of adding the event, with its own slabs or summed over all."""
-    gap, form, factors = gap_for(layout, state, event), event[FORM], state.factors
-    if gap < 0:
-        return -np.inf
-    open_gap(layout, tables, state, gap)
-    total = log_prior(layout, state, event)
-    for b in range(len(layout.group)):
-        if own_slabs:
-            for slab in range(factors.shape[1]):
-                factors[b, slab] = slab == event[SLABS + b]
-            if event[SLABS + b]:
-                weigh_block(layout, tables, state, b, event)
-                total += state.log_factors[b, event[SLABS + b]]
-        elif layout.inclusion[form, 0, b]:
-            weigh_block(layout, tables, state, b, event)
-            top = 0.0
-            for slab in range(factors.shape[1]):
-                top = max(top, state.log_factors[b, slab])
-            for slab in range(factors.shape[1]):
-                ratio = state.log_factors[b, slab] - top
-                factors[b, slab] = np.exp(ratio) if ratio > _NEGLIGIBLE else np.exp(_NEGLIGIBLE)
-            total += top
-        else:
-            factors[b, 0] = 1
-    total += np.log(_sum_slabs(layout, state, form))
-    return total if np.isfinite(total) else -np.inf
-
-
-@compiled
-def _sum_slabs(layout: Layout, state: State, form: int) -> float:
-    total = 0.0
-    for usual in range(len(layout.slab_weight)):
-        for b in range(len(layout.group)):
-            mixed = 0.0
-            for slab in range(len(layout.slab_weight)):
-                mixed += layout.slab_near[usual, slab] * state.factors[b, slab + 1]
-            state.by_slab[usual, b] = mixed
-        for extent in range(state.by_extent.shape[1]):
-            weight = layout.slab_weight[usual] * layout.extent_weight[form, extent]
-            state.by_extent[usual, extent] = weight * _with_a_lead(layout, state, form, usual, extent)
-            total += state.by_extent[usual, extent]
-    return total
-
-
-@compiled
-def _with_a_lead(layout: Layout, state: State, form: int, usual: int, extent: int) -> float:
-    """The sum over which blocks take part. ``row`` keeps it, and its rest without a lead, before each block."""
-    some, none = 0.0, 1.0
-    for b in range(len(layout.group)):
-        state.row[0, b], state.row[1, b] = some, none
-        inclusion = layout.inclusion[form, extent, b]
-        on, off = inclusion * state.by_slab[usual, b], (1 - inclusion) * state.factors[b, 0]
-        if layout.leads[form, b]:
-            some, none = some * (on + off) + none * on, none * off
-        else:
-            some, none = some * (on + off), none * (on + off)
-    return some
-
-
-@compiled
-def pick(weights: Array, rng: Generator) -> int:
-    total = 0.0
-    for weight in weights:
-        total += weight
-    total *= rng.random()
-    last = 0
-    for i in range(len(weights)):
-        if weights[i] > 0:
-            last, total = i, total - weights[i]
-            if total < 0:
-                break
-    return last
-
-
-@compiled
-def draw_slabs(layout: Layout, state: State, event: Array, rng: Generator) -> None:
-    """From their posterior, for the event that was weighed last."""
-    form, weights = event[FORM], state.row[2, : len(layout.slab_weight)]
-    for usual in range(len(weights)):
-        weights[usual] = 0
-        for weight in state.by_extent[usual]:
-            weights[usual] += weight
-    usual = pick(weights, rng)
-    extent = pick(state.by_extent[usual], rng)
-    _with_a_lead(layout, state, form, usual, extent)
-    needs_lead = True
-    for b in range(len(layout.group) - 1, -1, -1):
-        inclusion, some, none = layout.inclusion[form, extent, b], state.row[0, b], state.row[1, b]
-        on = inclusion * state.by_slab[usual, b] * (some + none * (layout.leads[form, b] or not needs_lead))
-        off = (1 - inclusion) * state.factors[b, 0] * (some + none * (not needs_lead))
-        event[SLABS + b] = 0
-        if rng.random() * (on + off) < on:
-            for slab in range(len(weights)):
-                weights[slab] = layout.slab_near[usual, slab] * state.factors[b, slab + 1]
-            event[SLABS + b] = 1 + pick(weights, rng)
-            needs_lead = needs_lead and not layout.leads[form, b]
+_NEGLIGIBLE = -40.0  # a log ratio, at which products over all blocks are still within the range of a double
+_TINY = 1e-300
 
 
 @compiled
@@ -170,35 +35,223 @@ def copy(source: Array, target: Array) -> None:
 
 
 @compiled
-def put_in(layout: Layout, tables: Tables, state: State, event: Array) -> int:
-    """Gives its place among the events."""
-    place = gap_for(layout, state, event)
-    open_gap(layout, tables, state, place)
-    update_factor(layout, tables, state, event, 1.0)
-    for k in range(state.counts[EVENTS], place, -1):
-        copy(state.events[k - 1], state.events[k])
-    copy(event, state.events[place])
-    _count(state, event, place, 1)
-    return place
+def copy_event(source: Array, target: Array) -> None:
+    copy(source[: EDGES + source[COUNT]], target)
 
 
 @compiled
-def take_out(layout: Layout, tables: Tables, state: State, place: int, event: Array) -> None:
-    """Leaves it in ``event``."""
-    copy(state.events[place], event)
-    for k in range(place + 1, state.counts[EVENTS]):
-        copy(state.events[k], state.events[k - 1])
-    _count(state, event, place, -1)
-    open_gap(layout, tables, state, place)
-    update_factor(layout, tables, state, event, -1.0)
+def pick(weights: Array, rng: Generator) -> int:
+    target, chosen = rng.random() * total_of(weights), 0
+    for j in range(len(weights)):
+        if weights[j] > 0 and target >= 0:
+            target, chosen = target - weights[j], j
+    return chosen
 
 
 @compiled
-def _count(state: State, event: Array, place: int, sign: int) -> None:
-    counts = state.counts
-    after = counts[EVENTS] - place - (sign < 0)
-    counts[EVENTS] += sign
-    counts[PASSING] += sign * (event[FORM] >= RAMP)
-    counts[CHANGES] += sign * changes_in(event[FORM])
-    counts[LEFT_KNOWN], counts[RIGHT_KNOWN] = min(counts[LEFT_KNOWN], place), min(counts[RIGHT_KNOWN], after)
-    counts[OPEN_GAP] = -1
+def may_recur(event: Array) -> bool:
+    return event[FORM] in (STEP, RAMP) and event[EDGES] > 0
+
+
+@compiled
+def _changes_in(event: Array) -> int:
+    return times_of(event) * (event[FORM] != RAMP)
+
+
+@compiled
+def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
+    form, edges, n = event[FORM], event[EDGES : EDGES + event[COUNT]], len(layout.columns)
+    if form == RAMP and len(edges) == 1 and edges[0] == 0:
+        return -np.inf if work.crowding[0] else layout.log_trend
+    if edges[0] < layout.margins[form] or edges[-1] > n - layout.margins[form]:
+        return -np.inf
+    for k in range(1, len(edges)):
+        if edges[k] - edges[k - 1] < (1 if form == GRADUAL else layout.min_size):
+            return -np.inf
+    for k in range(len(edges) * (form == RAMP)):
+        if (edges[k + 1] if k + 1 < len(edges) else n) - (edges[k - 1] if k else 0) < 2 * layout.shortest_ramp:
+            return -np.inf
+    for k in range(times_of(event)):
+        for at in range(edges[k], edges[k + (form == GRADUAL)] + 1):
+            if work.crowding[at]:
+                return -np.inf
+    return layout.log_rate[form, event[HOW], edges[1] - edges[0] if form == GRADUAL else len(edges) - 1]
+
+
+@compiled
+def weigh(layout: Layout, tables: Tables, work: Workspace, bias: Array, event: Array) -> float:
+    """The log odds of the state with this event against that without, summed over its slabs and style."""
+    odds, kind, changes = _log_rate(layout, work, event), KIND_OF_FORM[event[FORM]], work.totals[CHANGES]
+    if odds == -np.inf:
+        return odds
+    odds += bias[changes + _changes_in(event)] - bias[changes]
+    odds += layout.log_count[kind, work.counts[kind] + 1] - layout.log_count[kind, work.counts[kind]]
+    some, none, on = work.styles[0], work.styles[1], work.styles[2]  # whether a block that leads takes part
+    for style in range(len(on)):
+        some[style], none[style] = 0, 1
+    for b in range(len(layout.group)):
+        factors, prior, top = work.factors[b], layout.slab_prior[kind, b], 0.0
+        if prior[0, 0] == 1:  # the block takes no part in this kind
+            factors[0] = 1
+            continue
+        weigh_block(layout, tables, work, b, event, factors)
+        for slab in range(len(factors)):
+            top = max(top, factors[slab])
+        for style in range(len(on)):
+            on[style] = 0
+        for slab in range(len(factors)):
+            factors[slab] = np.exp(factors[slab] - top) if factors[slab] - top > _NEGLIGIBLE else 0.0
+            if slab and factors[slab]:
+                for style in range(len(on)):
+                    on[style] += prior[slab, style] * factors[slab]
+        odds, leads = odds + top, 1.0 * layout.leads[kind, b]
+        for style in range(len(on)):
+            off = prior[0, style] * factors[0]
+            some[style] = some[style] * (on[style] + off) + none[style] * on[style] * leads
+            none[style] *= off + on[style] * (1 - leads)
+    for style in range(len(on)):
+        work.by_style[style] = some[style] * _style_weight(layout, work, kind, style)
+    return odds + np.log(total_of(work.by_style))
+
+
+@compiled
+def _style_weight(layout: Layout, work: Workspace, kind: int, style: int) -> float:
+    """For one more event, given the others."""
+    weight = (1 - layout.odd) * work.styles_now[kind, style] + layout.odd * layout.style_weight[style]
+    return weight / layout.lead_chance[kind, style]
+
+
+@compiled
+def surprise(layout: Layout, work: Workspace, event: Array, slabs: Array) -> float:
+    """Minus the log chance that `draw_slabs` would give these, up to a limit."""
+    kind, total = KIND_OF_FORM[event[FORM]], 0.0
+    for style in range(len(work.by_style)):
+        weight = _style_weight(layout, work, kind, style)
+        for b in range(len(slabs)):
+            weight *= layout.slab_prior[kind, b, slabs[b], style] * work.factors[b, slabs[b]]
+        total += weight
+    return min(np.log(total_of(work.by_style) / total), 2.0 * len(slabs))
+
+
+@compiled
+def draw_slabs(layout: Layout, work: Workspace, event: Array, slabs: Array, rng: Generator) -> None:
+    """From their posterior, just after `weigh`: the style, the first lead that takes part, and then each block's."""
+    kind, style, none = KIND_OF_FORM[event[FORM]], pick(work.by_style, rng), 1.0
+    firsts, weights = work.weights[0, : len(slabs)], work.weights[1, : work.factors.shape[1]]
+    for b in range(len(slabs)):
+        firsts[b] = 0
+        if layout.leads[kind, b]:
+            _slab_weights(layout, work, kind, b, style, weights)
+            total = total_of(weights)
+            firsts[b], none = none * total_of(weights[1:]) / total, none * weights[0] / total
+    first = pick(firsts, rng)
+    for b in range(len(slabs)):
+        slabs[b] = 0
+        if b >= first or not layout.leads[kind, b]:
+            _slab_weights(layout, work, kind, b, style, weights)
+            weights[0] *= b != first
+            slabs[b] = pick(weights, rng)
+
+
+@compiled
+def _slab_weights(layout: Layout, work: Workspace, kind: int, b: int, style: int, out: Array) -> None:
+    for slab in range(len(out)):
+        out[slab] = layout.slab_prior[kind, b, slab, style] * work.factors[b, slab]
+
+
+@compiled
+def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
+    """Count the slot's event in or out of all that the prior of the others depends on."""
+    event, chance, n = work.events[slot], work.styles[3], len(layout.columns)
+    kind, reach = KIND_OF_FORM[event[FORM]], layout.min_size - 1
+    work.counts[kind] += sign
+    work.totals[CHANGES] += sign * _changes_in(event)
+    for k in range(times_of(event)):
+        for at in range(
+            max(event[EDGES + k] - reach, 0), min(event[EDGES + k + (event[FORM] == GRADUAL)] + reach, n) + 1
+        ):
+            work.crowding[at] += sign
+    mean, top, logs, now = 0.0, -np.inf, work.log_styles[kind], work.styles_now[kind]
+    for style in range(len(chance)):
+        chance[style] = 1 / layout.lead_chance[kind, style]
+        for b in range(len(layout.group)):
+            chance[style] *= layout.slab_prior[kind, b, work.slabs[slot, b], style]
+        mean += layout.style_weight[style] * chance[style]
+    for style in range(len(chance)):
+        logs[style] += sign * np.log((1 - layout.odd) * chance[style] / (mean + _TINY) + layout.odd + _TINY)
+        top = max(top, logs[style])
+    for style in range(len(chance)):
+        now[style] = layout.style_weight[style] * np.exp(logs[style] - top)
+    total = total_of(now)
+    for style in range(len(chance)):
+        now[style] /= total
+
+
+@compiled
+def put_in(layout: Layout, tables: Tables, work: Workspace, event: Array, slabs: Array) -> int:
+    """Gives its slot."""
+    slot = 0
+    while slot < work.totals[TOP] and work.events[slot, FORM] != NONE:
+        slot += 1
+    work.totals[TOP] = max(work.totals[TOP], slot + 1)
+    copy_event(event, work.events[slot])
+    copy(slabs, work.slabs[slot])
+    _tally(layout, work, slot, 1)
+    for b in range(len(slabs)):
+        if slabs[b]:
+            admit(layout, tables, work, b, slot)
+    return slot
+
+
+@compiled
+def take_out(layout: Layout, tables: Tables, work: Workspace, slot: int, event: Array, slabs: Array) -> None:
+    """Into ``event`` and ``slabs``."""
+    copy_event(work.events[slot], event)
+    copy(work.slabs[slot], slabs)
+    _tally(layout, work, slot, -1)
+    for b in range(len(slabs)):
+        if slabs[b]:
+            dismiss(tables, work, b, slot)
+    work.events[slot, FORM] = NONE
+
+
+@compiled
+def load(layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array) -> None:
+    """A state whose recurrences each follow their event."""
+    slot, work.totals[CHANGES] = -1, 0
+    for row in rows:
+        if row[FORM] not in (RETURN, REPEAT):
+            slot += 1
+            work.events[slot, FORM], work.events[slot, COUNT] = row[FORM], 0
+            copy(row[SLABS:], work.slabs[slot])
+        event = work.events[slot]
+        event[HOW] = row[FORM] * (event[COUNT] > 0)
+        event[EDGES + event[COUNT]], event[EDGES + event[COUNT] + 1] = row[START], row[STOP]
+        event[COUNT] += 1 + (row[FORM] == GRADUAL)
+    work.totals[TOP] = slot + 1
+    for at in range(len(work.crowding)):
+        work.crowding[at] = 0
+    for kind in range(len(work.counts)):
+        work.counts[kind] = 0
+        for style in range(len(layout.style_weight)):
+            work.log_styles[kind, style], work.styles_now[kind, style] = 0, layout.style_weight[style]
+    for slot in range(work.totals[TOP]):
+        _tally(layout, work, slot, 1)
+    for b in range(len(layout.group)):
+        copy(background[b], work.background[b])
+        refit(layout, tables, work, b)
+
+
+@compiled
+def store(work: Workspace, rows: Array) -> int:
+    """The reverse. Gives the number of rows."""
+    count = 0
+    for slot in range(work.totals[TOP]):
+        event = work.events[slot]
+        for edge in range(times_of(event) * (event[FORM] != NONE)):
+            row, count = rows[count], count + 1
+            row[FORM] = event[HOW] if edge else event[FORM]
+            row[START], row[STOP] = event[EDGES + edge], event[EDGES + (event[FORM] == GRADUAL)]
+            for b in range(work.slabs.shape[1]):
+                row[SLABS + b] = work.slabs[slot, b] * (edge == 0)
+    return count

@@ -1,181 +1,325 @@
-"""Metropolis and Hastings' moves among sets of events, on their exact evidence.
+"""Reversible moves among events and backgrounds, with all that is continuous integrated out."""
 
-A cursor runs over the 2k + 1 slots that k events and their gaps make. It is a variable of the chain, uniform given
-the events, so moving it on leaves the posterior as it is.
-"""
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from analytic.arrays import Array
 from analytic.compiled import by_address, compiled, entry
-from analytic.sequence.events import changes_in, copy, draw_slabs, gap_for, put_in, take_out, weigh
-from analytic.sequence.proposals import EXACT, SHIFT, Guide, draw_near, draw_new, log_near, log_new
-from analytic.sequence.state import (
-    CHANGES,
-    COSTED,
-    COSTS,
-    CURSOR,
-    EVENTS,
-    FORM,
-    SLABS,
-    START,
-    STOP,
-    State,
+from analytic.sequence.events import (
+    copy,
+    copy_event,
+    draw_slabs,
+    load,
+    may_recur,
+    pick,
+    put_in,
+    store,
+    surprise,
+    take_out,
+    weigh,
+)
+from analytic.sequence.evidence import log_evidence, refit
+from analytic.sequence.products import COUNT, EDGES, HOW
+from analytic.sequence.proposals import (
+    Guide,
+    below,
+    draw_new,
+    log_new,
+    recur,
+    recurring_chance,
+    recurring_form,
+    reform,
+    shift,
+    soften,
 )
 from analytic.sequence.tables import Tables
-from analytic.sequence_prior import EPISODE, GRADUAL, RAMP, STEP, TURN, Layout
+from analytic.sequence.workspace import CHANGES, TOP, Workspace
+from analytic.sequence_terms import FORM, NONE, REPEAT, RETURN, Layout
 
-_TRIES = 8  # in a slot, which share the cost of taking its event out
-_DEATH = 0.25  # of the tries, while it has one
-_CLIMBS = (GRADUAL, TURN, RAMP)
-_SPARE_ROOM = 3  # events that one visit may add, and one for the last summary
+_TRIES = 5  # in a slot, which share the cost of taking its event out
+_EMPTY_SLOTS = 2  # that are visited beyond one for each event
+_DEATH, _ANEW, _REFORM, _SOFTEN, _RECUR = np.cumsum(
+    [0.15, 0.1, 0.13, 0.08, 0.27]
+)  # chances of a try. The rest are shifts
+_OF_PAIRS = 0.3  # for each visit to a slot
+_OF_RUNS, _OF_EXCHANGES = 0.3, 0.4  # of the moves of backgrounds
+FLATTENING = 4.0  # nats of bias, over which the bias grows e times as slowly
+
+
+class Run(NamedTuple):
+    """What a call of `sweep` is to do, and its record."""
+
+    visits: int  # to slots, in a sweep
+    turns: int  # moves of backgrounds, in a sweep
+    bias: Array  # (changes): added to the log posterior
+    filling: float  # nats by which a visit lowers the bias of its number of changes, at first
+    rows: Array
+    stops: Array  # (sweep): where its rows end
+    backgrounds: Array  # (sweep, block, part)
+    changes: Array  # (sweep)
 
 
 @entry
-def visit(layout: Layout, tables: Tables, guide: Guide, state: State, visits: int, rng: Generator) -> int:
-    """Visit so many slots. Gives the number that are left, if the state ran out of room."""
-    return _visit(by_address(layout), by_address(tables), by_address(guide), by_address(state), visits, rng)
+def sweep(
+    layout: Layout,
+    tables: Tables,
+    guide: Guide,
+    work: Workspace,
+    run: Run,
+    rows: Array,
+    background: Array,
+    rng: Generator,
+) -> int:
+    """From that state. Gives the number of sweeps made, which is fewer than asked for if the room runs out."""
+    load(by_address(layout), by_address(tables), by_address(work), rows, background)
+    return _sweep(by_address(layout), by_address(tables), by_address(guide), by_address(work), by_address(run), rng)
 
 
 @compiled
-def _visit(layout: Layout, tables: Tables, guide: Guide, state: State, visits: int, rng: Generator) -> int:
-    counts = state.counts
-    while visits and counts[EVENTS] + _SPARE_ROOM < len(state.events):
-        _revise_slot(layout, tables, guide, state, rng)
-        if counts[CURSOR] % 2:
-            if rng.random() < 0.5:
-                _split(layout, tables, guide, state, rng)
-            elif counts[CURSOR] // 2 + 1 < counts[EVENTS]:
-                _merge(layout, tables, guide, state, rng)
-        counts[CURSOR] = (counts[CURSOR] + 1) % (2 * counts[EVENTS] + 1)
-        visits -= 1
-    return visits
-
-
-@compiled
-def accepts(log_ratio: float, rng: Generator) -> bool:
-    return bool(log_ratio >= 0 or rng.random() < np.exp(log_ratio))
-
-
-@compiled
-def _gain(layout: Layout, tables: Tables, guide: Guide, state: State, event: Array, own_slabs: bool) -> float:
-    """The log odds of adding the event, with the cursor's share and any condition on the number of changes."""
-    changes, slots = state.counts[CHANGES], 2 * state.counts[EVENTS] + 1
-    penalty = guide.count_penalty[changes + changes_in(event[FORM])] - guide.count_penalty[changes]
-    return weigh(layout, tables, state, event, own_slabs) + penalty + np.log(slots / (slots + 2))
-
-
-@compiled
-def _revise_slot(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Generator) -> None:
-    """A short chain on the slot's event, which may be born, move, change its form or die, given all the others."""
-    event, other = state.spare_events[0], state.spare_events[1]
-    gap, is_there, gain, is_weighed = state.counts[CURSOR] // 2, state.counts[CURSOR] % 2 == 1, 0.0, True
-    if is_there:
-        take_out(layout, tables, state, gap, event)
-        gain = _gain(layout, tables, guide, state, event, False)
-    for _ in range(_TRIES):
-        if is_there and rng.random() < _DEATH:
-            is_there = not accepts(log_new(guide, state, gap, event) - gain - np.log(_DEATH), rng)
-            continue
-        if is_there:
-            draw_near(guide, event[FORM], event[START], event[STOP], SHIFT, other, rng)
-        else:
-            draw_new(guide, state, gap, other, rng)
-        place = gap_for(layout, state, other)
-        if place < 0 or (place != gap and not is_there):
-            continue
-        if is_there and (other[FORM], other[START], other[STOP]) == (event[FORM], event[START], event[STOP]):
-            continue
-        if is_there:
-            odds = log_near(guide, other[FORM], other[START], other[STOP], SHIFT, event) - gain
-            odds -= log_near(guide, event[FORM], event[START], event[STOP], SHIFT, other)
-        else:
-            odds = np.log(_DEATH) - log_new(guide, state, gap, other)
-        proposed = _gain(layout, tables, guide, state, other, False)
-        is_weighed = accepts(proposed + odds, rng)
-        if is_weighed:
-            copy(other, event)
-            is_there, gain, gap = True, proposed, place
-    if is_there:
-        if not is_weighed:
-            weigh(layout, tables, state, event, False)
-        draw_slabs(layout, state, event, rng)
-        state.tally[COSTS] += gain
-        state.tally[COSTED] += 1
+def _sweep(layout: Layout, tables: Tables, guide: Guide, work: Workspace, run: Run, rng: Generator) -> int:
+    stop = 0
+    for number in range(len(run.stops)):
+        for move in range(run.turns + run.visits):
+            if work.totals[TOP] == len(work.events):
+                break
+            if move < run.turns:
+                _move_background(layout, tables, guide, work, run.bias, rng)
+            elif rng.random() < _OF_PAIRS / (1 + _OF_PAIRS):
+                _split_or_merge(layout, tables, work, run.bias, rng)
+            else:
+                _move_slot(layout, tables, guide, work, run.bias, rng)
+        changes = run.changes[number] = work.totals[CHANGES]
+        run.bias[changes] -= run.filling * np.exp(min(run.bias[changes], 0.0) / FLATTENING)
+        stop = run.stops[number] = stop + store(work, run.rows[stop:])
         for b in range(len(layout.group)):
-            state.tally[COSTS] -= state.log_factors[b, event[SLABS + b]]
-        put_in(layout, tables, state, event)
-    state.counts[CURSOR] = 2 * gap + is_there
+            copy(work.background[b], run.backgrounds[number, b])
+        if work.totals[TOP] == len(work.events) or stop + len(layout.columns) > len(run.rows):
+            return number + 1
+    return len(run.stops)
+
+
+@entry
+def log_weight(layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array) -> float:
+    """A state's log posterior but for its events' prior, plus the surprise of each one's slabs given all else."""
+    load(by_address(layout), by_address(tables), by_address(work), rows, background)
+    return _log_weight(by_address(layout), by_address(tables), by_address(work), np.zeros(len(work.crowding) + 1))
 
 
 @compiled
-def _merged_form(layout: Layout, first: Array, second: Array) -> int:
-    if first[FORM] == second[FORM] == STEP:
-        return EPISODE
-    if first[FORM] in _CLIMBS or second[FORM] in _CLIMBS:
-        return RAMP if layout.rate[RAMP, second[STOP] - first[START]] else GRADUAL
-    return min(first[FORM], second[FORM])
+def _log_weight(layout: Layout, tables: Tables, work: Workspace, bias: Array) -> float:
+    total, event, slabs = 0.0, work.spare_events[0], work.spare_slabs[0]
+    for slot in range(work.totals[TOP]):
+        take_out(layout, tables, work, slot, event, slabs)
+        weigh(layout, tables, work, bias, event)
+        total += surprise(layout, work, event, slabs)
+        put_in(layout, tables, work, event, slabs)
+    for b in range(len(layout.group)):
+        total += log_evidence(layout, tables, work, b)
+    for group in range(layout.usual.shape[0]):
+        for part in range(layout.usual.shape[1]):
+            total += _log_background_prior(layout, work, group, part)
+    return total
 
 
 @compiled
-def _part_form(whole: Array) -> int:
-    return TURN if whole[FORM] == RAMP else STEP
+def _accepts(log_ratio: float, rng: Generator) -> bool:
+    return bool(np.log(rng.random()) < log_ratio)
 
 
 @compiled
-def _log_split_odds(layout: Layout, guide: Guide, whole: Array, first: Array, second: Array) -> float:
-    """Of proposing to merge the two, over that of proposing to split the whole."""
-    odds = log_near(guide, _merged_form(layout, first, second), first[START], second[STOP], EXACT, whole)
-    odds -= log_near(guide, _part_form(whole), whole[START], whole[START], EXACT, first)
-    return odds - log_near(guide, _part_form(whole), whole[STOP], whole[STOP], EXACT, second)
+def _count(work: Workspace) -> int:
+    count = 0
+    for each in work.counts:
+        count += each
+    return count
 
 
 @compiled
-def _split(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Generator) -> None:
-    """One event becomes two neighbours, as an episode does two steps. One of them inherits its slabs."""
-    whole, first, second = state.spare_events[0], state.spare_events[1], state.spare_events[2]
-    place = state.counts[CURSOR] // 2
-    for part, edge in ((first, state.events[place, START]), (second, state.events[place, STOP])):
-        copy(state.events[place], part)
-        draw_near(guide, _part_form(part), edge, edge, EXACT, part, rng)
-    if first[STOP] > second[START]:
-        return
-    heir, other = (first, second) if rng.random() < 0.5 else (second, first)
-    take_out(layout, tables, state, place, whole)
-    if gap_for(layout, state, first) == place == gap_for(layout, state, second):
-        odds = -_gain(layout, tables, guide, state, whole, True)
-        odds += _gain(layout, tables, guide, state, heir, True)
+def _any_slot(work: Workspace, rng: Generator) -> int:
+    """That has an event."""
+    slot, left = -1, below(_count(work), rng)
+    while left >= 0:
+        slot += 1
+        left -= work.events[slot, FORM] != NONE
+    return slot
+
+
+@compiled
+def _settle(layout: Layout, tables: Tables, work: Workspace, event: Array, slabs: Array, rng: Generator) -> None:
+    """Put in the event that was weighed last."""
+    draw_slabs(layout, work, event, slabs, rng)
+    put_in(layout, tables, work, event, slabs)
+
+
+@compiled
+def _move_slot(layout: Layout, tables: Tables, guide: Guide, work: Workspace, bias: Array, rng: Generator) -> None:
+    """A short chain on one event, or on an empty slot, with its slabs summed over."""
+    event, new, slabs, others = work.spare_events[0], work.spare_events[1], work.spare_slabs[0], _count(work)
+    is_there, odds = below(2 * others + _EMPTY_SLOTS, rng) < others, 0.0
+    if is_there:
+        take_out(layout, tables, work, _any_slot(work, rng), event, slabs)
+        odds, others = weigh(layout, tables, work, bias, event), others - 1
         if odds > -np.inf:
-            put_in(layout, tables, state, heir)
-            odds += _gain(layout, tables, guide, state, other, False)
-            if accepts(odds + _log_split_odds(layout, guide, whole, first, second), rng):
-                draw_slabs(layout, state, other, rng)
-                put_in(layout, tables, state, other)
-                return
-            take_out(layout, tables, state, place, heir)
-    put_in(layout, tables, state, whole)
+            draw_slabs(layout, work, event, slabs, rng)
+    # The chance that the event is chosen and dies, over the chance that an empty slot is chosen.
+    of_birth = np.log(_DEATH * (2 * others + _EMPTY_SLOTS) / (others + _EMPTY_SLOTS) / (2 * others + 2 + _EMPTY_SLOTS))
+    for _ in range(_TRIES):
+        kind = rng.random()
+        if is_there and kind < _DEATH:
+            if _accepts(log_new(guide, event) - of_birth - odds, rng):
+                is_there, odds = False, 0.0
+            continue
+        if not is_there or kind < _ANEW:
+            draw_new(guide, new, rng)
+            ratio = (log_new(guide, event) if is_there else of_birth) - log_new(guide, new)
+        elif kind < _REFORM:
+            ratio = reform(guide, event, new, rng)
+        elif kind < _SOFTEN:
+            ratio = soften(event, new)
+        elif kind < _RECUR:
+            ratio = recur(guide, event, new, rng)
+        else:
+            ratio = shift(guide, event, new, rng)
+        proposed = weigh(layout, tables, work, bias, new) if ratio > -np.inf else ratio
+        if _accepts(proposed - odds + ratio, rng):
+            is_there, odds, event, new = True, proposed, new, event
+            draw_slabs(layout, work, event, slabs, rng)
+    if is_there:
+        put_in(layout, tables, work, event, slabs)
 
 
 @compiled
-def _merge(layout: Layout, tables: Tables, guide: Guide, state: State, rng: Generator) -> None:
-    whole, heir, other = state.spare_events[0], state.spare_events[1], state.spare_events[2]
-    place, is_first = state.counts[CURSOR] // 2, rng.random() < 0.5
-    first, second = state.events[place], state.events[place + 1]
-    copy(first if is_first else second, whole)
-    draw_near(guide, _merged_form(layout, first, second), first[START], second[STOP], EXACT, whole, rng)
-    if not (0 <= whole[START] <= whole[STOP] <= len(layout.columns)):
+def _split_or_merge(layout: Layout, tables: Tables, work: Workspace, bias: Array, rng: Generator) -> None:
+    """An event that recurs is cut in two, or one takes on the edges of the next of its form."""
+    whole, first, second = work.spare_events[0], work.spare_events[1], work.spare_events[2]
+    slabs, later_slabs, count, is_split = work.spare_slabs[0], work.spare_slabs[1], _count(work), rng.random() < 0.5
+    if not count:
         return
-    if not layout.rate[whole[FORM], whole[STOP] - whole[START]]:
+    slot = _any_slot(work, rng)
+    own = work.events[slot]
+    if not may_recur(own):
         return
-    odds = -_log_split_odds(layout, guide, whole, first, second)
-    take_out(layout, tables, state, place + is_first, other)
-    odds -= _gain(layout, tables, guide, state, other, False)
-    take_out(layout, tables, state, place, heir)
-    if gap_for(layout, state, whole) == place:
-        odds -= _gain(layout, tables, guide, state, heir, True)
-        if accepts(odds + _gain(layout, tables, guide, state, whole, True), rng):
-            put_in(layout, tables, state, whole)
+    if is_split:
+        if own[COUNT] == 1:
             return
-    put_in(layout, tables, state, heir)
-    put_in(layout, tables, state, other)
+        cut = 1 + below(own[COUNT] - 1, rng)
+        other = _next_like(work, own, own[EDGES + cut - 1])
+        if other >= 0 and work.events[other, EDGES] < own[EDGES + cut]:
+            return
+        take_out(layout, tables, work, slot, whole, slabs)
+        _part(whole, 0, cut, first)
+        _part(whole, cut, whole[COUNT], second)
+    else:
+        other, count = _next_like(work, own, own[EDGES + own[COUNT] - 1]), count - 1
+        if other < 0 or own[HOW] + work.events[other, HOW] == RETURN + REPEAT:
+            return
+        take_out(layout, tables, work, slot, first, slabs)
+        take_out(layout, tables, work, other, second, later_slabs)
+        copy_event(first, whole)
+        copy(second[EDGES : EDGES + second[COUNT]], whole[EDGES + first[COUNT] :])
+        whole[HOW], whole[COUNT] = max(first[HOW], second[HOW]) or recurring_form(rng), first[COUNT] + second[COUNT]
+    odds = np.log(count / (count + 1) * (whole[COUNT] - 1) * (recurring_chance(whole) if whole[COUNT] == 2 else 1.0))
+    odds -= weigh(layout, tables, work, bias, whole)
+    alone = weigh(layout, tables, work, bias, first)
+    if is_split and alone == -np.inf:
+        put_in(layout, tables, work, whole, slabs)
+        return
+    if is_split:
+        draw_slabs(layout, work, first, later_slabs, rng)
+    slot = put_in(layout, tables, work, first, later_slabs if is_split else slabs)
+    odds += alone + weigh(layout, tables, work, bias, second)
+    if is_split and _accepts(odds, rng):
+        _settle(layout, tables, work, second, slabs, rng)
+    elif is_split:
+        take_out(layout, tables, work, slot, first, later_slabs)
+        put_in(layout, tables, work, whole, slabs)
+    elif _accepts(-odds, rng):
+        take_out(layout, tables, work, slot, first, slabs)
+        weigh(layout, tables, work, bias, whole)
+        _settle(layout, tables, work, whole, slabs, rng)
+    else:
+        put_in(layout, tables, work, second, later_slabs)
+
+
+@compiled
+def _part(whole: Array, first: int, stop: int, part: Array) -> None:
+    part[FORM], part[HOW], part[COUNT] = whole[FORM], whole[HOW] * (stop - first > 1), stop - first
+    copy(whole[EDGES + first : EDGES + stop], part[EDGES:])
+
+
+@compiled
+def _next_like(work: Workspace, event: Array, after: int) -> int:
+    """The slot of the event of this form that begins soonest after that curve, or -1."""
+    found, soonest = -1, len(work.crowding)
+    for slot in range(work.totals[TOP]):
+        if work.events[slot, FORM] == event[FORM] and after < work.events[slot, EDGES] < soonest:
+            found, soonest = slot, work.events[slot, EDGES]
+    return found
+
+
+@compiled
+def _log_background_prior(layout: Layout, work: Workspace, group: int, part: int) -> float:
+    """With the usual choice summed over."""
+    total = 0.0
+    for usual in range(layout.usual.shape[2]):
+        product = layout.usual[group, part, usual]
+        for b in range(len(layout.group) * (product > 0)):
+            if layout.group[b] == group:
+                product *= layout.own[group, part, usual, work.background[b, part]]
+        total += product
+    return np.log(total)
+
+
+@compiled
+def _move_background(
+    layout: Layout, tables: Tables, guide: Guide, work: Workspace, bias: Array, rng: Generator
+) -> None:
+    """Two choices of noise, bend or seasons trade places, in one block or in a run of blocks from it on.
+
+    An event may be born or die with that, as either explains the other away.
+    """
+    first, count = int(len(layout.group) * rng.random() ** 2), _count(work)  # the first blocks vary most
+    part = pick(guide.parts, rng)
+    stop, group = first + 1, layout.group[first]
+    if rng.random() < _OF_RUNS:
+        first, stop = (
+            (0, len(layout.group))
+            if not group and below(2, rng)
+            else (first, first + 1 + below(len(layout.group) - first, rng))
+        )
+    weights, one = work.weights[0, : layout.usual.shape[2]], work.background[first, part]
+    for choice in range(len(weights)):
+        weights[choice] = layout.usual[group, part, choice] ** (1 / 3)  # so that rare choices are tried too
+    other = pick(weights, rng)
+    if one == other:
+        return
+    event, slabs, odds = work.spare_events[0], work.spare_slabs[0], np.log(weights[one] / weights[other])
+    is_exchange, dies = rng.random() < _OF_EXCHANGES, rng.random() < 0.5
+    if is_exchange and dies:
+        if not count:
+            return
+        take_out(layout, tables, work, _any_slot(work, rng), event, slabs)
+        odds += log_new(guide, event) + np.log(count) - weigh(layout, tables, work, bias, event)
+    odds -= _log_background_prior(layout, work, group, part)
+    for b in range(first, stop):
+        work.old_background[b, part] = old = work.background[b, part]
+        if layout.group[b] == group and old in (one, other):
+            odds -= log_evidence(layout, tables, work, b)
+            work.background[b, part], work.bank[b] = one + other - old, work.bank[b] ^ 1
+            refit(layout, tables, work, b)
+            odds += log_evidence(layout, tables, work, b)
+    odds += _log_background_prior(layout, work, group, part)
+    if is_exchange and not dies:
+        draw_new(guide, event, rng)
+        odds += weigh(layout, tables, work, bias, event) - log_new(guide, event) - np.log(count + 1)
+    if _accepts(odds, rng):
+        if is_exchange and not dies:
+            _settle(layout, tables, work, event, slabs, rng)
+        return
+    for b in range(first, stop):
+        if work.background[b, part] != work.old_background[b, part]:
+            work.background[b, part], work.bank[b] = work.old_background[b, part], work.bank[b] ^ 1
+    if is_exchange and dies:
+        put_in(layout, tables, work, event, slabs)

@@ -10,17 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.arrays import Array, InputError, log
-from analytic.sequence.chains import CHAINS, Draw, warm_chains
-from analytic.sequence.state import FORM, SLABS, START, STOP
-from analytic.sequence_prior import EPISODE, GRADUAL, KIND_OF_FORM, KINDS, RAMP, Layout, SequencePrior
+from analytic.sequence.chains import CHAINS, Sampler, State
+from analytic.sequence.effects import draw_effects
+from analytic.sequence_prior import SequencePrior
+from analytic.sequence_terms import FORM, GRADUAL, KIND_OF_FORM, KINDS, RAMP, REPEAT, RETURN, SLABS, START, STOP, Layout
 
-_ROUND, _ERROR = 50, 0.03  # draws a chain; and the Monte Carlo error at which no more are made
-_MOST_VISITS = 2500  # to slots, in a chain, after which no more are made either
+_DRAWS, _SWEEPS_A_DRAW = 50, 2  # for each chain, at least
+_GROWTH = 3  # of the effort, from one round to the next
+_ERROR = 0.05  # the Monte Carlo error at which no more sweeps are made
+_MOST_VISITS = 20_000  # to slots, in a chain, after which no more are made either
 _BATCHES = 4  # in a chain
 
 
 class Events(NamedTuple):
-    """Those of all draws, end to end."""
+    """Those of all draws, end to end, with each recurrence as an event in itself. A ramp rises from start to stop."""
 
     draw: Array
     form: Array
@@ -29,9 +32,29 @@ class Events(NamedTuple):
     slabs: Array  # (event, block)
     effect: Array  # (event, column)
 
+    @classmethod
+    def of(cls, by_draw: list[Array], effect: Array, n: int) -> "Events":
+        """From each draw's rows, in any order. The ``effect`` of a recurrence is not read."""
+        draw, rows = np.repeat(np.arange(len(by_draw)), list(map(len, by_draw))), np.concatenate(by_draw)
+        recurs = np.isin(rows[:, FORM], (RETURN, REPEAT))
+        order = np.lexsort((rows[:, START], np.where(recurs, rows[:, STOP], rows[:, START]), draw))
+        draw, (form, start, stop), recurs, own = (
+            draw[order],
+            rows[order, :SLABS].T,
+            recurs[order],
+            np.arange(len(order)),
+        )
+        first = np.maximum.accumulate(np.where(recurs, 0, own))
+        sign, is_ramp = np.where(form == RETURN, (-1.0) ** (own - first), 1), form[first] == RAMP
+        before, after = np.where(recurs, np.roll(start, 1), 0), np.where(np.roll(recurs, -1), np.roll(start, -1), n)
+        stop = np.where(is_ramp, np.where(start > 0, (start + after) // 2, n), np.where(recurs, start, stop))
+        start, source = np.where(is_ramp, (before + start) // 2, start), order[first]
+        parts = draw, form[first], start, stop, rows[source, SLABS:], sign[:, None] * effect[source]
+        return cls(*(part[np.lexsort((start, draw))] for part in parts))
+
 
 class Changes(NamedTuple):
-    """Those of all draws, by draw and then by position. An episode has two, and the second has the ``sign`` -1."""
+    """Those of all draws, by draw and then by position. ``sign`` is 1, as each event's effect has its own."""
 
     draw: Array
     position: Array
@@ -51,6 +74,7 @@ class SequencePosterior:
     covariate_effects: Array  # (draw, column, covariate)
     sigma: Array  # (draw, column)
     log_no_change: float
+    rows: list[Array]  # by draw: its events as `sequence_model` has them
 
     @property
     def draws(self) -> int:
@@ -58,12 +82,10 @@ class SequencePosterior:
 
     @cached_property
     def changes(self) -> Changes:
-        draw, form, start, stop = self.events[:4]
-        event = np.repeat(np.arange(len(form)), (form < RAMP).astype(int) + (form == EPISODE))
-        is_second = np.diff(event, prepend=-1) == 0
-        first = np.where(form == GRADUAL, (start + stop - 1) // 2, start)
-        position = np.where(is_second, stop[event], first[event])
-        return Changes(draw[event], position, np.take(KIND_OF_FORM, form[event]), event, 1 - 2 * is_second)
+        (draw, form, start, stop), clock = self.events[:4], self.layout.clock
+        halfway = np.searchsorted(clock, (clock[start] + clock[stop]) / 2) - 1
+        event, position = np.flatnonzero(form != RAMP), np.where(form == GRADUAL, halfway, start)
+        return Changes(draw[event], position[event], np.take(KIND_OF_FORM, form[event]), event, np.ones_like(event))
 
     @cached_property
     def counts(self) -> Array:
@@ -90,7 +112,7 @@ class SequencePosterior:
     @property
     def error(self) -> float:
         """The largest Monte Carlo standard error of the probability of k changes, or of at most k."""
-        return max(_count_error(self.counts), float(error_of(self.counts[:, None] <= np.unique(self.counts)).max()))
+        return _count_error(self.counts)
 
 
 def error_of(values: Array) -> Array:
@@ -106,7 +128,8 @@ def error_of(values: Array) -> Array:
 
 
 def _count_error(counts: Array) -> float:
-    return float(error_of(counts[:, None] == np.unique(counts)).max())
+    seen = np.unique(counts)
+    return float(error_of(np.c_[counts[:, None] == seen, counts[:, None] <= seen]).max())
 
 
 def sequence_posterior(
@@ -120,13 +143,15 @@ def sequence_posterior(
     covariates: ArrayLike | None = None,
     times: ArrayLike | None = None,
     level: ArrayLike | None = None,
+    stray: ArrayLike | None = None,
+    pooled: int = 0,
     n_changes: int | None = None,
     draws: int | None = None,
+    seed: int | np.random.Generator = 0,
 ) -> SequencePosterior:
     """The posterior of the model of a whole sequence, which docs/model.md states.
 
-    The evidence for any set of events and backgrounds is exact. The sets are summed over by four Markov chains with
-    fixed seeds, so the same input gives the same answer.
+    The evidence for any set of events and backgrounds is exact. The sets are summed over by four Markov chains.
 
     Parameters
     ----------
@@ -146,44 +171,64 @@ def sequence_posterior(
         Of the curves, in steps, if some are absent. By default 0, 1, 2, ...
     level
         The curves' local level on a log scale, which the sizes may then follow without a change.
+    stray
+        A further factor of at least 1 on each curve's scale, by noise that the next curve does not inherit.
+    pooled
+        The number of last blocks whose columns share one σ, and are regressed on those of the other blocks alone.
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
-        For each chain. By default 50, and more until each count's probability has an error of 0.03, up to 500.
+        For each chain. By default 50, and more until each count's probability has an error of 0.03, up to a limit.
+    seed
+        The same input and seed give the same answer.
     """
-    layout = (prior or SequencePrior()).lay_out(
-        x, scale=scale, sizes=sizes, seasons=seasons, blocks=blocks, covariates=covariates, times=times, level=level
-    )
+    given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
+    layout = (prior or SequencePrior()).lay_out(x, **given, covariates=covariates, times=times, level=level)
     for name, value, least in (("draws", draws, _BATCHES), ("n_changes", n_changes, 0)):
         if value is not None and not (isinstance(value, Integral) and value >= least):
             raise InputError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
-    chains = warm_chains(layout, n_changes)
-    by_chain = [[chain.draw() for _ in range(draws or _ROUND)] for chain in chains]
-    while draws is None and len(by_chain[0]) * max(chain.visits for chain in chains) < _MOST_VISITS:
-        if _count_error(np.array([draw.changes for own in by_chain for draw in own])) <= _ERROR:
-            break
-        for own, chain in zip(by_chain, chains, strict=True):
-            own += [chain.draw() for _ in range(_ROUND)]
-    drawn = [draw for own in by_chain for draw in own]
-    without = sum(draw.changes == 0 for draw in drawn)
+    sampler = Sampler.of(layout, np.random.default_rng(seed))
+    drawn = _drawn(sampler, n_changes, draws)
+    without = sum(state.changes == 0 for state in drawn)
     if without or n_changes:
-        return _gathered(layout, drawn, float(log(without / len(drawn))))
+        return _gathered(sampler, drawn, float(log(without / len(drawn))))
     # Too rare for any draw to show. Its size still matters where many sequences are ranked.
-    return _gathered(layout, drawn, min(chains[0].anneal_to(0), -np.log(len(drawn))))
+    return _gathered(sampler, drawn, min(sampler.anneal(drawn[-1], 0)[1], -np.log(len(drawn))))
 
 
-def _gathered(layout: Layout, drawn: list[Draw], log_no_change: float) -> SequencePosterior:
-    terms, rows = layout.design.shape[1] + layout.covariates.shape[1], np.concatenate([draw.events for draw in drawn])
-    events = Events(
-        np.repeat(np.arange(len(drawn)), [len(draw.events) for draw in drawn]),
-        rows[:, FORM],
-        rows[:, START],
-        rows[:, STOP],
-        rows[:, SLABS:],
-        np.concatenate([draw.effects[:, terms:].T for draw in drawn]),
+def _drawn(sampler: Sampler, n_changes: int | None, draws: int | None) -> list[State]:
+    """Each round adapts and draws afresh, for longer than the one before, until the chains agree."""
+    states, effort = sampler.started(), max((draws or 0) // (CHAINS * _DRAWS), 1)
+    if n_changes is not None:
+        states = sampler.hold(states, n_changes)
+    while True:
+        states = sampler.adapt(states, effort, n_changes is None)
+        sweeps = _SWEEPS_A_DRAW * max(draws or 0, _DRAWS * effort)
+        runs = [sampler.advance(state, sweeps) for state in states]
+        drawn = sampler.unbiased(runs, CHAINS * (draws or int(_DRAWS * effort**0.5)))
+        has_agreed = _count_error(np.array([state.changes for state in drawn])) <= _ERROR
+        if has_agreed or sweeps * sampler.visits * len(sampler.layout.group) > _MOST_VISITS:
+            return drawn
+        states, effort = [run[-1] for run in runs], _GROWTH * effort
+
+
+def _gathered(sampler: Sampler, drawn: list[State], log_no_change: float) -> SequencePosterior:
+    layout, rows = sampler.layout, [state.events for state in drawn]
+    effects, sigma, _ = zip(
+        *(draw_effects(layout, sampler.tables, sampler.work, *state[:2], sampler.rng) for state in drawn), strict=True
     )
-    coefficients = np.array([draw.effects[:, :terms] for draw in drawn])
+    terms, effect = (
+        layout.design.shape[1] + layout.covariates.shape[1],
+        np.zeros((sum(map(len, rows)), layout.edges[-1])),
+    )
+    effect[~np.isin(np.concatenate(rows)[:, FORM], (RETURN, REPEAT))] = np.concatenate(
+        [each[terms:] for each in effects]
+    )
+    events = Events.of(rows, effect, len(layout.columns))
+    coefficients = np.array([each[:terms].T for each in effects])
     coefficients[..., 0] += np.median(layout.columns, axis=0)  # which the tables leave out
-    background, sigma = np.array([draw.background for draw in drawn]), np.array([draw.sigma for draw in drawn])
     of_design, of_covariates = np.split(coefficients, [layout.design.shape[1]], axis=2)
-    return SequencePosterior(layout, events, background, of_design, of_covariates, sigma, float(log_no_change))
+    background = np.array([state.background for state in drawn])
+    return SequencePosterior(
+        layout, events, background, of_design, of_covariates, np.array(sigma), float(log_no_change), rows
+    )

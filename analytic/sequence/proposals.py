@@ -1,4 +1,4 @@
-"""Where the chain looks next. Any proposals would give the same posterior; good ones give it sooner."""
+"""Where the chains look next. Any proposals would give the same posterior; good ones give it sooner."""
 
 from typing import NamedTuple
 
@@ -7,154 +7,199 @@ from numpy.random import Generator
 
 from analytic.arrays import Array
 from analytic.compiled import compiled
-from analytic.sequence.events import pick
-from analytic.sequence.state import EVENTS, FORM, START, STOP, State
-from analytic.sequence_prior import EPISODE, FORMS, Layout
+from analytic.sequence.events import copy_event, may_recur, pick
+from analytic.sequence.products import COUNT, EDGES, HOW
+from analytic.sequence.scans import standing_out
+from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, STEP, Layout
 
-_FORM_SHARES = np.array([0.25, 0.07, 0.25, 0.1, 0.08, 0.1, 0.15])
-_WINDOWS = (1, 3, 9, 27, 243)  # curves on each side, whose means are compared
-_A_NAT = 2.6  # gaps from those comparisons' median to their upper quartile, for a factor e in a curve's weight
-_MOST_STANDING_OUT = 6.0  # nats
-_RIDGE = 1e-6
-_SAME_FORM, _BOTH_EDGES = 0.6, 0.7  # chances, for an event near another
-SHIFT, EXACT = 0.4, 0.8  # chances that an edge stays where it is: in a shift, and in a split or a merger
+_FORM_SHARES = np.array([0.32, 0.07, 0.16, 0.1, 0.13, 0.2, 0.02])  # a return or a repeat stands for a step with one
+_PART_SHARES = np.array([0.5, 0.35, 0.15])
+_OF_TRENDS = 0.5  # of the new ramps
+_ANYWHERE = 1 / 3  # of the new events, which start at any curve alike
+_OF_RETURNS = 0.8  # of the proposals that make a step recur
 
 
 class Guide(NamedTuple):
-    """``starts`` and ``lengths`` are cumulative. ``count_penalty`` is a log prior by the number of changes."""
-
     forms: Array
-    starts: Array
-    lengths: Array
-    count_penalty: Array
+    starts: Array  # cumulative, from 0 to 1
+    longest_rise: int
+    parts: Array  # of the backgrounds
 
 
-def standing_out(layout: Layout) -> Array:
-    """(window, curve): how unusually the means before and after each curve differ, in any block or in all."""
-    x, n, covariates = layout.columns, len(layout.columns), layout.covariates
-    if covariates.size:
-        covariates = covariates / np.ptp(covariates, axis=0)
-        x = x - covariates @ np.linalg.lstsq(np.diff(covariates, axis=0), np.diff(x, axis=0))[0]
-    steps = np.diff(x, axis=0) / np.maximum(layout.scale[0, 1:], layout.scale[0, :-1])[:, None]
-    x = (x - np.median(x, axis=0)) @ np.linalg.inv(np.linalg.cholesky(_definite(steps.T @ steps))).T
-    x = np.clip(x, -1 / _RIDGE, 1 / _RIDGE)
-    widths = [width for width in _WINDOWS if 4 * width <= n or width == 1]
-    sums, scores = np.cumsum(np.vstack([0 * x[0], x]), axis=0), np.full((len(widths), n + 1), -1.0)
-    for score, width in zip(scores, widths, strict=True):
-        squares = np.square(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width])
-        by_block = np.c_[np.add.reduceat(squares, layout.edges[:-1], axis=1), squares.sum(axis=1)]
-        middle, high = np.quantile(by_block, [0.5, 0.75], axis=0)
-        score[width:-width] = ((by_block - middle) / (high - middle + np.finfo(float).eps)).max(axis=1) / _A_NAT - 1
-    return scores
-
-
-def guide_for(layout: Layout, scores: Array) -> Guide:
+def guide_for(layout: Layout) -> Guide:
     """New events start mostly at curves that stand out."""
-    weights = np.exp(np.clip(scores, -_MOST_STANDING_OUT, _MOST_STANDING_OUT)).sum(axis=0)
-    starts, n = 1 + 2 * weights / weights.mean(), len(layout.columns)
-    totals = layout.rate.sum(axis=1, keepdims=True)
-    forms, lengths = _FORM_SHARES * (totals[:, 0] > 0), np.cumsum(layout.rate / np.where(totals, totals, 1), axis=1)
-    return Guide(
-        forms / (forms.sum() or 1), np.r_[0, np.cumsum(starts)], np.c_[np.zeros(len(FORMS)), lengths], np.zeros(n + 3)
-    )
-
-
-def _definite(gram: Array) -> Array:
-    return gram + np.diag(_RIDGE * np.diag(gram) + np.finfo(float).eps * (gram.max() or 1))
+    weights, is_allowed = standing_out(layout)[1:], layout.log_rate > -np.inf
+    starts = _ANYWHERE / len(weights) + (1 - _ANYWHERE) * weights / weights.sum()
+    forms = _FORM_SHARES * (is_allowed[:, 0] | is_allowed[STEP]).any(axis=1)
+    forms[RAMP] = _FORM_SHARES[RAMP] * (is_allowed[RAMP].any() or layout.log_trend > -np.inf)
+    parts = _PART_SHARES * ((layout.usual > 0).sum(axis=2).max(axis=0) > 1)
+    longest = int(np.flatnonzero(is_allowed[GRADUAL, 0]).max(initial=1))
+    return Guide(forms / (forms.sum() or 1), np.r_[0, 0, np.cumsum(starts)], longest, parts)
 
 
 def with_edges(guide: Guide, edges: Array) -> Guide:
-    """Half of the new events will start or stop where some chain has had an edge."""
-    seen = np.r_[0, np.cumsum(np.sqrt(np.bincount(edges, minlength=len(guide.starts) - 1)))]
-    return guide._replace(starts=guide.starts / guide.starts[-1] + seen / (seen[-1] or 1))
+    """Half of the new events will start where some chain has had an edge."""
+    seen = np.r_[0, np.cumsum(np.sqrt(np.bincount(edges[edges > 0], minlength=len(guide.starts) - 1)))]
+    starts = guide.starts + seen / (seen[-1] or 1)
+    return guide._replace(starts=starts / starts[-1])
 
 
 @compiled
-def _between(cumulative: Array, first: int, last: int, rng: Generator) -> int:
-    target = cumulative[first] + rng.random() * (cumulative[last + 1] - cumulative[first])
+def below(count: int, rng: Generator) -> int:
+    return int(rng.random() * count)
+
+
+@compiled
+def _draw_start(guide: Guide, first: int, stop: int, rng: Generator) -> int:
+    target, last = guide.starts[first] + rng.random() * (guide.starts[stop] - guide.starts[first]), stop - 1
     while first < last:
         middle = (first + last) // 2
-        first, last = (middle + 1, last) if cumulative[middle + 1] <= target else (first, middle)
+        first, last = (middle + 1, last) if guide.starts[middle + 1] <= target else (first, middle)
     return first
 
 
 @compiled
-def _chance(cumulative: Array, first: int, last: int, value: int) -> float:
-    total = cumulative[last + 1] - cumulative[first]
-    return (cumulative[value + 1] - cumulative[value]) / total if total > 0 else 0.0
+def _start_chance(guide: Guide, at: int) -> float:
+    return guide.starts[at + 1] - guide.starts[at]
 
 
 @compiled
-def draw_start(guide: Guide, rng: Generator) -> int:
-    return _between(guide.starts, 0, len(guide.starts) - 2, rng)
+def _offset(n: int, rng: Generator) -> int:
+    """Symmetric about 0, and on any scale, though mostly small."""
+    return (1 - 2 * below(2, rng)) * int((n / 2) ** (rng.random() ** 3))
 
 
 @compiled
-def log_start(guide: Guide, start: int) -> float:
-    return np.log(_chance(guide.starts, 0, len(guide.starts) - 2, start))
+def _longest(guide: Guide, form: int) -> int:
+    return guide.longest_rise if form == GRADUAL else len(guide.starts) - 1
 
 
 @compiled
-def _room(state: State, gap: int, n: int) -> tuple[int, int]:
-    return state.events[gap - 1, STOP] if gap else 0, state.events[gap, START] if gap < state.counts[EVENTS] else n
+def _place(guide: Guide, at: int, event: Array, rng: Generator) -> None:
+    """Of any form, with its first change at that curve, unless it is a trend.
+
+    The log of a length is uniform. Half of the recurrences fall where events start.
+    """
+    form = pick(guide.forms, rng)
+    recurs, is_trend = form in (RETURN, REPEAT), form == RAMP and rng.random() < _OF_TRENDS
+    event[FORM], event[HOW], event[COUNT], event[EDGES] = (
+        STEP if recurs else form,
+        form * recurs,
+        1,
+        at * (not is_trend),
+    )
+    if recurs or form == GRADUAL:
+        length = int(2 * ((_longest(guide, form) + 1) / 2) ** rng.random())
+        event[COUNT], event[EDGES] = 2, at - (length - 1) // 2 * (form == GRADUAL)
+        event[EDGES + 1] = event[EDGES] + length
+        if recurs and below(2, rng) and 0 <= at < len(guide.starts) - 1:
+            event[EDGES + 1] = _draw_start(guide, at, len(guide.starts) - 1, rng)
 
 
 @compiled
-def draw_new(guide: Guide, state: State, gap: int, event: Array, rng: Generator) -> None:
-    first, last = _room(state, gap, len(guide.starts) - 2)
-    event[FORM], event[START] = pick(guide.forms, rng), _between(guide.starts, first, last, rng)
-    if event[FORM] == EPISODE and rng.random() < 0.5:
-        event[STOP] = _between(guide.starts, event[START], last, rng)
-    else:
-        event[STOP] = event[START] + _between(guide.lengths[event[FORM]], 0, last - event[START], rng)
+def _form_chance(guide: Guide, event: Array) -> float:
+    if event[FORM] == RAMP:
+        return guide.forms[RAMP] * (event[COUNT] == 1) * (1 - _OF_TRENDS if event[EDGES] else _OF_TRENDS)
+    chance = guide.forms[event[HOW] or event[FORM]] * (event[COUNT] <= 2)
+    if event[COUNT] == 2:
+        first, second = event[EDGES], event[EDGES + 1]
+        if not (first >= 0 and first + 1 < second < len(guide.starts) - 1):
+            return np.nan  # there is no such event, and the move fails
+        of_length = np.log(1 + 1 / (second - first)) / np.log((_longest(guide, event[FORM]) + 1) / 2)
+        chance *= (
+            (of_length + _start_chance(guide, second) / (1 - guide.starts[first])) / 2 if event[HOW] else of_length
+        )
+    return chance
 
 
 @compiled
-def log_new(guide: Guide, state: State, gap: int, event: Array) -> float:
-    first, last = _room(state, gap, len(guide.starts) - 2)
-    length = _chance(guide.lengths[event[FORM]], 0, last - event[START], event[STOP] - event[START])
-    if event[FORM] == EPISODE:
-        length = (length + _chance(guide.starts, event[START], last, event[STOP])) / 2
-    return np.log(guide.forms[event[FORM]] * _chance(guide.starts, first, last, event[START]) * length)
+def _position(event: Array) -> int:
+    return (event[EDGES] + event[EDGES + 1] - 1) // 2 if event[FORM] == GRADUAL else event[EDGES]
 
 
 @compiled
-def _draw_offset(stay: float, n: int, rng: Generator) -> int:
-    """Its size is log-uniform up to a log-uniform bound, so that both sharp and vague positions move."""
-    if rng.random() < stay:
-        return 0
-    size = int(np.exp(rng.random() ** 2 * np.log(n + 1)))
-    return size if rng.random() < 0.5 else -size
+def draw_new(guide: Guide, event: Array, rng: Generator) -> None:
+    _place(guide, _draw_start(guide, 0, len(guide.starts) - 1, rng), event, rng)
 
 
 @compiled
-def _offset_chance(stay: float, n: int, offset: int) -> float:
-    if offset == 0 or abs(offset) > n:
-        return stay * (offset == 0)
-    return (1 - stay) / 2 * (np.sqrt(np.log(abs(offset) + 1)) - np.sqrt(np.log(abs(offset)))) / np.sqrt(np.log(n + 1))
+def log_new(guide: Guide, event: Array) -> float:
+    """The log chance of that draw."""
+    return np.log(_form_chance(guide, event) * (_start_chance(guide, _position(event)) if _position(event) else 1.0))
+
+
+# Each of the rest makes ``new`` from ``old``, and gives the log of the chance of the way back over that of the way there.
 
 
 @compiled
-def draw_near(guide: Guide, form: int, start: int, stop: int, stay: float, event: Array, rng: Generator) -> None:
-    """An event that begins or ends near one of two edges, or that has both near them."""
-    n = len(guide.starts) - 2
-    event[FORM] = form if rng.random() < _SAME_FORM else pick(guide.forms, rng)
-    lengths = guide.lengths[event[FORM]]
-    if lengths[1] == 0 and rng.random() < _BOTH_EDGES:
-        event[START], event[STOP] = start + _draw_offset(stay, n, rng), stop + _draw_offset(stay, n, rng)
-        return
-    length, edge = _between(lengths, 0, n, rng), (start if rng.random() < 0.5 else stop) + _draw_offset(stay, n, rng)
-    event[START] = edge - length * (rng.random() < 0.5)
-    event[STOP] = event[START] + length
+def reform(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
+    """Another form, at or near the same curve."""
+    _place(guide, _position(old) + below(2, rng) * _offset(len(guide.starts), rng), new, rng)
+    if not (old[EDGES] and new[EDGES]):
+        return -np.inf
+    return np.log(_form_chance(guide, old) / _form_chance(guide, new))
 
 
 @compiled
-def log_near(guide: Guide, form: int, start: int, stop: int, stay: float, event: Array) -> float:
-    n, lengths, chance = len(guide.starts) - 2, guide.lengths[event[FORM]], 0.0
-    for own in (event[START], event[STOP]):
-        chance += _offset_chance(stay, n, own - start) + _offset_chance(stay, n, own - stop)
-    chance *= _chance(lengths, 0, n, event[STOP] - event[START]) / 4
-    if lengths[1] == 0:
-        both = _offset_chance(stay, n, event[START] - start) * _offset_chance(stay, n, event[STOP] - stop)
-        chance = (1 - _BOTH_EDGES) * chance + _BOTH_EDGES * both
-    return np.log(chance * (_SAME_FORM * (event[FORM] == form) + (1 - _SAME_FORM) * guide.forms[event[FORM]]))
+def soften(old: Array, new: Array) -> float:
+    """A step becomes a ramp, or the reverse, with all its recurrences."""
+    copy_event(old, new)
+    new[FORM] = STEP + RAMP - old[FORM]
+    return 0.0 if may_recur(old) else -np.inf
+
+
+@compiled
+def shift(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
+    """One edge moves, or both of a gradual step."""
+    copy_event(old, new)
+    edge, offset = below(old[COUNT] + (old[FORM] == GRADUAL), rng), _offset(len(guide.starts), rng)
+    for k in range(old[COUNT]):
+        new[EDGES + k] += offset * (edge == k or edge == old[COUNT])
+    return 0.0
+
+
+@compiled
+def recur(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
+    """A step or a ramp gains or loses one edge, or two that are neighbours."""
+    n, count, run, gains = len(guide.starts) - 1, old[COUNT], 1 + below(2, rng), rng.random() < 0.5
+    if not may_recur(old) or not (gains or count > run):
+        return -np.inf
+    copy_event(old, new)
+    if gains:
+        first, place = _draw_start(guide, 0, n, rng), 0
+        while place < count and old[EDGES + place] < first:
+            place += 1
+        for k in range(place, count):
+            new[EDGES + k + run] = old[EDGES + k]
+        new[COUNT], new[EDGES + place] = count + run, first
+        if run == 2:
+            new[EDGES + place + 1] = _draw_start(guide, first, old[EDGES + place] if place < count else n, rng)
+        if count == 1:
+            new[HOW] = recurring_form(rng)
+        return -_log_gain(guide, new, place, run)
+    place = below(count - run + 1, rng)
+    for k in range(place, count - run):
+        new[EDGES + k] = old[EDGES + k + run]
+    new[COUNT], new[HOW] = count - run, old[HOW] * (count - run > 1)
+    return _log_gain(guide, old, place, run)
+
+
+@compiled
+def _log_gain(guide: Guide, event: Array, place: int, run: int) -> float:
+    """Of the chance that the event gained these edges, over that of losing them."""
+    first, count = event[EDGES + place], event[COUNT]
+    chance = _start_chance(guide, first) * (count - run + 1) * (recurring_chance(event) if count - run == 1 else 1.0)
+    if run == 2:
+        stop = event[EDGES + place + 2] if place + 2 < count else len(guide.starts) - 1
+        chance *= _start_chance(guide, event[EDGES + place + 1]) / (guide.starts[stop] - guide.starts[first])
+    return np.log(chance)
+
+
+@compiled
+def recurring_form(rng: Generator) -> int:
+    return RETURN if rng.random() < _OF_RETURNS else REPEAT
+
+
+@compiled
+def recurring_chance(event: Array) -> float:
+    return _OF_RETURNS if event[HOW] == RETURN else 1 - _OF_RETURNS

@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.arrays import Array
 from analytic.compiled import entry
-from analytic.sequence_prior import Layout
+from analytic.sequence_terms import NOISE, Layout
 
 # What is kept of the filter at each curve: the clock, and the time since the curve before; its forecasts of the
 # constant and of time; the log of its memory of the first curve; and the three sequences' products from there on.
@@ -24,7 +24,8 @@ class Tables(NamedTuple):
 
     offsets: Array
     turns: Array  # (noise, curve, series): the product with a turn that starts at that curve
-    gram: Array  # (noise, series, series)
+    gram: Array  # (noise, a group's series but for the pooled, series)
+    squares: Array  # (noise, series)
     log_determinant: Array  # (group, noise)
     filters: Array  # (group, noise, curve, what is kept)
 
@@ -34,22 +35,30 @@ def tables_of(layout: Layout) -> Tables:
     parts, elapsed = np.split(layout.columns, [split], axis=1), np.diff(layout.clock)
     groups = [np.c_[layout.design, layout.covariates, part - np.median(part, axis=0)] for part in parts]
     offsets, choices = np.cumsum([0, *(series.shape[1] for series in groups)]), len(layout.noise)
-    turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, offsets[-1], offsets[-1]))
-    log_determinant, filters = np.zeros((2, choices)), np.zeros((2, choices, n + 1, PRODUCTS + 9))
+    regressors = np.diff(offsets) - [np.diff(layout.edges)[layout.pooled].sum(), 0]
+    turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, regressors.max(), offsets[-1]))
+    squares, log_determinant = np.zeros((choices, offsets[-1])), np.zeros((2, choices))
+    filters = np.zeros((2, choices, n + 1, PRODUCTS + 9))
     filters[..., CLOCK], filters[..., ELAPSED] = layout.clock, np.r_[elapsed, 1]
-    for group, series in enumerate(groups):
+    for group, (series, count) in enumerate(zip(groups, regressors, strict=True)):
         own, white, series = slice(*offsets[group : group + 2]), np.empty(series.shape), np.ascontiguousarray(series)
-        for choice, (phi, share) in enumerate(layout.noise):
-            carry, deviation, gain = innovations(layout.scale[group], elapsed, phi, share)
+        for choice in np.flatnonzero(layout.usual[group, NOISE]):
+            carry, deviation, gain = innovations(
+                layout.scale[group], layout.stray[group], elapsed, *layout.noise[choice]
+            )
             whiten(series, carry, deviation, gain, white)
-            gram[choice, own, own], log_determinant[group, choice] = white.T @ white, 2 * np.log(deviation).sum()
+            gram[choice, :count, own], squares[choice, own] = (
+                white[:, :count].T @ white,
+                np.einsum("ij,ij->j", white, white),
+            )
+            log_determinant[group, choice] = 2 * np.log(deviation).sum()
             _sum_from_end(white, elapsed, carry, deviation, gain, turns[choice], own.start)
             _follow_filter(carry, deviation, gain, filters[group, choice])
-    return Tables(offsets, turns, gram, log_determinant, filters)
+    return Tables(offsets, turns, gram, squares, log_determinant, filters)
 
 
 @entry
-def innovations(scale: Array, elapsed: Array, phi: float, share: float) -> tuple[Array, Array, Array]:
+def innovations(scale: Array, stray: Array, elapsed: Array, phi: float, share: float) -> tuple[Array, Array, Array]:
     """Kalman's filter for AR(1) plus white noise, by curve.
 
     Gives what the next curve keeps of the AR(1), the forecast's error, and the gain by which that moves the next.
@@ -57,7 +66,7 @@ def innovations(scale: Array, elapsed: Array, phi: float, share: float) -> tuple
     carry, deviation, gain = np.empty(len(scale)), np.empty(len(scale)), np.empty(len(scale))
     unknown = share * scale[0] ** 2 / (1 - phi**2)
     for i in range(len(scale)):
-        later, variance = min(i + 1, len(scale) - 1), unknown + (1 - share) * scale[i] ** 2
+        later, variance = min(i + 1, len(scale) - 1), unknown + (stray[i] ** 2 - share) * scale[i] ** 2
         carry[i] = phi ** elapsed[later]
         deviation[i], gain[i] = np.sqrt(variance), carry[i] * unknown / variance
         fresh = share * scale[later] ** 2 * (1 - carry[i] ** 2) / (1 - phi**2)
@@ -111,9 +120,8 @@ def _follow_filter(carry: Array, deviation: Array, gain: Array, kept: Array) -> 
 
 
 @entry
-def from_the_others(series: Array, scale: Array, elapsed: Array, phi: float, share: float) -> Array:
+def from_the_others(series: Array, carry: Array, deviation: Array, gain: Array) -> Array:
     """The noise at each curve as all the other curves predict it: the series less K⁻¹ series / diag K⁻¹."""
-    carry, deviation, gain = innovations(scale, elapsed, phi, share)
     white, later, information = np.empty(series.shape), np.zeros(series.shape[1]), 0.0
     whiten(series, carry, deviation, gain, white)
     for i in range(len(series) - 1, -1, -1):

@@ -1,5 +1,6 @@
 """`detect` and `segment`: from curves to a result."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import xarray as xr
 
 from fcp_pymc.api.hints import folding_hints
 from fcp_pymc.api.result import Result
-from fcp_pymc.checking.verdict import VerificationError
+from fcp_pymc.checking.verdict import CrossCheck, VerificationError
 from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import InputError, check_choice
 from fcp_pymc.extensions.built_in import as_extension
@@ -36,6 +37,14 @@ METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
 
 _OPTIONS_OF_SEGMENT = ("flatness", "min_size", "max_changes", "diagonal", "wavelet", "smoother", "points")
 _USUAL_PARTS = 4  # a model of one coefficient is sampled again in each part of the tree
+_MORE_DRAWS = 4  # times as many, in the second and last try of a check that was inconclusive
+
+
+class _Unstated(int):
+    """A default that can be told from the same number when it is given."""
+
+
+_DRAWS = _Unstated(2000)
 
 
 @without_stray_flags()
@@ -56,7 +65,7 @@ def detect(
     where: Any = None,
     drop: Any = None,
     remove_weekly: bool = True,
-    draws: int = 2000,
+    draws: int = _DRAWS,
     chains: int = 4,
     seed: Seed = None,
     progressbar: bool = False,
@@ -78,7 +87,8 @@ def detect(
         A built-in model's name, a function ``(b, prior) -> pm.Model``, or an `Extension`. A joint model
         needs the paper's method, and is fitted again in each part.
     verify
-        Hold the answer and its closed forms against MCMC, and raise `VerificationError` unless they agree.
+        Hold the answer and its closed forms against MCMC, and raise `VerificationError` if they disagree. An
+        inconclusive check is run again with four times the draws. If it still is, the result has a warning.
     covariates
         Numbers or categories whose effect curves are fitted with the changes: an array with a row a curve, a Series,
         table or DataArray that is joined on the labels, or names of columns of ``curves``. For the default model.
@@ -92,7 +102,8 @@ def detect(
     remove_weekly
         Take a day-of-week pattern out of daily curves, if they have one.
     draws, chains, seed, progressbar, client
-        For MCMC, as in `sample_curves`.
+        For MCMC, as in `sample_curves`. ``draws`` and ``seed`` also act on the default's own chains, whose seed is
+        otherwise 0, and which otherwise draw until they agree.
 
     Other Parameters
     ----------------
@@ -128,8 +139,17 @@ def detect(
     procedure, extension = method_with(method, options), as_extension(model)
     engine = engine or ("analytic" if extension.closed_form else "mcmc")
     check_choice("engine", engine, ("analytic", "mcmc"))
-    rounds = _USUAL_PARTS if method == "paper" or model is not None else 1
-    sampling = Sampling(draws, chains, seed, progressbar, client, Forecast(rounds))
+    is_default = method != "paper" and model is None
+    rounds = 1 if is_default else _USUAL_PARTS
+    sampling = Sampling(
+        int(draws) if draws is _DRAWS else draws,
+        chains,
+        0 if seed is None and is_default else seed,
+        progressbar,
+        client,
+        Forecast(rounds),
+    )
+    has_draws = verify or engine == "mcmc" or (is_default and draws is not _DRAWS)
     if verify and extension.closed_form is None:
         raise InputError(f"The model {extension.name!r} has no closed form to check; leave out verify.")
     refuse_outside_default(method, model, covariates=covariates, exclude=exclude)
@@ -151,12 +171,14 @@ def detect(
         curves = without_weekly_pattern(curves, used, is_fitted=covariates is not None)
     hints = [] if transform or on_points else log_hints(given.values if used.all() else given.values[used])
     if method == "paper":
-        found = procedure.run(curves, source, sampling if verify else None)
+        found = procedure.run(curves, source, verify)
     else:
         is_weekly = labels.dtype.kind == "M" and has_weekly_taken_out(curves)
         weekdays = curves.get_index("curve").day_of_week.to_numpy() if is_weekly else None
         known = replace(Known.of(used, times_of(curves), covariates, weekdays), are_logs=transform is not None)
-        found = procedure.run(curves, source, sampling if verify else None, known)
+        known = known.without_repeats(given.values) if is_default else known
+        own = {"seed": sampling.seed} | ({"draws": draws} if engine == "analytic" and has_draws else {})
+        found = procedure.run(curves, source, verify, known, own)
         if model is None and covariates is None:
             hints += folding_hints(
                 given, used, found, partial(detect, period="none", prior=procedure.prior, kinds=procedure.kinds)
@@ -170,14 +192,22 @@ def detect(
     settings |= found.settings | {"remove_weekly": remove_weekly, "transform": transform}
     settings["covariates"] = None if covariates is None else list(covariates)
     settings["exclude"] = [[label_json(end) for end in ends] for ends in stretches(~used, labels)] or None
-    if verify or engine == "mcmc":
-        settings |= {"draws": draws, "chains": chains, "seed": sampling.seed}
+    if has_draws:
+        settings |= {"draws": sampling.draws, "chains": chains}
+    if has_draws or (is_default and sampling.seed):
+        settings["seed"] = sampling.seed
     result = _result(curves, found, settings, [*source.warnings, *hints])
-    if found.check is None:
-        return result
-    if not (check := found.check(result)).passed:
+    return result if found.check is None else _verified(result, found.check, sampling)
+
+
+def _verified(result: Result, check_with: Callable[[Sampling, Result], CrossCheck], sampling: Sampling) -> Result:
+    check = check_with(sampling, result)
+    if check.verdict == "inconclusive":
+        check = check_with(sampling := replace(sampling, draws=_MORE_DRAWS * sampling.draws), result)
+    if check.verdict == "disagree":
         raise VerificationError(check)
-    return replace(result, crosscheck=check)
+    doubt = f"The cross-check is inconclusive even at {sampling.draws} draws a chain, so the answer is not verified."
+    return replace(result, crosscheck=check, warnings=result.warnings + [doubt] * (not check.passed))
 
 
 @without_stray_flags()

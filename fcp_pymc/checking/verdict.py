@@ -78,7 +78,7 @@ class CrossCheck:
 
 
 class VerificationError(RuntimeError):
-    """``verify=True`` ran a cross-check, kept in ``check``, and it did not pass."""
+    """``verify=True`` ran a cross-check, kept in ``check``, and MCMC disagreed."""
 
     def __init__(self, check: CrossCheck) -> None:
         super().__init__(check)

@@ -113,7 +113,7 @@ def _add_mapping(command: ArgumentParser) -> None:
     add("--save", metavar="NETCDF", help="save the maps, for xarray")
     add("--report", metavar="HTML", help="write a self-contained page with maps of when and how much")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, or synchronous for one process (default: all cores)")
-    add("--seed", type=int, default=0, help="for a model that needs MCMC (default: 0)")
+    add("--seed", type=int, default=0, help="of the chains (default: 0)")
 
 
 def _add_detection(command: ArgumentParser) -> None:

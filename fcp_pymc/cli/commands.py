@@ -15,6 +15,7 @@ import xarray as xr
 
 import fcp_pymc as fcp
 from fcp_pymc.api.result import Result
+from fcp_pymc.cli import FAILED_CHECK
 from fcp_pymc.cli.options import curves_from, detection_options, given_among, reading_options, sampling_options
 from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
 from fcp_pymc.cli.terminal import print_result, print_table, progress, say
@@ -50,7 +51,7 @@ def detect(arguments: Namespace) -> int:
         (arguments.save_fit, lambda path: _save_fit(fit(), path, arguments.file)),
         (arguments.report, lambda path: result.report(path, fit())),
     )
-    return 0
+    return 0 if result.crosscheck is None or result.crosscheck.passed else FAILED_CHECK
 
 
 def map_file(arguments: Namespace) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analytic.sequence_prior import KINDS
+from analytic.sequence_terms import KINDS
 from fcp_pymc.api.detection import detect, refuse_outside_default
 from fcp_pymc.api.result import Result
 from fcp_pymc.checking.verdict import VerificationError

@@ -1,43 +1,72 @@
-"""The events of `sequence_model`: their shapes over time, and their prior."""
+"""The events of `sequence_model`: their shapes over time, and their prior. ``xp`` is NumPy or PyTensor."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
+from analytic.sequence_terms import (
+    FORM,
+    GRADUAL,
+    KIND_OF_FORM,
+    NONE,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SLABS,
+    START,
+    STEP,
+    STOP,
+    TURN,
+)
 from fcp_pymc.common.checks import Array, InputError
 
-FORM, START, STOP, SLABS = range(4)  # the parts of an event's row
-STEP, GRADUAL, EPISODE, TURN, SPREAD, RAMP, OUTLIER, NONE = range(8)
 _MOST_TRIES = 10_000
+_KIND_OF_ROW = np.r_[KIND_OF_FORM, -1]
+
+
+class Families(NamedTuple):
+    """By row. An event and its recurrences are a family, and the event is its head."""
+
+    is_head: Any
+    belongs: Any  # (row, head)
+    form: Any  # of its head
+    earlier: Any  # how many of its family come before it
+    before: Any  # the start of the one before it, or 0
+    after: Any  # and of the one after it, or n
+
+
+def families_of(events: Any, n: Any, xp: Any = np) -> Families:
+    form, start = events[:, FORM], events[:, START]
+    recurs = _is(form, RETURN) | _is(form, REPEAT)
+    is_head, name = (form < NONE) & ~recurs, xp.where(recurs, events[:, STOP], start)
+    together = _is(name[:, None], name) & (form < NONE) & (form[:, None] < NONE)
+    is_earlier, is_later = together & (start < start[:, None]), together & (start > start[:, None])
+    before, after = xp.where(is_earlier, start, 0).max(axis=1), xp.where(is_later, start, n).min(axis=1)
+    belongs = together & is_head
+    return Families(is_head, belongs, (belongs * form).sum(axis=1), is_earlier.sum(axis=1), before, after)
 
 
 def shapes_of(events: Any, clock: Any, xp: Any = np) -> Any:
-    """(curve, event), in NumPy or PyTensor. It is 0 for an empty slot. ``clock`` has the time before each curve."""
-    form = events[:, FORM]
-    start, stop = (clock[xp.clip(events[:, part], 0, clock.shape[0] - 1)] for part in (START, STOP))
-    since, length = clock[1:, None] - start, stop - start
-    climbs, passes = _is(form, GRADUAL) | _is(form, RAMP), _is(form, EPISODE) | _is(form, OUTLIER)
-    rise = xp.where(_is(form, TURN), clock[-1], xp.where(climbs, xp.maximum(length, 1), 1))
-    return xp.minimum(xp.maximum(since / rise, 0), 1) * (form < NONE) * ~(passes & (since > length))
+    """(curve, row). That of a head has its recurrences, and any other is 0. ``clock`` has the time before each curve."""
+    n, form, start = clock.shape[0] - 1, events[:, FORM], events[:, START]
+    family = families_of(events, n, xp)
+    is_ramp = _is(family.form, RAMP)
+    first = xp.where(is_ramp, (family.before + start) // 2, start)
+    stop = xp.where(is_ramp, xp.where(start > 0, (start + family.after) // 2, n), events[:, STOP])
+    first, stop = clock[xp.clip(first, 0, n)], clock[xp.clip(stop, 0, n)]
+    rise = xp.where(_is(form, TURN), clock[-1], xp.where(is_ramp | _is(form, GRADUAL), xp.maximum(stop - first, 1), 1))
+    sign = xp.where(_is(form, RETURN), 1 - 2 * (family.earlier % 2), 1)
+    return xp.minimum(xp.maximum((clock[1:, None] - first) / rise, 0), 1) * sign @ (1.0 * family.belongs)
 
 
-def changes_of(form: Any, xp: Any = np) -> Any:
-    return xp.where(_is(form, EPISODE), 2, 1) * (form < RAMP)
-
-
-def clashes(events: Any, others: Any, min_size: Any, xp: Any = np) -> Any:
-    """(..., event, other): whether the two overlap, or are changes with too few curves between them."""
-    form, start, stop = (events[..., :, None, part] for part in (FORM, START, STOP))
-    other_form, other_start, other_stop = (others[..., None, :, part] for part in (FORM, START, STOP))
-    between = xp.maximum(start - other_stop, other_start - stop)
-    return (form < NONE) & (other_form < NONE) & (between < min_size * ((form < RAMP) & (other_form < RAMP)))
+def changes_of(events: Any, xp: Any = np) -> Any:
+    return ((events[:, FORM] < NONE) & ~_is(families_of(events, 0, xp).form, RAMP)).sum()
 
 
 def positions_of(events: Any, xp: Any = np) -> Any:
-    """Of each event's first change."""
     form, start, stop = (events[..., part] for part in (FORM, START, STOP))
     return xp.where(_is(form, GRADUAL), (start + stop - 1) // 2, start)
 
@@ -51,77 +80,106 @@ def slots_of(table: Mapping[str, Any], room: int, xp: Any = np) -> tuple[Any, An
     return table["slot_forms"] > 0, window
 
 
+def have_room(events: Any, table: Mapping[str, Any], room: int, xp: Any = np) -> Any:
+    """By row: whether it keeps its distance from the ends and from the others, and lies in its slot's window."""
+    n, form, start = table["design"].shape[0], events[:, FORM], events[:, START]
+    family, is_there, window = families_of(events, n, xp), form < NONE, slots_of(table, room, xp)[1]
+    stop, position = xp.where(_is(form, GRADUAL), events[:, STOP], start), positions_of(events, xp)
+    margin, is_ramp = table["margins"][xp.clip(family.form, 0, NONE - 1)], _is(family.form, RAMP)
+    fits = (margin <= start) & (stop <= n - margin) & (window[:, 0] <= position) & (position <= window[:, 1])
+    fits &= ~is_ramp | (family.after - family.before >= 2 * table["shortest_ramp"])
+    fits |= _is(form, RAMP) & _is(start, 0) & _is(family.after, n)  # a trend
+    is_close = xp.maximum(start[:, None] - stop, start - stop[:, None]) < table["min_size"]
+    return ~is_there | (fits & ~(is_close & is_there & ~np.eye(room, dtype=bool)).any(axis=1))
+
+
 def log_prior_of(events: Any, table: dict[str, Any], room: int) -> Any:
-    """Up to a constant. The events take the free slots in any order, so each order has its share of the prior."""
-    start, stop, slabs = events[:, START], events[:, STOP], events[:, SLABS:]
-    is_there, n, changes = events[:, FORM] < NONE, table["design"].shape[0], (events[:, FORM] < RAMP).sum()
-    form, slab = pt.clip(events[:, FORM], 0, NONE - 1), pt.clip(slabs - 1, 0, table["slab_near"].shape[0] - 1)
-    margin, inclusion = table["margins"][form], table["inclusion"][form][:, None]
-    (forms, window), position = slots_of(table, room, pt), positions_of(events, pt)
-    fits = (margin <= start) & (start <= stop) & (stop <= n - margin) & (table["leads"][form] * slabs > 0).any(axis=1)
-    fits &= (events >= 0).all(axis=1) & (slabs <= table["slab_near"].shape[0]).all(axis=1)
-    fits &= (window[:, 0] <= position) & (position <= window[:, 1])
-    fits &= ~(clashes(events, events, table["min_size"], pt) & ~np.eye(room, dtype=bool)).any(axis=1)
-    near = table["slab_near"].T[slab].transpose(0, 2, 1)[:, :, None]  # (event, its own slab, extent, block)
-    by_block = pt.where(slabs[:, None, None] > 0, inclusion * near, 1 - inclusion).prod(axis=3)
-    of_slabs = (table["slab_weight"][:, None] * table["extent_weight"][form][:, None] * by_block).sum((1, 2))
-    weight = table["rate"][form, pt.clip(stop - start, 0, n)] * of_slabs * fits
-    weight = pt.where(is_there, weight, pt.eq(events[:, START:], 0).all(axis=1))
-    weight *= (forms * pt.eq(events[:, FORM, None], np.arange(NONE + 1))).sum(axis=1)
-    orders = table["log_count"][pt.minimum(changes, n)] + pt.gammaln(1.0 + room - is_there.sum())
-    return pt.log(weight).sum() + orders + log_mean_pace((events[:, FORM] < SPREAD).sum(), table)
+    """Up to a constant. The rows take the free slots in any order, so each order has its share of the prior."""
+    n, (kinds, _, slab_count, _) = table["design"].shape[0], table["slab_prior"].shape
+    form, start, stop, slabs = events[:, FORM], events[:, START], events[:, STOP], events[:, SLABS:]
+    family, allowed = families_of(events, n, pt), slots_of(table, room, pt)[0]
+    is_head, recurs, own = family.is_head, (form < NONE) & ~family.is_head, pt.clip(form, 0, NONE - 1)
+    again, how = family.belongs.sum(axis=0) - 1, (family.belongs * (form * recurs)[:, None]).max(axis=0)
+    kind = pt.as_tensor(_KIND_OF_ROW)[own]
+    is_sound = have_room(events, table, room, pt) & (allowed * pt.eq(form[:, None], np.arange(NONE + 1))).any(axis=1)
+    is_sound &= (events >= 0).all(axis=1) & (slabs < slab_count).all(axis=1)
+    is_sound &= pt.where(is_head, (table["leads"][kind] * slabs > 0).any(axis=1), pt.eq(slabs, 0).all(axis=1))
+    is_sound &= pt.where(recurs, pt.eq((family.belongs * how).sum(axis=1), form) & (stop < start), start <= stop)
+    is_sound &= ((form < NONE) | pt.eq(stop, 0)) & ((again <= 0) | (allowed[:, RETURN] & pt.eq(start, stop)))
+    rate = table["log_rate"][own, pt.clip(how, 0, NONE - 1), pt.clip(again + stop - start, 0, n)]
+    rate = pt.where(pt.eq(form, RAMP) & pt.eq(stop, 0), table["log_trend"], rate)
+
+    blocks = pt.arange(slabs.shape[1])
+    by_style = table["slab_prior"][kind[:, None], blocks, pt.clip(slabs, 0, slab_count - 1)].prod(axis=1)
+    by_style /= table["lead_chance"][kind]
+    by_style = (1 - table["odd"]) * by_style + table["odd"] * (by_style * table["style_weight"]).sum(axis=1)[:, None]
+    is_of_kind = is_head & pt.eq(kind, pt.arange(kinds)[:, None])
+    log_styles = pt.log(table["style_weight"]) + pt.where(is_of_kind[..., None], pt.log(by_style), 0).sum(axis=1)
+    top = log_styles.max(axis=1)
+    of_styles = top + pt.log(pt.exp(log_styles - top[:, None]).sum(axis=1))
+    of_counts = table["log_count"][pt.arange(kinds), pt.minimum(is_of_kind.sum(axis=1), n)]
+    total = pt.where(is_head, rate, 0).sum() + (of_styles + of_counts).sum() + pt.gammaln(1.0 + pt.eq(form, NONE).sum())
+    return pt.where(is_sound.all(), total, -np.inf)
 
 
-def log_mean_pace(changes: Any, table: dict[str, Any]) -> Any:
-    """The factor on the prior of so many changes in the mean, over the first block's noise."""
-    return pt.logsumexp(pt.log(table["usual"][0, 0, : table["pace"].shape[0]]) + changes * pt.log(table["pace"]))
-
-
-def draw_events(rng: np.random.Generator, size: Any = None, *, layout: Any, slots: tuple[Array, Array]) -> Array:
-    """Any number of changes, unless they are given, and a Poisson number of others; again until all fit."""
+def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[str, Array]) -> Array:
+    """A number of each kind, beside any that are given, and each anywhere; again until all have room."""
     if size is not None and len(size) > 2:
-        return np.array([draw_events(rng, size[1:], layout=layout, slots=slots) for _ in range(size[0])])
-    (forms, window), n, lengths = slots, len(layout.columns), np.arange(len(layout.columns) + 1)
-    is_free, middle = forms[:, NONE], (np.arange(NONE) == GRADUAL)[:, None] * ((lengths - 1) // 2)
-    first = np.maximum(layout.margins[:, None], window[:, :1, None] - middle)
-    starts = np.maximum(np.minimum(n - layout.margins[:, None] - lengths, window[:, 1:, None] - middle) - first + 1, 0)
-    weights, is_change = layout.rate * starts * forms[:, :NONE, None], np.arange(NONE)[:, None] < RAMP
-    changing, passing, counts = weights[-1] * is_change, weights[-1] * ~is_change, np.arange(min(is_free.sum(), n) + 1)
-    by_count = changing.sum() ** counts * np.exp(layout.log_count[counts] - gammaln(1 + counts))
-    by_noise = layout.usual[0, 0, : len(layout.pace)]
+        return np.array([draw_events(rng, size[1:], table=table) for _ in range(size[0])])
+    n, room = len(table["design"]), len(table["slot_forms"])
+    (forms, window), times = slots_of(table, room), 1 + np.arange(n + 1)
+    is_free, counts = forms[:, NONE], np.arange(min(forms[:, NONE].sum(), n) + 1)
+    places = np.full(table["log_rate"].shape[1:], np.log(n))
+    places[1:] = gammaln(n + 1) - gammaln(times + 1) - gammaln(n + 1 - times)
+    masses = np.exp(table["log_rate"] + places)
+    masses[RAMP, STEP, n] = np.exp(table["log_trend"])  # a ramp as long as the sequence
+    by_kind = [
+        masses * (forms[-1, :NONE] & (_KIND_OF_ROW[:NONE] == kind))[:, None, None] for kind in np.unique(KIND_OF_FORM)
+    ]
     for _ in range(_MOST_TRIES):
-        wanted = [*weights[~is_free], *[changing] * _pick(by_count, rng)]
-        wanted += [passing] * rng.poisson(passing.sum())
-        if len(wanted) > len(forms):
-            continue
-        events = np.zeros((len(forms), SLABS + len(layout.group)), int)
-        events[:, FORM] = NONE
-        for slot, weight in enumerate(wanted):
-            form, length = divmod(_pick(weight.ravel(), rng), n + 1)
-            start = first[slot, form, length] + rng.integers(starts[slot, form, length])
-            events[slot, :SLABS] = form, start, start + length
-        is_kept = rng.random() < by_noise @ layout.pace ** ((events[is_free, FORM] < SPREAD).sum())
-        if is_kept and not (clashes(events, events, layout.min_size) & ~np.eye(len(forms), dtype=bool)).any():
-            for event in events[: len(wanted)]:
-                event[SLABS:] = _draw_slabs(layout, event[FORM], rng)
+        rows = [
+            row
+            for allowed, (first, last) in zip(forms[~is_free], window[~is_free], strict=True)
+            for row in _draw_rows(masses[:, :1] * allowed[:NONE, None, None], np.arange(first, last + 1), rng)
+        ]
+        for mass, log_count in zip(by_kind, table["log_count"], strict=True):
+            if mass.any():
+                count = _pick(softmax(counts * np.log(mass.sum()) + log_count[counts] - gammaln(1 + counts)), rng)
+                rows += [row for _ in range(count) for row in _draw_rows(mass, np.arange(n), rng)]
+        events = np.zeros((max(room, len(rows)), SLABS + len(table["group"])), int)
+        events[:, FORM], events[: len(rows), :SLABS] = NONE, np.reshape(rows, (-1, SLABS))
+        if len(events) == room and have_room(events, table, room).all():
+            styles = [_pick(table["style_weight"], rng) for _ in by_kind]
+            for row in np.flatnonzero(families_of(events, n).is_head):
+                kind = KIND_OF_FORM[events[row, FORM]]
+                events[row, SLABS:] = _draw_slabs(table, kind, styles[kind], rng)
             events[is_free] = rng.permutation(events[is_free])
             return events
     raise InputError("The changes are too crowded to be drawn from their prior; leave out prior_predictive.")
 
 
-def _draw_slabs(layout: Any, form: int, rng: np.random.Generator) -> Array:
-    some = 1 - (1 - layout.inclusion[form] * layout.leads[form]).prod(axis=1)
-    inclusion, is_on = layout.inclusion[form, _pick(layout.extent_weight[form] * some, rng)], np.array(False)
-    while not (is_on & layout.leads[form]).any():
-        is_on = rng.random(len(inclusion)) < inclusion
-    near = layout.slab_near[_pick(layout.slab_weight, rng)]
-    return is_on * (1 + rng.choice(len(near), len(is_on), p=near))
+def _draw_rows(masses: Array, positions: Array, rng: np.random.Generator) -> list[tuple[Any, ...]]:
+    form, how, length = np.unravel_index(_pick(masses.ravel(), rng), masses.shape)
+    if form == RAMP and length and not how:
+        return [(RAMP, 0, 0)]
+    first, *later = np.sort(rng.choice(positions, 1 + length * (how > 0), replace=False))
+    start = first - (length - 1) // 2 * (form == GRADUAL)
+    if form == RAMP and not start:  # which would pass for a trend, and has no room
+        start = -1
+    return [(form, start, start + length * (form == GRADUAL)), *((how, at, start) for at in later)]
+
+
+def _draw_slabs(table: Mapping[str, Array], kind: int, style: int, rng: np.random.Generator) -> Array:
+    style, slabs = _pick(table["style_weight"], rng) if rng.random() < table["odd"] else style, np.array(0)
+    while not (slabs * table["leads"][kind]).any():
+        slabs = rng.multinomial(1, table["slab_prior"][kind, :, :, style]).argmax(axis=1)
+    return slabs
 
 
 def _pick(weights: Array, rng: np.random.Generator) -> int:
     return int(rng.choice(len(weights), p=weights / weights.sum()))
 
 
-def _is(form: Any, which: int) -> Any:
+def _is(one: Any, other: Any) -> Any:
     """Equality, in a form that both libraries take."""
-    return (form >= which) & (form <= which)
+    return (one >= other) & (one <= other)

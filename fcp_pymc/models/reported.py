@@ -7,39 +7,42 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from fcp_pymc.common.checks import Array
-from fcp_pymc.models.events import (
+from analytic.sequence_terms import (
     FORM,
     GRADUAL,
     NONE,
     RAMP,
+    REPEAT,
+    RETURN,
     SLABS,
     SPREAD,
     START,
     STEP,
     STOP,
     TURN,
-    clashes,
-    positions_of,
+    Layout,
 )
+from fcp_pymc.common.checks import Array
+from fcp_pymc.models.events import have_room, positions_of, shapes_of
 from fcp_pymc.models.sequence import Parts, add_sequence, empty_slots
 
 _FORM_OF_KIND = np.array([STEP, TURN, SPREAD])  # by the kind's code
-_SPARE_SLOTS, _CURVES_A_SLOT = 6, 500  # for ramps and outliers
+_SPARE_SLOTS, _CURVES_A_SLOT = 12, 500  # for ramps and their recurrences
 
 
-def reported_model(layout: Any, given: xr.Dataset, draws_sizes: bool = False) -> pm.Model:
+def reported_model(layout: Layout, given: xr.Dataset, draws_sizes: bool = False) -> pm.Model:
     """Each change has a slot of its own. ``given`` is from `results.components.components_of`."""
     n, form, count = given.sizes["curve"], _FORM_OF_KIND[given["kind_code"].values], given.sizes["change"]
     start = empty_slots(layout, count + _SPARE_SLOTS + n // _CURVES_A_SLOT)
     start[:count, FORM], start[:count, START], start[:count, STOP] = form, given["index"], given["index"]
-    start[:count, SLABS:] = layout.leads[form] * (1 + len(layout.slab_weight) // 2)
-    for event, rise in zip(start, given["rise"].values.astype(int), strict=False):
-        gradual = np.r_[GRADUAL, event[START] - (rise - 1) // 2 + np.array([0, rise]), event[SLABS:]]
-        has_room = layout.margins[GRADUAL] <= min(gradual[START], n - gradual[STOP]) and layout.rate[GRADUAL, rise]
-        if has_room and clashes(gradual[None], start, layout.min_size).sum() == 1:  # with itself alone
-            event[:] = gradual
-    slot_forms = np.tile(np.arange(NONE + 1) >= RAMP, (len(start), 1))
+    start[:count, SLABS:] = layout.leads[given["kind_code"].values] * (layout.slab_prior.shape[2] // 2)
+    slot_forms = np.tile(np.isin(np.arange(NONE + 1), (RAMP, RETURN, REPEAT, NONE)), (len(start), 1))
+    for slot, rise in enumerate(given["rise"].values.astype(int)):
+        gradual = start.copy()
+        gradual[slot, :SLABS] = GRADUAL, *(start[slot, START] - (rise - 1) // 2 + np.array([0, rise]))
+        table = layout._asdict() | {"slot_forms": slot_forms}
+        if layout.log_rate[GRADUAL, 0, rise] > -np.inf and have_room(gradual, table, len(start)).all():
+            start = gradual
     slot_forms[:count] = form[:, None] == np.where(np.arange(NONE + 1) == GRADUAL, STEP, np.arange(NONE + 1))
 
     of_mean, of_spread = np.flatnonzero(form != SPREAD), np.flatnonzero(form == SPREAD)
@@ -66,13 +69,17 @@ def reported_model(layout: Any, given: xr.Dataset, draws_sizes: bool = False) ->
     return model
 
 
-def _add_background(model: pm.Model, layout: Any, degree: int) -> None:
+def _add_background(model: pm.Model, layout: Layout, degree: int) -> None:
     means = len(model.coords["component"])
     block = np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))[:means]
     phi, share = model["noise_table"][:, 0], model["noise_table"][:, 1]
     correlation = phi * share / (1 - (1 - share) * phi**2)
-    pm.Deterministic("level", model["total_term"][0, :means], dims="component")
-    pm.Deterministic("drift", model["total_term"][1 : degree + 1, :means], dims=("degree", "component"))
+    is_ramp = pt.eq(model["events"][:, FORM], RAMP)[:, None]
+    ramps = shapes_of(model["events"], model["clock_table"], pt) @ (is_ramp * model["total_effect"][:, :means])
+    as_polynomial = np.linalg.pinv(layout.design[:, : degree + 1]) @ ramps
+    of_level, of_ramps = as_polynomial[0], as_polynomial[1:]
+    pm.Deterministic("level", model["total_term"][0, :means] + of_level, dims="component")
+    pm.Deterministic("drift", model["total_term"][1 : degree + 1, :means] + of_ramps, dims=("degree", "component"))
     if "total_loading" in model.named_vars:
         effect = model["total_loading"][:, :means] / model["covariate_range"][:, None]
         pm.Deterministic("covariate_effect", effect, dims=("regressor", "component"))
@@ -101,12 +108,9 @@ def _add_ratios(model: pm.Model, parts: Parts, tau: Any, slots: Array, n: int) -
     log_sd = pt.log(inside @ parts.errors**2 / counts) / 2 + z / pt.sqrt(2 * counts)
     log_ratio = pm.Deterministic("log_ratio", log_sd[1:] - log_sd[:-1], dims=("spread_change", "component"))
     pm.Deterministic("mean_log_ratio", log_ratio.mean(axis=1), dims="spread_change")
-    unit, products = _products(model["basis"])
-    along_curve = unit * pt.sqrt(pt.exp(2 * log_sd) @ (parts.inherits @ products * parts.inherits).sum(axis=1))
+    unit, regression = pt.abs(model["basis"]).max(), parts.regression
+    basis, leading = model["basis"] / unit, regression.shape[0]  # in a unit in which its squares are finite
+    # What a unit of each column's own noise adds to the curve, with what the other columns inherit of it.
+    basis = basis[:leading].inc(pt.linalg.inv(pt.eye(leading) - regression[:, :leading]) @ regression @ basis)
+    along_curve = unit * pt.sqrt(pt.exp(2 * log_sd) @ (basis**2).mean(axis=1))
     return along_curve[1:] - along_curve[:-1]
-
-
-def _products(basis: Any) -> tuple[Any, Any]:
-    """Of the components, as means over the points, in a unit in which they are finite."""
-    unit = pt.abs(basis).max()
-    return unit, (basis / unit) @ (basis / unit).T / basis.shape[1]

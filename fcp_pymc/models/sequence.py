@@ -10,14 +10,12 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
+from analytic.sequence_terms import FORM, NONE, SLABS, Layout
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
-from fcp_pymc.models.events import FORM, NONE, SLABS, SPREAD, changes_of, draw_events, log_prior_of, shapes_of, slots_of
+from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
 
-_TABLES = (
-    *("design", "design_variance", "noise", "edges", "group", "usual", "own", "rate", "pace", "margins", "min_size"),
-    *("clock", "log_count", "slab_variance", "slab_weight", "slab_near", "inclusion", "leads", "extent_weight"),
-)
+_OF_THE_DATA = ("columns", "scale", "stray", "covariates")  # the other parts of a layout are the model's tables
 
 
 def sequence_model(
@@ -31,6 +29,8 @@ def sequence_model(
     covariates: ArrayLike | None = None,
     times: ArrayLike | None = None,
     level: ArrayLike | None = None,
+    stray: ArrayLike | None = None,
+    pooled: int = 0,
     room: int = 8,
 ) -> pm.Model:
     """The PyMC twin of `analytic.sequence_posterior`, whose arguments it takes. Column j of curve i is
@@ -40,36 +40,35 @@ def sequence_model(
 
     where each z is standard normal, and e is AR(1) plus white noise. ``b`` observes ``x``, by ``component``, and
     ``sizes`` the sizes; ``any_column`` runs over both. ``background`` chooses each block's noise, and the sd of its
-    drift and seasons. ``events`` has a row for each of at most ``room`` events: its form (7 for none), start and stop,
-    and each block's slab. ``count`` is the number of changes. ``total_effect``, ``total_term`` and ``total_loading``
+    bend and seasons. ``events`` has ``room`` rows, each with a form (7 for none), a start, a stop and each block's slab.
+    A recurrence has a row of its own, whose stop is the start of the event that recurs. ``count`` is the number of changes. ``total_effect``, ``total_term`` and ``total_loading``
     are the whole effects on each column, with what it inherits through the regression.
 
     The intercept, the regression, the loadings and log σ have flat priors, and are 0 in prior draws. The posterior of
     all else is the same whatever they are.
     """
     check_count("room", room, 1)
-    layout = (prior or SequencePrior()).lay_out(
-        x, scale=scale, sizes=sizes, seasons=seasons, blocks=blocks, covariates=covariates, times=times, level=level
-    )
+    given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
+    layout = (prior or SequencePrior()).lay_out(x, **given, covariates=covariates, times=times, level=level)
     with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
         add_sequence(layout, np.ones((room, NONE + 1)), empty_slots(layout, room), {}, 0.0, True)
     return model
 
 
 class Parts(NamedTuple):
-    """Of the columns of ``b``: the noise's forecast ``errors``, what each ``inherits``, and the effects' prior sd."""
+    """Of the columns of ``b``: the noise's forecast ``errors``, the effects' prior sd, and the ``regression``."""
 
     errors: Any
-    inherits: Any
     event_sd: Any
+    regression: Any
 
 
-def empty_slots(layout: Any, room: int) -> Array:
+def empty_slots(layout: Layout, room: int) -> Array:
     return np.tile(np.r_[NONE, np.zeros(SLABS - 1 + len(layout.group), int)], (room, 1))
 
 
 def add_sequence(
-    layout: Any, slot_forms: Array, start: Array, windows: dict[str, Any], log_offset: Any, draws_sizes: bool
+    layout: Layout, slot_forms: Array, start: Array, windows: dict[str, Any], log_offset: Any, draws_sizes: bool
 ) -> Parts:
     """Add the variables to the model in context. ``windows`` has the data ``earliest`` and ``latest``, or nothing.
 
@@ -77,100 +76,112 @@ def add_sequence(
     likelihood is a potential, which leaves ``b`` as the one observed variable for ArviZ.
     """
     (n, d), block = layout.columns.shape, np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
-    group, room, terms = layout.group[block], len(start), layout.design.shape[1]
-    earlier, later = np.nonzero(np.triu(group[:, None] == group, 1))
-    means = int((group == 0).sum())
+    group, room, terms, is_pooled = layout.group[block], len(start), layout.design.shape[1], layout.pooled[block]
+    earlier, later = np.nonzero(np.triu((group[:, None] == group) & ~is_pooled[:, None], 1))
+    means, variance = int((group == 0).sum()), np.cumsum(~is_pooled | (np.diff(block, prepend=0) > 0)) - 1
     sizes = {"component": means, "size_column": d - means, "any_column": d}
     sizes |= {"block": len(layout.group), "slot": room, "pair": len(later), "any_term": terms}
-    sizes |= {"regressor": layout.covariates.shape[1]}
+    sizes |= {"regressor": layout.covariates.shape[1], "variance": variance[-1] + 1}
     model = pm.modelcontext(None)
     coords: dict[str, Any] = {name: range(size) for name, size in sizes.items() if size and name not in model.coords}
     model.add_coords(coords | {"part": PARTS, "design_term": range(1, terms)})
-    values = {name: np.asarray(getattr(layout, name)) for name in _TABLES} | {"slot_forms": slot_forms}
+    values = {name: np.asarray(value) for name, value in layout._asdict().items() if name not in _OF_THE_DATA}
+    values |= {"slot_forms": slot_forms, "pairs": np.array([earlier, later]), "variance": variance}
     values["carry"] = layout.noise[:, :1] ** np.r_[np.diff(layout.clock[1:]), 1]
-    values["deviation"], values["gain"] = _kalman(layout.scale, layout.noise, values["carry"])
+    values["deviation"], values["gain"] = _kalman(layout, values["carry"])
     table = {name: pm.Data(f"{name}_table", value) for name, value in values.items()} | windows
-    slots = slots_of(values | {name: data.get_value() for name, data in windows.items()}, room)
+    values |= {name: data.get_value() for name, data in windows.items()}
 
-    logp, random = partial(log_prior_of, table=table, room=room), partial(draw_events, layout=layout, slots=slots)
+    logp, random = partial(log_prior_of, table=table, room=room), partial(draw_events, table=values)
     events = _whole_numbers("events", start, logp=logp, random=random)
     plainest = (layout.usual > 0).argmax(axis=2)[layout.group]
-    logp, random = partial(log_background_prior, table=table), partial(draw_backgrounds, layout=layout)
-    changes = (events[:, FORM] < SPREAD).sum()
-    background = _whole_numbers("background", plainest, changes, logp=logp, random=random, dims=("block", "part"))
+    logp, random = partial(log_background_prior, table=table), partial(draw_backgrounds, table=values)
+    background = _whole_numbers("background", plainest, logp=logp, random=random, dims=("block", "part"))
     noise, drift, season = (background[block, part] for part in range(len(PARTS)))
 
-    intercept, sigma = _flat("intercept", "any_column"), pt.exp(_flat("log_sigma", "any_column"))
-    regression = pt.zeros((d, d))[earlier, later].set(_flat("regression", "pair")) if len(later) else None
-    unexplained = pt.eye(d) if regression is None else pt.eye(d) - regression
+    intercept = _flat("intercept", "any_column")
+    sigma = pt.exp(pm.Deterministic("log_sigma", _flat("log_sd", "variance")[variance], dims="any_column"))
+    regression = pt.zeros((int((~is_pooled).sum()), d))  # on the columns that are not pooled
+    if len(later):
+        regression = regression[np.cumsum(~is_pooled)[earlier] - 1, later].set(_flat("regression", "pair"))
     term_sd = sigma * pt.sqrt(table["design_variance"][block, drift, season]).T[1:]
-    form = pt.clip(events[:, FORM], 0, NONE - 1)
-    event_sd = sigma * pt.sqrt(table["slab_variance"][form[:, None], block, events[:, SLABS + block]])
+    form, times = pt.clip(events[:, FORM, None], 0, NONE - 1), families_of(events, n, pt).belongs.sum(axis=0)[:, None]
+    event_sd = sigma * pt.sqrt(times * table["slab_variance"][form, noise, events[:, SLABS + block]])
     term = term_sd * pm.Normal("z_term", dims=("design_term", "any_column"))
     effect = event_sd * pm.Normal("z_effect", dims=("slot", "any_column"))
     mean = intercept + table["design"][:, 1:] @ term + shapes_of(events, table["clock"], pt) @ effect
 
-    inherits = pt.linalg.inv(unexplained)
+    whole = partial(with_inherited, regression=regression, regressors=np.flatnonzero(~is_pooled), xp=pt)
     if sizes["regressor"]:
         loading = _flat("loading", ("regressor", "any_column"))
         mean += pm.Data("covariates", layout.covariates, dims=("curve", "regressor")) @ loading
-        pm.Deterministic("total_loading", loading @ inherits, dims=("regressor", "any_column"))
-    pm.Deterministic("count", changes_of(events[:, FORM], pt).sum())
-    pm.Deterministic("total_effect", effect @ inherits, dims=("slot", "any_column"))
-    pm.Deterministic("total_term", pt.concatenate([intercept[None], term]) @ inherits, dims=("any_term", "any_column"))
+        pm.Deterministic("total_loading", whole(loading), dims=("regressor", "any_column"))
+    pm.Deterministic("count", changes_of(events, pt))
+    pm.Deterministic("total_effect", whole(effect), dims=("slot", "any_column"))
+    pm.Deterministic("total_term", whole(pt.concatenate([intercept[None], term])), dims=("any_term", "any_column"))
     deviation, gain, phi = table["deviation"][group, noise].T, table["gain"][group, noise].T, table["carry"][noise].T
-    law: dict[str, Any] = {
-        "logp": partial(_logp, n=n),
-        "random": _simulate,
-        "signature": "(n,d),(d,d),(n,d),(n,d),(n,d),(n,d)->(n,d)",
-    }
+    leading = means - int(is_pooled.sum())
 
-    def parameters(own: slice, offset: Any) -> tuple[Any, ...]:
-        offsets = pt.zeros(layout.columns[:, own].shape) + offset
-        return mean[:, own], unexplained[own, own], (sigma * deviation)[:, own], gain[:, own], phi[:, own], offsets
+    def law(own: slice, regressors: slice, offset: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        offsets, count = pt.zeros(layout.columns[:, own].shape) + offset, regressors.stop - regressors.start
+        parameters = mean[:, own], regression[regressors, own], (sigma * deviation)[:, own], gain[:, own], phi[:, own]
+        signature = "(n,d),(r,d),(n,d),(n,d),(n,d),(n,d)->(n,d)"
+        return (*parameters, offsets), {
+            "logp": partial(_logp, n=n, r=count),
+            "random": _simulate,
+            "signature": signature,
+        }
 
     scores = pm.Data("scores", layout.columns[:, :means], dims=("curve", "component"))
-    of_means = parameters(slice(means), log_offset)
-    pm.CustomDist("b", *of_means, observed=scores, dims=("curve", "component"), **law)
+    of_means, given = law(slice(means), slice(0, leading), log_offset)
+    pm.CustomDist("b", *of_means, observed=scores, dims=("curve", "component"), **given)
     if d > means:
-        of_sizes, dims = parameters(slice(means, d), 0), ("curve", "size_column")
+        (of_sizes, given), dims = law(slice(means, d), slice(leading, leading + d - means), 0), ("curve", "size_column")
         size_scores = pm.Data("size_scores", layout.columns[:, means:], dims=dims)
         if draws_sizes:
-            pm.CustomDist("sizes", *of_sizes, observed=size_scores, dims=dims, **law)
+            pm.CustomDist("sizes", *of_sizes, observed=size_scores, dims=dims, **given)
         else:
-            pm.Potential("sizes", law["logp"](size_scores, *of_sizes), dims=dims)
-    mean, unexplained, _, gain, phi, _ = of_means
-    errors = forecast_errors(scores @ unexplained - mean, gain, phi, n, pt)
-    return Parts(errors, inherits[:means, :means], event_sd[:, :means])
+            pm.Potential("sizes", given["logp"](size_scores, *of_sizes), dims=dims)
+    mean, regression, _, gain, phi, _ = of_means
+    errors = forecast_errors(scores - scores[:, :leading] @ regression - mean, gain, phi, n, pt)
+    return Parts(errors, event_sd[:, :means], regression)
 
 
-def _whole_numbers(name: str, start: Array, *parameters: Any, **given: Any) -> Any:
+def with_inherited(own: Any, regression: Any, regressors: Array, xp: Any = np) -> Any:
+    """(..., column): each column's own part, plus what it inherits from the ``regressors``."""
+    return (
+        own + own[..., regressors] @ xp.linalg.inv(np.eye(len(regressors)) - regression[..., regressors]) @ regression
+    )
+
+
+def _whole_numbers(name: str, start: Array, **given: Any) -> Any:
     point = pt.as_tensor(start)
-    return pm.CustomDist(name, *parameters, support_point=lambda *_: point, shape=start.shape, dtype="int64", **given)
+    return pm.CustomDist(name, support_point=lambda *_: point, shape=start.shape, dtype="int64", **given)
 
 
 def _flat(name: str, dims: str | tuple[str, ...]) -> Any:
     return pm.CustomDist(name, logp=pt.zeros_like, random=lambda rng, size: np.zeros(size), dims=dims)
 
 
-def _kalman(scale: Array, noise: Array, carry: Array) -> tuple[Array, Array]:
+def _kalman(layout: Layout, carry: Array) -> tuple[Array, Array]:
     """(group, noise, curve): the error of the noise's forecast, and the gain by which that error moves the next.
 
     ``carry`` (noise, curve) is φ to the power of the time until the next curve.
     """
-    (phi, share), variance = noise.T, scale.T[:, :, None] ** 2
+    (phi, share), variance = layout.noise.T, layout.scale.T[:, :, None] ** 2
     state, deviations, gains = share * variance[0] / (1 - phi**2), [], []
-    for now, then, kept in zip(variance, [*variance[1:], variance[-1]], carry.T, strict=True):
-        white = (1 - share) * now
+    whites = (layout.stray.T[:, :, None] ** 2 - share) * variance
+    for white, then, kept in zip(whites, [*variance[1:], variance[-1]], carry.T, strict=True):
         deviations.append(np.sqrt(state + white))
         gains.append(kept * state / (state + white))
         state = kept**2 * state * white / (state + white) + share * then * (1 - kept**2) / (1 - phi**2)
     return np.stack(deviations, axis=2), np.stack(gains, axis=2)
 
 
-def _logp(b: Any, mean: Any, unexplained: Any, deviation: Any, gain: Any, phi: Any, offset: Any, n: int) -> Any:
+def _logp(b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, n: int, r: int) -> Any:
     """Each value's, given the curves before it and the columns before it."""
-    return offset + pm.logp(pm.Normal.dist(0, deviation), forecast_errors(b @ unexplained - mean, gain, phi, n, pt))
+    noise = b - b[..., :r] @ regression - mean
+    return offset + pm.logp(pm.Normal.dist(0, deviation), forecast_errors(noise, gain, phi, n, pt))
 
 
 def forecast_errors(noise: Any, gain: Any, phi: Any, n: int, xp: Any = np) -> Any:
@@ -187,7 +198,7 @@ def forecast_errors(noise: Any, gain: Any, phi: Any, n: int, xp: Any = np) -> An
 
 def _simulate(
     mean: Array,
-    unexplained: Array,
+    regression: Array,
     deviation: Array,
     gain: Array,
     phi: Array,
@@ -200,4 +211,4 @@ def _simulate(
         error = noise[..., i, :].copy()
         noise[..., i, :] += forecast
         forecast = phi[..., i, :] * forecast + gain[..., i, :] * error
-    return (mean + noise) @ np.linalg.inv(unexplained)
+    return with_inherited(mean + noise, regression, np.arange(regression.shape[-2]))

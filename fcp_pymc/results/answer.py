@@ -57,7 +57,8 @@ class Answer:
     def probability_between(self, first: Any = None, last: Any = None) -> float:
         """Of at least one change from the label ``first`` to the label ``last``, inclusive. None is an open end.
 
-        A partial date stands for its whole span. A change lies at the first curve of its new segment.
+        A partial date stands for its whole span. A change lies at the first curve of its new segment. A span that ends
+        among excluded curves reaches to the first after them.
         """
         counts = self._of_whole_posterior("drawn_count", "probability_between").values
         inside = between(self.labels, first, last, "--since or probability_between")
@@ -65,6 +66,8 @@ class Answer:
             raise InputError(
                 "All of those curves are excluded, so none can show a change; reach to the next that is not."
             )
+        inside = inside.copy()  # a change among excluded curves is dated at the first after them
+        inside[np.flatnonzero(used)[np.flatnonzero(used) >= np.flatnonzero(inside)[-1]][:1]] = True
         if inside[used][1:].all():  # where no draw is without a change, this still has its order of magnitude
             return 1 - self.no_change_probability
         draws = np.repeat(np.arange(len(counts)), counts)[inside[self.changes["drawn_position"].values]]

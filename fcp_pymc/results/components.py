@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from analytic import SequencePrior
-from analytic.sequence_prior import KINDS, Layout
+from analytic.sequence_retired import as_current
+from analytic.sequence_terms import KINDS, Layout
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
@@ -37,7 +38,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
         "log_offset": ("curve", _log_offsets(values, columns)),
         "size_weights": (("change", "component"), _size_weights(changes, columns.basis)),
         "width": ("component", np.full(len(columns.basis), np.inf)),  # of the level's prior, which is flat
-        "stray": ("curve", columns.scale),
+        "stray": ("curve", columns.deviation),
         "polynomials": (("curve", "degree"), layout.design[:, 1 : prior.degree + 1]),
         "kind_code": ("change", np.array([KINDS.index(kind) for kind in changes["kind"].values], int)),
         "index": ("change", changes["index"].values),
@@ -61,14 +62,14 @@ def _log_offsets(values: Array, columns: Columns) -> Array:
     It is the Jacobian, and the density of the remainder as white noise on the curve's own scale.
     """
     (n, m), d, unit = values.shape, len(columns.basis), np.abs(columns.basis).max()
-    offsets = np.full(n, -columns.log_units.sum())
+    offsets = np.full(n, -np.log(np.linalg.svd(columns.basis / unit, compute_uv=False)).sum() - d * np.log(unit))
     remainder = (values - np.median(values, axis=0)) / unit - columns.x @ (columns.basis / unit)
     if columns.covariates.size:
         remainder -= columns.covariates @ np.linalg.lstsq(columns.covariates, remainder)[0]
-    remainder -= np.average(remainder, axis=0, weights=columns.scale**-2)
-    squares = np.square(remainder / columns.scale[:, None]).sum(axis=1)
+    remainder -= np.average(remainder, axis=0, weights=columns.deviation**-2)
+    squares = np.square(remainder / columns.deviation[:, None]).sum(axis=1)
     if m > d and (variance := squares.mean() / (m - d)) > _NOTHING_LEFT:
-        offsets -= (m - d) * np.log(np.sqrt(2 * np.pi * variance) * columns.scale * unit) + squares / (2 * variance)
+        offsets -= (m - d) * np.log(np.sqrt(2 * np.pi * variance) * columns.deviation * unit) + squares / (2 * variance)
     return offsets / d
 
 
@@ -88,8 +89,8 @@ def _size_weights(changes: xr.Dataset, basis: Array) -> Array:
 def _prior_of(saved: dict[str, Any], changes: xr.Dataset) -> SequencePrior:
     """Its own, or for another method's result the default. Either has room for the changes where they were found."""
     index, n = changes["index"].values, changes.sizes["curve"]
-    prior = SequencePrior(**saved["prior"]) if saved["method"] == "calibrated" and saved.get("prior") else None
-    prior = of_kinds(prior or SequencePrior(), saved.get("kinds") or KINDS)
+    given = saved["prior"] if saved["method"] == "calibrated" and saved.get("prior") else {}
+    prior = of_kinds(SequencePrior(**as_current(given, SequencePrior.slow)), saved.get("kinds") or KINDS)
     from_an_end = np.minimum(index, n - index)[changes["kind"].values != "step"]
     closest = int(np.diff([0, *index, n]).min(initial=prior.min_size))
     return replace(prior, min_size=closest, margin=int(from_an_end.min(initial=prior.margin)))

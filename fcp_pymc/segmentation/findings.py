@@ -9,6 +9,7 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array
+from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.tree import Node
 
 
@@ -50,4 +51,4 @@ class Findings:
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    check: Callable[[Returned], CrossCheck] | None = None
+    check: Callable[[Sampling, Returned], CrossCheck] | None = None

@@ -12,7 +12,6 @@ from analytic import LevelPrior, Prior
 from fcp_pymc.common.checks import Array, InputError, check_choice
 from fcp_pymc.extensions.extension import at_levels
 from fcp_pymc.extensions.series import prior_for
-from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.segmentation.peeling import peeling_warnings
@@ -32,7 +31,7 @@ class PaperMethod(StopRules):
     refit: bool = True
     similarity: str = "printed"
 
-    def run(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None) -> Findings:
+    def run(self, curves: xr.DataArray, engine: Engine, verify: bool) -> Findings:
         check_choice("similarity", self.similarity, ("printed", "exact"))
         n = len(curves)
         _check_enough(n)
@@ -61,11 +60,11 @@ class PaperMethod(StopRules):
         tau, change = fit(0, n)
         found = self._found(labelled, tau, mass_of, _described(self.prior or LevelPrior()))
         found.warnings.extend(peeling_warnings(found.tree, curves))
-        if verify is None:
+        if not verify:
             return found
         from fcp_pymc.segmentation.verification import check_tree
 
-        return replace(found, check=partial(check_tree, problem, mass_from, engine, verify))
+        return replace(found, check=partial(check_tree, problem, mass_from, engine))
 
     def from_posteriors(self, curves: xr.DataArray, tau: xr.DataArray) -> Findings:
         """The tree for a given P(τ) of dims (curve, coefficient), which every part reuses."""

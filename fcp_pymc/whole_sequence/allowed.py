@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from analytic.sequence.posterior import SequencePosterior
-from analytic.sequence.state import DRIFT, NOISE, SEASONS
-from analytic.sequence_prior import OUTLIER, RAMP, WANDERING
-from fcp_pymc.common.checks import Array
+from analytic.sequence_terms import DRIFT, NOISE, RAMP, SEASONS, WANDERING
 from fcp_pymc.whole_sequence.calendar import SeasonalTerms
 from fcp_pymc.whole_sequence.columns import Columns
 
@@ -20,7 +18,7 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
     layout, blocks = posterior.layout, len(columns.blocks)
     noise, (phi, share) = posterior.background[:, :blocks, NOISE], layout.noise.T
     correlation = np.repeat((phi * share / (1 - (1 - share) * phi**2))[noise].mean(axis=0), columns.blocks)
-    own = np.log(columns.scale / columns.stretch)
+    own = np.log(columns.stray)
     variance_of_logs = 2 * float(np.square(own).mean())  # only the upper half is kept
     is_gaussian = _GAUSSIAN_DEGREES * variance_of_logs < 0.5  # log √χ² with ν degrees has a variance near 1 / 2ν
     return {
@@ -34,8 +32,8 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
         "spikes_cut": 0,
         "values_pulled_in": False,
         "own_times": False,
-        "curves_in_noisier_stretches": int((columns.stretch > _NOISIER).sum()),
-        "stray_curves": np.flatnonzero((own > np.log(_STRAY)) | (_covered(posterior, OUTLIER) > 0.5)).tolist(),
+        "curves_in_noisier_stretches": int((columns.scale > _NOISIER).sum()),
+        "stray_curves": np.flatnonzero(columns.stray > _STRAY).tolist(),
         "self_check": {"shuffles": 0, "alarms": 0.0, "temperature": 1.0, "penalty": 0.0, "excess": 1.0},
         **_slow_variation(posterior, blocks, degree),
     }
@@ -43,26 +41,18 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
 
 def _slow_variation(posterior: SequencePosterior, blocks: int, degree: int) -> dict[str, Any]:
     """Where a block more likely than not varies slowly, each way that is likely, or else the likelier one."""
-    variance = posterior.layout.design_variance[0, posterior.background[:, :blocks, DRIFT], 0, 1 : degree + 1]
-    is_drifting, is_bent = variance.sum(axis=2) > 0, variance[..., 1:].sum(axis=2) > 0
+    events, is_bent = posterior.events, posterior.background[:, :blocks, DRIFT] > 0
+    is_drifting, in_ramp = is_bent.copy(), (events.form == RAMP)[:, None] & (events.slabs[:, :blocks] > 0)
+    np.logical_or.at(is_drifting, events.draw, in_ramp)
+    np.logical_or.at(is_bent, events.draw, in_ramp & (events.start > 0)[:, None])
     is_wandering = posterior.layout.noise[posterior.background[:, :blocks, NOISE], 0] >= WANDERING
-    in_ramp = _covered(posterior, RAMP).max()
-    drifts, bends, is_slow = (
-        each.mean(axis=0) + in_ramp for each in (is_drifting, is_bent, is_drifting | is_wandering)
-    )
-    wanders, is_slow = is_wandering.mean(axis=0), is_slow > 0.5
+    drifts, bends, wanders = (each.mean(axis=0) for each in (is_drifting, is_bent, is_wandering))
+    is_slow = (is_drifting | is_wandering).mean(axis=0) > 0.5
     drifting = is_slow & (drifts >= np.minimum(wanders, 0.5))
     return {
         "drift_degree": degree if (2 * bends > drifts)[drifting].any() else int(drifting.any()),
         "wanders": bool((is_slow & (wanders > np.minimum(drifts, 0.5))).any()),
     }
-
-
-def _covered(posterior: SequencePosterior, form: int) -> Array:
-    """The probability that each curve lies in an event of this form."""
-    events, n = posterior.events, len(posterior.layout.columns)
-    starts, stops = (np.bincount(edge[events.form == form], minlength=n + 1) for edge in (events.start, events.stop))
-    return np.cumsum(starts - stops)[:n] / posterior.draws
 
 
 def seasons_found(

@@ -8,11 +8,12 @@ import numpy as np
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
-from fcp_pymc.whole_sequence.directions import directions_of
+from fcp_pymc.whole_sequence.directions import directions_of, level_units
 from fcp_pymc.whole_sequence.known import Known
-from fcp_pymc.whole_sequence.scales import local_level, neighbour_weights, scales_of
+from fcp_pymc.whole_sequence.scales import neighbour_weights, noise_root, scales_of
+from fcp_pymc.whole_sequence.sizes import local_level, sizes_of
 
-_OWN, _ROUNDING = 1e-5, 1e-11  # a column must add so much of its own length, and of the largest values' size
+_ROUNDING = 1e-14  # of the largest values' size: some fifty times the last digit of a double
 _LARGEST = 1e40  # times the usual value. A larger one is as wrong, and its fourth power is not finite
 _GUESSES = 3  # each weighs the curves by what the one before left
 _SAMPLE_CURVES = 2000  # enough for a median
@@ -20,21 +21,21 @@ _SAMPLE_CURVES = 2000  # enough for a median
 
 @dataclass(frozen=True)
 class Columns:
-    """The curves are a constant curve, plus ``x`` @ ``basis``, plus a remainder that is uncorrelated with ``x``.
+    """The curves are a constant curve, plus ``x`` @ ``basis``, plus whatever lies outside the columns.
 
-    ``directions`` (coefficient, column) make ``x`` of the ``wavelets``' coefficients, each in a unit of its own.
+    ``directions`` (coefficient, column) say which of the ``wavelets``' coefficients each column stands for.
     """
 
     x: Array
     blocks: list[int]
+    pooled: int
     scale: Array
-    stretch: Array  # the part of the scale that a curve shares with those around it
+    stray: Array
     sizes: Array | None
     seasons: Array | None
     basis: Array
     directions: Array
     wavelets: Basis
-    log_units: Array
     covariates: Array
     times: Array
     level: Array | None
@@ -42,10 +43,17 @@ class Columns:
     @property
     def arguments(self) -> dict[str, Any]:
         """For `sequence_posterior` and `sequence_model`, beside ``x``."""
-        return {
-            name: getattr(self, name)
-            for name in ("scale", "sizes", "seasons", "blocks", "covariates", "times", "level")
-        }
+        names = ("scale", "stray", "sizes", "seasons", "blocks", "pooled", "covariates", "times", "level")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def leading(self) -> int:
+        return sum(self.blocks[: len(self.blocks) - self.pooled])
+
+    @property
+    def deviation(self) -> Array:
+        """Of each curve's noise, relative to the others'."""
+        return self.scale * self.stray
 
 
 def columns_of(
@@ -54,48 +62,46 @@ def columns_of(
     """``values`` and ``seasons`` are those of the curves that are used."""
     (y, unit, rounding), covariates = _standardised(values), known.standardised[known.used]
     _break_ties(y)
+    run = _stuck_runs(y, prior.window)
     guess = _take_out(y, covariates, seasons)  # or the covariates would set the directions, and count as noise
     wavelets, (weights, of_steps) = wavelet_basis(values.shape[1], wavelet), neighbour_weights(y)
     y -= weights**2 @ y / (weights @ weights)
-    b = wavelets.coefficients(y)
-    count = max(min(int(prior.columns[0] * len(b)), int(prior.columns[1])), 1)
-    directions, blocks = directions_of(b, weights, count)
-    x = b @ directions
-    kept = _independent(x * weights[:, None], rounding)
-    blocks = [count for count in np.bincount(np.repeat(np.arange(len(blocks)), blocks)[kept]).tolist() if count]
-    x, directions = x[:, kept], directions[:, kept]
-    lengths = np.linalg.norm(x * weights[:, None], axis=0)
-    factors = (lengths > rounding * np.sqrt(len(x))) / np.where(lengths > 0, lengths, 1) * np.sqrt(len(x))
-    x = x * factors
-    basis = np.linalg.pinv(x * weights[:, None]) * weights @ y
-    level_x, level_y = x, y
+    b, most = wavelets.coefficients(y), max(int(min(prior.columns.for_each_curve * len(y), prior.columns.in_all)), 1)
+    level_b = b
     if seasons is not None:  # or the cycle would count as noise
-        run = _stuck_runs(values, prior.window)
-        of_steps = of_steps * (run[1:] + run[:-1] == 0)
-        steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
-        level_x, level_y = (each - _held(seasons, run) @ (steps @ np.diff(each, axis=0)) for each in (x, y))
+        steps = np.linalg.pinv(np.diff(seasons, axis=0) * (of_steps * (run[1:] + run[:-1] == 0))[:, None], 1e-6)
+        steps *= of_steps * (run[1:] + run[:-1] == 0)
+        level_b, y = (each - _held(seasons, run) @ (steps @ np.diff(each, axis=0)) for each in (b, y))
         # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
-        x = level_x + seasons @ (steps @ np.diff(x, axis=0))
-    scale, stretch, sizes, jitter = scales_of(level_x, level_y, basis, weights, prior)
-    log_units = np.log(unit) + np.log(np.where(lengths > 0, lengths, 1) / np.sqrt(len(x)))
-    x, times = x + jitter, known.times[known.used]
-    level = local_level(values.mean(axis=1), prior.window) if known.are_logs else None
+        b = level_b + seasons @ (steps @ np.diff(b, axis=0))
+    # Rough columns give the scales, and the final ones are made under those.
+    units = level_units(b, wavelets.levels, of_steps, rounding)
+    deviation = np.prod(scales_of(level_b / units, run > 0, prior), axis=0)
+    rough = directions_of(level_b, units, 1 / deviation, most, rounding)
+    root = noise_root(x := level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
+    white, of_white = x @ np.linalg.inv(root), root @ rough.unmixing
+    scale, stray = scales_of(white, run > 0, prior)
+    sizes = sizes_of(white, y, wavelets.curves(of_white), prior.window)
+    if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
+        b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(x[run > 0].shape) @ of_white
+    directions = directions_of(b, units, 1 / (scale * stray), most, rounding)
+    x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     if covariates.size:
-        x += covariates @ (wavelets.coefficients(guess) @ directions * factors)
+        x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
     return Columns(
         x,
-        blocks,
+        directions.leading + directions.pooled,
+        len(directions.pooled),
         scale,
-        stretch,
+        stray,
         sizes,
         seasons,
         unit * basis,
-        directions,
+        directions.axes,
         wavelets,
-        log_units,
         covariates,
-        times,
-        level,
+        known.times[known.used],
+        local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
     )
 
 
@@ -128,7 +134,7 @@ def _break_ties(y: Array) -> None:
 
     To a Gaussian model, its few other values would be a sure change whenever they lay close together.
     """
-    points = np.flatnonzero(2 * np.count_nonzero(y, axis=0) < len(y))
+    points = np.flatnonzero(2 * np.minimum(np.count_nonzero(y, axis=0), (y[1:] != y[:-1]).sum(axis=0)) < len(y))
     steps = np.abs(np.diff(y[:, points], axis=0))
     own = np.sqrt(np.square(np.minimum(steps[1:], steps[:-1])).mean(axis=0))  # by the nearer neighbour, so no step is
     y[:, points] += own * np.random.default_rng(0).standard_normal((len(y), len(points)))
@@ -146,13 +152,3 @@ def _held(seasons: Array, run: Array) -> Array:
     for number in np.unique(run[run > 0]):
         held[run == number] = seasons[run == number].mean(axis=0)
     return held
-
-
-def _independent(x: Array, rounding: float) -> list[int]:
-    """The columns that those before them do not determine. Curves that are all alike keep their first."""
-    triangle, kept = np.asarray(np.linalg.qr(x, mode="r")), list[int]()
-    for j, column in enumerate(triangle.T):
-        own = abs(np.asarray(np.linalg.qr(triangle[:, [*kept, j]], mode="r"))[-1, -1])
-        if own > max(_OWN * float(np.linalg.norm(column)), rounding * np.sqrt(len(x))):
-            kept.append(j)
-    return kept or [0]

@@ -27,7 +27,7 @@ def covariate_bands(values: Array, columns: Columns, posterior: SequencePosterio
     else:
         design = np.c_[columns.covariates, columns.x, posterior.layout.design[:, :2], np.arange(n)[:, None] >= changes]
         fitted, covariance, variance = _regression(
-            y, design if columns.seasons is None else np.c_[design, columns.seasons], columns.scale
+            y, design if columns.seasons is None else np.c_[design, columns.seasons], columns.deviation
         )
         contrasts, (outside, basis) = np.c_[np.eye(count), drawn.mean(axis=1)], np.split(fitted[: count + d], [count])
         error = np.sqrt(np.outer((contrasts @ covariance[: count + d, : count + d] * contrasts).sum(axis=1), variance))

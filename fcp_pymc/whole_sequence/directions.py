@@ -1,27 +1,70 @@
 """The directions, among the wavelet coefficients, that become the model's columns."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from analytic.sequence_prior import dyadic
+from analytic.sequence_layout import dyadic
 from fcp_pymc.common.checks import Array
 
 _SAMPLE_CURVES = 500  # enough for a median over many coefficients
+_OWN = 1e-6  # a direction must have so much of the largest one's length, as squares lose the rest to rounding
+_ABOVE_CHANCE = 1.05  # times the edge of Marchenko and Pastur's law, about which the largest eigenvalue scatters
+_MOST_POOLED, _MOST_PAIRS = 256, 4096  # columns; and pairs of one with a leading column, which a fit holds at each draw
+_GROWTH = 4  # from one pooled block to the next
+_RIDGES = np.geomspace(1e3, 1e-6, 60)  # of the mean eigenvalue
 
 
-def directions_of(b: Array, weights: Array, count: int) -> tuple[Array, list[int]]:
-    """At most ``count`` orthonormal directions (coefficient, column), and the widths of their blocks.
+class Directions(NamedTuple):
+    """The columns are the coefficients @ ``mixing``, and give them back through ``unmixing``.
 
-    The leading principal component comes first, so that a drift, a cycle or a regime of one shape lies in one
-    column, and no other column pays for it. The coarsest coefficients follow, and then the components of the rest.
+    ``axes`` (coefficient, column) are orthonormal, and say which coefficients a column mostly stands for.
     """
-    m, innovations = b.shape[1], _innovations(b, weights)
-    coarse = m if count >= m else 1 << (max(count // 2, 1).bit_length() - 1)
-    first = np.c_[_leading(innovations, 1), np.eye(m, coarse - 1)]
-    directions, blocks = np.linalg.qr(first)[0], dyadic(coarse)
-    if rest := min(count, m) - coarse:
-        others = _leading(innovations - innovations @ directions @ directions.T, rest)
-        directions, blocks = np.linalg.qr(np.c_[directions, others])[0], blocks + dyadic(rest)
-    return directions * np.sign(directions[np.abs(directions).argmax(axis=0), np.arange(coarse + rest)]), blocks
+
+    mixing: Array
+    unmixing: Array
+    axes: Array
+    leading: list[int]
+    pooled: list[int]
+
+
+def level_units(b: Array, levels: Array, of_steps: Array, rounding: float) -> Array:
+    """For each coefficient, the size of the noise at its wavelet level."""
+    steps, level = of_steps @ np.abs(np.diff(b, axis=0)) / of_steps.sum(), np.unique(levels, return_inverse=True)[1]
+    unit = (np.bincount(level, steps) / np.bincount(level))[level]
+    return np.where(unit > rounding / len(b), unit, 1 + unit.max())  # or a constant would be its rounding error
+
+
+def directions_of(b: Array, unit: Array, weights: Array, most: int, rounding: float) -> Directions:
+    """The principal components that stand above chance lead, so that a large change of one shape lies in one column.
+
+    The coefficients follow from coarse to fine, at right angles to those, and freed of their own correlation.
+    """
+    rows = _innovations((b - weights**2 @ b / (weights @ weights)) / unit, weights)
+    squares, axes = _components(rows)
+    count = min(_above_chance(squares, len(rows) - 1, len(unit)), most)
+    axes, count = axes[:, :count], max(count, 1)
+    axes = np.linalg.qr(np.c_[axes, np.eye(len(unit), min(_MOST_POOLED, _MOST_PAIRS // count))])[0]
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
+    rows = rows @ axes
+    lengths = np.linalg.norm(rows, axis=0)
+    kept = lengths > np.maximum(
+        _OWN * lengths.max(), rounding * np.sqrt(len(rows)) * np.linalg.norm(axes / unit[:, None], axis=0)
+    )
+    if not kept.any():  # curves that are all alike have one column, of zeros
+        return Directions(0 * axes[:, :1], 0 * axes[:, :1].T, axes[:, :1], [1], [])
+    count, axes, lengths = max(int(kept[:count].sum()), 1), axes[:, kept], lengths[kept] / np.sqrt(len(rows))
+    rows, mixing, unmixing = rows[:, kept] / lengths, axes / lengths / unit[:, None], (axes * lengths).T * unit
+    for stop in count + _edges(len(lengths) - count)[1:]:  # the coarse are few, and their correlation would pass unseen
+        there, back = _decorrelating(rows[:, count:stop], len(rows) - 1 - count)
+        rows, mixing = (np.c_[each[:, :count], each[:, count:stop] @ there, each[:, stop:]] for each in (rows, mixing))
+        unmixing = np.r_[unmixing[:count], back @ unmixing[count:stop], unmixing[stop:]]
+    axes = axes[:, : len(unmixing)]
+    return Directions(mixing, unmixing, axes, dyadic(count), np.diff(_edges(len(unmixing) - count)).tolist())
+
+
+def _edges(pooled: int) -> Array:
+    return np.unique([0, *np.minimum(_GROWTH ** np.arange(1, _MOST_POOLED.bit_length()), pooled)])
 
 
 def _innovations(b: Array, weights: Array) -> Array:
@@ -35,11 +78,39 @@ def _innovations(b: Array, weights: Array) -> Array:
     far = np.median(np.abs(b[rows] - b[rows + 2]), axis=0)
     phi = float(np.clip(np.median(far[near > 0] / near[near > 0]) ** 2 - 1, 0, 1)) if near.any() else 0.0
     innovations = np.r_[np.sqrt(1 - phi**2) * b[:1], b[1:] - phi * b[:-1]]
-    return innovations * np.minimum(weights, np.r_[1, weights[:-1] ** phi])[:, None]
+    return innovations / np.hypot(1 / weights, phi / np.r_[np.inf, weights[:-1]])[:, None]
 
 
-def _leading(rows: Array, count: int) -> Array:
-    """Principal axes, not of length 1 where there are fewer rows than columns."""
+def _components(rows: Array) -> tuple[Array, Array]:
+    """The principal sums of squares that are more than rounding error, or else the first; and their axes."""
     is_wide = len(rows) < rows.shape[1]
-    axes = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)[1][:, ::-1][:, :count]
-    return rows.T @ axes if is_wide else axes
+    squares, axes = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
+    count = max(np.count_nonzero(squares > _OWN**2 * squares[-1]), 1)
+    squares, axes = squares[::-1][:count].clip(np.finfo(float).tiny), axes[:, ::-1][:, :count]
+    return squares, rows.T @ axes / np.sqrt(squares) if is_wide else axes
+
+
+def _above_chance(squares: Array, n: int, d: int) -> int:
+    """How many lie beyond what white noise with the variance of the later ones would give."""
+    n_left, d_left = (np.maximum(size - np.arange(len(squares)), 1) for size in (n, d))
+    variance = np.cumsum(squares[::-1])[::-1] / (n_left * d_left)
+    return int(np.cumprod(squares > _ABOVE_CHANCE * variance * (n_left**0.5 + d_left**0.5) ** 2).sum())
+
+
+def _decorrelating(rows: Array, freedom: int) -> tuple[Array, Array]:
+    """The weakest ridge whitening that leaves no more correlation than chance gives, and its inverse.
+
+    Columns that span fewer directions than they could are replaced by those directions.
+    """
+    d = rows.shape[1]
+    if not d:
+        return np.eye(0), np.eye(0)
+    squares, axes = _components(rows)
+    if len(squares) < min(d, freedom):
+        return axes / np.sqrt(squares / len(rows)), (axes * np.sqrt(squares / len(rows))).T
+    left = squares / (squares + _RIDGES[:, None] * squares.mean())
+    is_like_chance = np.square(left).sum(axis=1) / left.sum(axis=1) ** 2 <= 1 / d + (1 + 1 / d) / freedom
+    factors = np.sqrt(1 + squares / (_RIDGES[is_like_chance].max(initial=_RIDGES[-1]) * squares.mean()))
+    there, back = (np.eye(d) + axes * (factors**power - 1) @ axes.T for power in (-1, 1))
+    size = np.sqrt(np.square(rows @ there).mean(axis=0))
+    return there / size, back * size[:, None]

@@ -1,6 +1,6 @@
 """What the user knows: which curves have a say, when each was taken, and the covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from fcp_pymc.reading.labels import label_text
 
 _CURVES_A_COVARIATE = 3  # at least, as the columns need a third of the curves too
 _OWN = 1e-6  # of its length, which a covariate must add to those before it
+_LONGEST_CARRY, _FEWEST_NEW = 7, 12  # equal curves in a row, and such runs. Longer or fewer ones are levels
+_OFTEN = 0.05
 _A_STEP = 0.9  # of a covariate's variance. A straight line has three quarters of it in one step
 
 
@@ -23,6 +25,7 @@ class Known:
     covariates: Array
     names: list[str]
     are_logs: bool = False
+    repeats: int = 0  # curves that are not used because they were carried forward
 
     @classmethod
     def of(cls, used: Array, times: Array, table: pd.DataFrame | None, weekdays: Array | None = None) -> "Known":
@@ -31,6 +34,21 @@ class Known:
         values, names = table.to_numpy(float), list(map(str, table.columns))
         _check(values[used], names)
         return cls(used, times, values if weekdays is None else np.c_[values, _beside(values, weekdays, used)], names)
+
+    def without_repeats(self, values: Array) -> "Known":
+        """A curve that is carried forward says nothing new. Curves that are often equal by chance all stay."""
+        rows = np.flatnonzero(self.used)
+        own = values if self.used.all() else values[rows]
+        is_new = np.r_[True, (own[1:] != own[:-1]).any(axis=1)]
+        run = np.cumsum(is_new)
+        is_repeat = ~is_new & (np.bincount(run)[run] <= _LONGEST_CARRY)
+        if is_repeat.mean() < _OFTEN or is_new.sum() < _FEWEST_NEW:
+            return self
+        if len(np.unique(own[is_new], axis=0)) < is_new.sum() - _OFTEN * is_repeat.sum():
+            return self
+        used = self.used.copy()
+        used[rows[is_repeat]] = False
+        return replace(self, used=used, repeats=int(is_repeat.sum()))
 
     @property
     def units(self) -> Array:
@@ -45,7 +63,8 @@ class Known:
         found = (
             (name, _steps_of(values)) for name, values in zip(self.names, self.standardised[self.used].T, strict=False)
         )
-        return [
+        repeats = f"{self.repeats} curves repeat the one before, as if carried forward, so they have no say."
+        return [repeats] * (self.repeats > 0) + [
             f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
             "change there counts as its effect; leave it out to see that change."
             for name, steps in found

@@ -1,7 +1,7 @@
 """``method="calibrated"``."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
@@ -9,9 +9,8 @@ from typing import Any
 import xarray as xr
 
 from analytic import SequencePrior
-from analytic.sequence_prior import KINDS
+from analytic.sequence_terms import KINDS
 from fcp_pymc.common.checks import InputError, check_choice, check_count
-from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
@@ -43,6 +42,8 @@ class CalibratedMethod:
         check_count("min_size", self.min_size, SHORTEST)
         if self.n_changes is not None and self.max_changes is not None:
             raise InputError("n_changes and max_changes were both given; keep one.")
+        if isinstance(self.prior, Mapping):  # as a result's settings hold it
+            object.__setattr__(self, "prior", _prior_from(self.prior))
         if self.prior is not None:
             self._share_with_prior()
         if self.kinds is not None:
@@ -62,7 +63,8 @@ class CalibratedMethod:
             object.__setattr__(self, option, given.pop() if given else default)
             object.__setattr__(self, "prior", replace(self.prior, **{name: getattr(self, option)}))
 
-    def run(self, curves: xr.DataArray, engine: Engine, verify: Sampling | None, known: Known) -> Findings:
+    def run(self, curves: xr.DataArray, engine: Engine, verify: bool, known: Known, chains: dict[str, int]) -> Findings:
+        """``chains`` has the ``seed`` of the default's own chains, and any ``draws`` that were asked for."""
         n = int(known.used.sum())
         if n < FEWEST_CURVES:
             raise InputError(
@@ -90,7 +92,14 @@ class CalibratedMethod:
 
         kinds, saved = list(self.kinds or KINDS), json.loads(json.dumps(asdict(prior)))  # as it will be when loaded
         settings = vars(self) | {"kinds": kinds, "prior": saved}
-        return under_sequence_model(curves, known, of_kinds(prior, kinds), settings, engine.sampling, verify)
+        return under_sequence_model(curves, known, of_kinds(prior, kinds), settings, chains, engine.sampling, verify)
+
+
+def _prior_from(fields: Mapping[str, Any]) -> SequencePrior:
+    try:
+        return SequencePrior(**fields)
+    except TypeError as error:
+        raise InputError(f"prior must hold fields of analytic.SequencePrior ({error}).") from None
 
 
 def _checked_kinds(kinds: Any) -> tuple[str, ...]:

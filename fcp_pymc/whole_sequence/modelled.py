@@ -11,7 +11,8 @@ import xarray as xr
 from analytic import SequencePrior, sequence_posterior
 from analytic.sequence.course import course_of
 from analytic.sequence.posterior import SequencePosterior
-from analytic.sequence_prior import KIND_OF_FORM, KINDS, WANDERING
+from analytic.sequence_prior import Forms, Noise
+from analytic.sequence_terms import KIND_OF_FORM, KINDS, WANDERING
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
 from fcp_pymc.reading.finishing.weekly import has_weekly_taken_out
@@ -36,14 +37,14 @@ _LARGE_ERROR = 0.1  # in a probability
 
 def of_kinds(prior: SequencePrior, kinds: Collection[str]) -> SequencePrior:
     """The prior on the condition that only these kinds occur. Without "slope" the curves may not vary slowly."""
-    forms = [weight * (KINDS[kind] in kinds) for weight, kind in zip(prior.forms, KIND_OF_FORM, strict=True)]
+    forms = [weight * (KINDS[kind] in kinds) for weight, kind in zip(prior.forms, KIND_OF_FORM, strict=False)]
     if not any(forms):
         raise InputError(f"The prior's forms give no weight to {' or '.join(kinds)}; change kinds or the prior.")
-    prior = replace(prior, forms=tuple(forms))
+    prior = replace(prior, forms=Forms(*forms))
     if "slope" in kinds:
         return prior
-    noise = tuple(row for row in prior.noise if row[0] < WANDERING) or ((0.0, 0.0, 1.0),)
-    return replace(prior, ramps=0.0, drift=((0.0, 0.0, 0.0, 1.0),), noise=noise)
+    noise = tuple(row for row in prior.noise if row.phi < WANDERING) or (Noise(0.0, 0.0, 1.0),)
+    return replace(prior, ramps=0.0, slow=prior.slow._replace(trend=0.0, bend=0.0), noise=noise)
 
 
 def under_sequence_model(
@@ -51,8 +52,9 @@ def under_sequence_model(
     known: Known,
     prior: SequencePrior,
     settings: dict[str, Any],
+    chains: dict[str, Any],
     sampling: Sampling | None,
-    verify: Sampling | None,
+    verify: bool,
 ) -> Findings:
     """With ``sampling``, the draws are the PyMC twin's."""
     labels, used, count = curves["curve"].values, known.used, settings["n_changes"]
@@ -63,17 +65,17 @@ def under_sequence_model(
     if "spread" not in settings["kinds"]:
         columns = replace(columns, sizes=None)
     with telling_of_compiling():
-        posterior = whole = sequence_posterior(columns.x, prior, **columns.arguments)
+        posterior = whole = sequence_posterior(columns.x, prior, **columns.arguments, **chains)
     if sampling is not None:
         from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin  # which loads PyMC
 
-        posterior = whole = as_posterior(whole.layout, sample_twin(columns, prior, whole, sampling, warn=True))
+        posterior = whole = as_posterior(whole.layout, sample_twin(columns, prior, whole, sampling))
 
     windows = likely_windows(whole.changes, whole.draws, n, prior.min_size)
     if settings["max_changes"] is not None and len(windows.first) > settings["max_changes"]:
         count = settings["max_changes"]
     if count is not None:  # where so many would lie. Their probabilities stay those of the whole posterior
-        posterior = sequence_posterior(columns.x, prior, n_changes=count, **columns.arguments)
+        posterior = sequence_posterior(columns.x, prior, n_changes=count, **columns.arguments, **chains)
         windows = ordered_windows(posterior.changes, posterior.draws, n)
 
     course, (names, clock) = course_of(posterior, prior.degree), seasons_found(posterior, seasons, prior.degree)
@@ -105,14 +107,14 @@ def under_sequence_model(
     if whole.error > _LARGE_ERROR:
         warnings.append(
             f"The chains disagree on the number of changes, with a Monte Carlo error of {whole.error:.2f} in its "
-            "probabilities: the posterior has separate modes, whose weights are rough."
+            "probabilities: the posterior has separate modes, whose weights are rough; raise draws."
         )
     warnings += unused_warnings(len(columns.wavelets.levels), m)
     check = None
-    if verify is not None:
+    if verify:
         from fcp_pymc.whole_sequence.twin_check import check_against_twin
 
-        check = partial(check_against_twin, columns, known, prior, whole, count is not None, verify)
+        check = partial(check_against_twin, columns, known, prior, whole, count is not None)
     changes = among_all(changes, used, labels).assign(facts)
     return Findings(
         *order_by_contrast(changes, Bands.of(changes["position"])),

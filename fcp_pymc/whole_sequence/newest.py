@@ -8,9 +8,9 @@ from analytic.sequence.course import Course, surprises
 from analytic.sequence.posterior import SequencePosterior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.whole_sequence.columns import Columns
-from fcp_pymc.whole_sequence.scales import distances
 
 _CHANCE = 1e-4  # of a Gaussian curve lying so far off
+_RIDGE, _LEAST_UNEXPLAINED = 1e-9, 1e-3  # which keep a covariance definite, and a leverage under 1
 _OF_OTHERS = 0.99  # it must also lie further off than this share of the other curves, whose tails may be heavy
 
 
@@ -23,9 +23,27 @@ def newest_far_off(
     """
     from scipy.special import fdtri
 
-    (n, d), most = columns.x.shape, min(most, len(columns.x) // 4, len(columns.x) - 1 - index.max(initial=0))
-    squares = distances(surprises(posterior, course, columns.stretch), (columns.stretch / columns.scale)[:, None])
+    n, d, most = (
+        len(columns.x),
+        columns.leading,
+        min(most, len(columns.x) // 4, len(columns.x) - 1 - index.max(initial=0)),
+    )
+    squares = _distances(surprises(posterior, course), 1 / columns.stray, d)
     freedom = max(n - d - 1 - columns.covariates.shape[1], 1)
-    limit = max(fdtri(d, freedom, 1 - _CHANCE) / fdtri(d, freedom, 0.5), np.quantile(squares[: n - most], _OF_OTHERS))
+    degrees = columns.x.shape[1], freedom * (columns.x.shape[1] / d if columns.pooled else 1)
+    limit = max(fdtri(*degrees, 1 - _CHANCE) / fdtri(*degrees, 0.5), np.quantile(squares[: n - most], _OF_OTHERS))
     count = int(np.cumprod(squares[: n - most - 1 : -1] > limit).sum())
     return {"newest_far_off": count, "newest_distance": float(np.sqrt(squares[n - max(count, 1) :].min()))}
+
+
+def _distances(errors: Array, weights: Array, leading: int) -> Array:
+    """Squared, each by the covariance of the other curves, and over their median. Only leading columns correlate."""
+    weighted = errors * weights[:, None]
+    gram = weighted[:, :leading].T @ weighted[:, :leading]
+    root = np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _RIDGE**4))
+    squares = np.c_[
+        np.square(errors[:, :leading] @ np.linalg.inv(root).T).sum(axis=1),
+        errors[:, leading:] ** 2 / (np.square(weighted[:, leading:]).sum(axis=0) + _RIDGE**4),
+    ]
+    squares = (squares / np.maximum(1 - squares * weights[:, None] ** 2, _LEAST_UNEXPLAINED)).sum(axis=1)
+    return squares / (np.median(squares) or squares.mean() or 1)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from analytic.sequence.course import Course
 from analytic.sequence.posterior import SequencePosterior, error_of
-from analytic.sequence_prior import GRADUAL, KINDS
+from analytic.sequence_terms import GRADUAL, KINDS
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of, root_mean_square
@@ -46,7 +46,7 @@ def reported_changes(
 
     The ``curves`` are without seasons and covariates.
     """
-    (n, m), count, basis, weights = curves.shape, len(windows.first), columns.basis, columns.scale**-2
+    (n, m), count, basis, weights = curves.shape, len(windows.first), columns.basis, columns.deviation**-2
     weights, span = weights / weights.max(), posterior.layout.clock[-1]
     fit = course.changes + course.slow
     residuals = curves.values - fit @ basis
@@ -78,7 +78,7 @@ def reported_changes(
             effect = effect_of(kind, residuals[left:right], split - left, own)
             bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
         else:
-            effects = effects[:, : len(basis)] * drawn.sign[rows, None] / (span if kind == "slope" else 1)
+            effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
             bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis)
             if len(basis) < m:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis

@@ -1,4 +1,4 @@
-"""How noisy each curve is, from its distance to its neighbours: its scale in the model, and the columns of sizes."""
+"""How noisy each curve is, from its distances to its neighbours: the scale of its stretch, and how far it strays."""
 
 from typing import NamedTuple
 
@@ -7,18 +7,17 @@ import numpy as np
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 
-_ROUNDS = 2  # of weighing the curves by their distances, and measuring those again
-_RIDGE, _LEAST_UNEXPLAINED = 1e-9, 1e-3  # which keep a covariance definite, and a leverage under 1
-_FLOOR = 0.3  # added to a χ² with one degree, whose log would otherwise have a long lower tail
-_MEDIAN_VARIANCE = 2.5  # of a running median of skewed values, over that of their mean
-_SKEW = 0.3  # what a single Gaussian column adds to the first-order variance of a log scale; d columns add 1 / d² of it
-_OF_NEIGHBOURS = np.sqrt(1.5)  # the size of a curve less the mean of two others
-_CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves and a roughness
-_SIZE_QUANTILES = (0.04, 0.7, 0.96)  # sizes are held within the outer two, so that an outlier is no change in spread
-_ALIKE = 1e-3  # a column of sizes must add so much to the others
-_TIED = 1e-7  # of the usual size: a smaller residual is rounding error
+_RIDGE = 1e-9  # which keeps a covariance definite
+_USUAL = 0.88  # the quantile at which distances are cut for a mean. Anything commoner is ordinary noise
+_CHANCE = 3.5  # the variance of the log of a Gaussian curve's own squared distance, times the number of columns
+_BEYOND_CHANCE = 2.0  # standard deviations
+_WILD = 2.0  # a curve's variance, over that of its stretch
+_BY_CHANCE = 0.05  # the runs of wild curves that a sequence may be expected to have, of a length that is a change
+_SHORTEST_RUN = 3  # curves: two may be wild together from one cause
+_OVERLAP = 2.5  # neighbours share their distances, so a running mean varies so much more than if they were shuffled
+_SHUFFLES, _SAMPLE_CURVES = 8, 200
+_QUIETEST = 1e-3  # of the mean variance
 _TINY = 1e-150
-_PAIRS, BOTH = ((-1, 1), (-2, -1), (1, 2)), 2  # neighbours, and the place of the first pair among the candidates
 
 
 def neighbour_weights(y: Array) -> tuple[Array, Array]:
@@ -29,143 +28,99 @@ def neighbour_weights(y: Array) -> tuple[Array, Array]:
     return 1 / np.maximum(nearer / usual, 1), 1 / np.maximum(steps / usual, 1)
 
 
+def noise_root(x: Array, leading: int, deviation: Array, is_stuck: Array) -> Array:
+    """A root of the noise's covariance, in which only the leading columns correlate. Steps hardly move it."""
+    steps = np.diff(x, axis=0) / np.hypot(deviation[1:], deviation[:-1])[:, None]
+    steps = 0 * x if is_stuck.all() else steps[~(is_stuck[1:] & is_stuck[:-1])]
+    sizes = np.abs(steps)
+    lengths = np.square(steps / (np.minimum(sizes, _usual(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY)).sum(
+        axis=1
+    )
+    steps = steps * np.sqrt(np.minimum(lengths, _usual(lengths)) / (lengths + _TINY) / len(steps))[:, None]
+    gram, root = steps[:, :leading].T @ steps[:, :leading], np.diag(np.linalg.norm(steps, axis=0) + _RIDGE)
+    root[:leading, :leading] = np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _RIDGE**2)).T
+    return root
+
+
 class Scales(NamedTuple):
-    """``stretch`` is the part of the ``scale`` that a curve shares with those around it."""
-
-    scale: Array
     stretch: Array
-    sizes: Array
-    jitter: Array
+    stray: Array
 
 
-def scales_of(x: Array, y: Array, basis: Array, weights: Array, prior: SequencePrior) -> Scales:
-    """``x`` are the columns, and ``y`` the points, which ``x`` @ ``basis`` stands for."""
-    (n, d), weights = x.shape, weights[:, None]
-    root = _root(np.diff(x, axis=0) * np.minimum(weights[1:], weights[:-1]))
-    white = x @ np.linalg.inv(root) * np.sqrt(n)
-    root /= np.sqrt(n)
-    candidates, rows = _candidates(white, prior.window), np.arange(n)
-    lengths = np.sqrt(np.einsum("cij,cij->ci", candidates, candidates))
-    handicap = np.where(np.arange(len(candidates)) < BOTH, 1, prior.handicap)
-    nearest = (lengths * handicap[:, None]).argmin(axis=0)
-    residuals = candidates[nearest, rows] * handicap[nearest, None]
-    for _ in range(_ROUNDS):
-        distance = distances(residuals, weights)
-        weights = np.minimum(_t_variance(distance, d, prior.degrees) ** -0.5, 1)[:, None]
+def scales_of(white: Array, is_stuck: Array, prior: SequencePrior) -> Scales:
+    """A curve strays if it is far from most of its neighbours: as a whole, or in the first column.
 
-    logs, width = np.log(distance + _FLOOR / d), min(prior.window, n // 2 * 2 - 1)
-    local = _median_around(logs, width)
-    local = _shrunk(local, _MEDIAN_VARIANCE * _usual_variance(np.diff(logs)) / 2 / width)
-    own = np.log(_t_variance(distance / np.exp(local), d, prior.degrees))
-    # No curve gains weight by lying near its neighbours, which would make every position seem sharp.
-    by_chance = (2 / d + 2 / max(n - d, 2)) * (d / (d + prior.degrees)) ** 2 + _SKEW / d**2
-    own = np.maximum(_shrunk(own, by_chance), 0)
-
-    is_tied = ~residuals.any(axis=1)
-    is_stuck = is_tied & (np.convolve(np.pad(is_tied, width // 2, "reflect"), np.ones(width), "valid") > width / 2)
-    local[is_stuck] = local.max()  # equal curves show nothing of the noise
-    scale = np.exp((local + own) / 2)
-    jitter = _jitter((residuals / scale[:, None])[~is_tied], scale, is_stuck) @ root
-
-    handicap[BOTH] = _OF_NEIGHBOURS  # for the sizes, which a steep slope must not swell
-    nearest = (lengths * handicap[:, None]).argmin(axis=0)
-    residuals = candidates[nearest, rows]
-    at_points = y - (white - residuals) @ (root @ basis)
-    for side, offsets in enumerate(_PAIRS, BOTH):
-        at_points[nearest == side] = _less_neighbours(y, np.flatnonzero(nearest == side), *offsets)
-    return Scales(scale, np.exp(local / 2), _sizes(at_points, distances(residuals, weights)), jitter)
-
-
-def local_level(means: Array, window: int) -> Array:
-    """Their running median, centred."""
-    level = _median_around(means, min(window, len(means) // 2 * 2 - 1))
-    return level - level.mean()
-
-
-def _median_around(values: Array, width: int) -> Array:
-    """One for each value, with the ends reflected."""
-    return _running_median(np.pad(values, width // 2, "reflect")[:, None], width)[:, 0]
-
-
-def _jitter(others: Array, scale: Array, is_stuck: Array) -> Array:
-    """Seeded noise that breaks the ties in a stretch of equal curves, as from a stuck sensor.
-
-    A Gaussian model would take such ties for proof that there is no noise, and all other curves for outliers.
+    So no curve strays beside a step, however large. The neighbours reach as far as wild curves can run by chance.
     """
-    jitter = np.zeros((len(scale), others.shape[1]))
-    if is_stuck.any() and len(others):
-        noise = np.random.default_rng(0).standard_normal((is_stuck.sum(), others.shape[1]))
-        jitter[is_stuck] = scale[is_stuck, None] * noise @ _root(others) / np.sqrt(len(others))
-    return jitter
+    n, run = len(white), max(_SHORTEST_RUN, prior.min_size)
+    scales = _scales(white, is_stuck, run, prior)
+    share = np.mean(scales.stray**2 > _WILD)
+    by_chance = int(np.ceil(np.log(_BY_CHANCE / n) / np.log(share))) if 0 < share < 1 else 0
+    return _scales(white, is_stuck, by_chance, prior) if by_chance > run else scales
 
 
-def _root(rows: Array) -> Array:
-    gram = rows.T @ rows
-    return np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _TINY)).T
+def _scales(white: Array, is_stuck: Array, run: int, prior: SequencePrior) -> Scales:
+    if is_stuck.all():
+        return Scales(np.ones(len(white)), np.ones(len(white)))
+    whole, first = (own_squares(each, min(run, len(white) // 2) - 1) for each in (white, white[:, :1]))
+    cut = np.minimum(whole, _usual(whole[~is_stuck]))[~is_stuck]
+    local = _local_variance(cut / (cut.mean() or 1) + _QUIETEST, min(prior.window, (len(cut) - 1) // 2 * 2 + 1))
+    variance = np.full(len(white), local.max())  # equal curves show nothing of the noise
+    variance[~is_stuck] = local
+    whole, first = (
+        _own_variance((squares / variance)[~is_stuck], d, prior.degrees)
+        for squares, d in ((whole, _dimension(white[~is_stuck])), (first, 1))
+    )
+    own = np.ones(len(white))
+    own[~is_stuck] = np.where(first > 1, np.maximum(whole, first), whole)
+    return Scales(np.sqrt(variance * np.minimum(own, 1)), np.sqrt(np.maximum(own, 1)))
 
 
-def _running_median(x: Array, width: int) -> Array:
-    """Of each whole window down each column."""
-    from scipy.ndimage import median_filter  # whose form for one dimension is by far the fastest
-
-    medians = median_filter(x.T.ravel(), width).reshape(x.shape[::-1]).T
-    return medians[width // 2 : len(x) - width // 2]
-
-
-def _less_neighbours(x: Array, rows: Array, first: int, second: int) -> Array:
-    last = len(x) - 1
-    one, other = (x[last - np.abs(last - np.abs(rows + offset))] for offset in (first, second))
-    return (x[rows] - (one + other) / 2) / _OF_NEIGHBOURS
+def _dimension(x: Array) -> float:
+    """The number of independent columns that would make the differences between curves as unlike in direction."""
+    steps = np.diff(x[: _SAMPLE_CURVES + 1], axis=0)[::2]
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True) + _TINY
+    cosines = (steps @ steps.T)[np.triu_indices(len(steps), 1)]
+    return float(np.clip(cosines.size / (cosines @ cosines + _TINY), 1, x.shape[1]))
 
 
-def _candidates(x: Array, window: int) -> Array:
-    """Each curve less the median of those before it, and of those after; and less the mean of two next to it.
+def _own_variance(squares: Array, d: float, degrees: float) -> Array:
+    """Under a multivariate t. Its log is shrunk by the share that chance explains: of all, or of its own excess."""
+    usual = np.minimum(squares, _usual(squares)).mean() + _RIDGE**2
+    logs = np.log((degrees + d * squares / usual) / (degrees + d))
+    by_chance, spread = _CHANCE * d / (d + degrees) ** 2, np.square(logs - np.median(logs))
+    of_all = np.minimum(spread, _usual(spread)).mean()
+    return np.exp(
+        logs * np.maximum(1 - by_chance / (np.maximum(of_all, np.square(logs.clip(0) / _BEYOND_CHANCE)) + _TINY), 0)
+    )
 
-    By the nearest of these, neither a step nor a slope nor a random walk counts as noise.
+
+def _usual(values: Array) -> Array:
+    return np.quantile(values, _USUAL, axis=0, method="lower")
+
+
+def own_squares(x: Array, reach: int) -> Array:
+    """The lower median of each curve's squared distances to those up to ``reach`` away, less that neighbour's share.
+
+    A curve's share is the product of its differences from its two nearest, in which their own noise cancels.
     """
-    n, rows = len(x), np.arange(len(x))
-    width = min(window, (n // 2 - 1) // 2 * 2 + 1)
-    starts = np.array([rows - width, rows + 1])
-    starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
-    pairs = [_less_neighbours(x, rows, *offsets) for offsets in _PAIRS]
-    for pair, ends in zip(pairs[1:], ([0, 1], [-2, -1]), strict=True):
-        pair[ends] = pairs[0][ends]
-    candidates = np.array([*(x - _running_median(x, width)[starts]), *pairs])
-    return candidates * (np.abs(candidates) > _TIED)
+    rows, lags = np.arange(len(x)), np.r_[-reach:0, 1 : reach + 1]
+    squares = np.full((2 * reach, len(x)), np.inf)
+    for lag in range(1, reach + 1):
+        steps = x[lag:] - x[:-lag]
+        squares[reach - lag, lag:] = squares[reach + lag - 1, :-lag] = np.einsum("ij,ij->i", steps, steps)
+    order, middle = np.argsort(squares, axis=0), np.maximum(np.isfinite(squares).sum(axis=0) // 2 - 1, 0)
+    squares, others = squares[order, rows], np.clip(rows + lags[order], 0, len(x) - 1)
+    share = np.clip(np.einsum("ij,ij->i", x - x[others[0]], x - x[others[1]]), 0, squares[0])
+    return np.maximum(squares[middle, rows] - share[others[middle, rows]], share)
 
 
-def distances(residuals: Array, weights: Array) -> Array:
-    """Mahalanobis' squared distances, each by the covariance of the other curves, over their median."""
-    squares = np.square(residuals @ np.linalg.inv(_root(residuals * weights))).sum(axis=1)
-    squares /= np.maximum(1 - squares * weights[:, 0] ** 2, _LEAST_UNEXPLAINED)
-    return squares / (np.median(squares) or squares.mean() or 1)
+def _local_variance(squares: Array, width: int) -> Array:
+    """Their running mean. Its log is shrunk by the share of its variance that the same values have when shuffled."""
 
+    def logs(values: Array) -> Array:
+        return np.log(np.convolve(np.pad(values, width // 2, "reflect"), np.ones(width) / width, "valid"))
 
-def _t_variance(distance: Array, d: int, degrees: float) -> Array:
-    """A curve's own variance under a multivariate t, given its distance."""
-    return (degrees + d * distance) / (degrees + d)
-
-
-def _usual_variance(values: Array) -> float:
-    return float(np.pi / 2 * np.abs(values).mean() ** 2)
-
-
-def _shrunk(values: Array, by_chance: float) -> Array:
-    """Toward their median, by the share of their variance that chance explains."""
-    return (values - np.median(values)) * max(1 - by_chance / max(float(values.var()), _TINY), 0)
-
-
-def _sizes(residuals: Array, distance: Array) -> Array:
-    """The logs of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
-    n, m = residuals.shape
-    rough = np.abs(np.diff(residuals, axis=1)).mean(axis=1) if m >= _FEWEST_POINTS else 0
-    residuals = np.abs(residuals, out=residuals)
-    sizes = [residuals.mean(axis=1), np.sqrt(distance), residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
-    logs: list[Array] = []
-    for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
-        low, usual, high = np.quantile(size * (size > _TIED), _SIZE_QUANTILES, method="nearest")
-        own = np.log(np.clip(size, low, high) + _FLOOR * usual + _TIED)
-        own -= np.median(own)
-        if not logs or np.linalg.matrix_rank(np.cov([*logs, own]), rtol=_ALIKE**2) > len(logs):
-            logs.append(own)
-    return np.array(logs).T
+    rng, own = np.random.default_rng(0), logs(squares)
+    by_chance = _OVERLAP * np.mean([logs(rng.permutation(squares)).var() for _ in range(_SHUFFLES)])
+    return np.exp((own - np.median(own)) * max(1 - by_chance / (own.var() + _TINY), 0))

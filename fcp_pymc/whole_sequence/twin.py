@@ -5,47 +5,45 @@ import numpy as np
 from analytic import SequencePrior
 from analytic.arrays import log
 from analytic.sequence.posterior import Events, SequencePosterior
-from analytic.sequence_prior import Layout
+from analytic.sequence_terms import FORM, NONE, Layout
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
-from fcp_pymc.models.events import FORM, NONE, SLABS, START, STOP
-from fcp_pymc.models.sequence import sequence_model
+from fcp_pymc.models.sequence import empty_slots, sequence_model
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.whole_sequence.columns import Columns
 
-_SPARE_SLOTS = 3
+_SPARE_SLOTS = 6
 
 
 def sample_twin(
-    columns: Columns, prior: SequencePrior, closed: SequencePosterior, settings: Sampling, warn: bool = False
+    columns: Columns, prior: SequencePrior, closed: SequencePosterior, settings: Sampling, is_check: bool = False
 ) -> Draws:
-    """The chains start at draws from the closed form's own chains, and have room for more events than any of those."""
-    events = closed.events
-    room = int(np.bincount(events.draw, minlength=1).max()) + _SPARE_SLOTS
+    """The chains start at draws of the closed form, and have room for more events than any of those.
+
+    In a check, every other chain starts without events in the plainest background, so that it may find another mode.
+    """
+    room = max(map(len, closed.rows)) + _SPARE_SLOTS
     chosen = np.linspace(0, closed.draws - 1, settings.chains).astype(int)
-    rows = np.c_[events.form, events.start, events.stop, events.slabs]
-    starts = np.zeros((settings.chains, room, rows.shape[1]), int)
-    starts[..., FORM] = NONE
-    for start, own in zip(starts, (rows[events.draw == draw] for draw in chosen), strict=True):
-        start[: len(own)] = own
+    starts, backgrounds = np.array([empty_slots(closed.layout, room)] * settings.chains), closed.background[chosen]
+    for chain, draw in enumerate(chosen):
+        if is_check and chain % 2:
+            backgrounds[chain] = (closed.layout.usual > 0).argmax(axis=2)[closed.layout.group]
+        else:
+            starts[chain, : len(closed.rows[draw])] = closed.rows[draw]
     model = sequence_model(columns.x, prior, room=room, **columns.arguments)
-    drawn = sample_stepwise(model, settings, given={"events": starts, "background": closed.background[chosen]})
-    if warn:
+    drawn = sample_stepwise(model, settings, given={"events": starts, "background": backgrounds})
+    if not is_check:
         warn_unless_mixed(*drawn)
     return drawn
 
 
 def as_posterior(layout: Layout, drawn: Draws) -> SequencePosterior:
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in drawn.variables.items()}
-    draw, slot = np.nonzero(flat["events"][..., FORM] < NONE)
-    order = np.lexsort((*flat["events"][draw, slot][:, [STOP, START]].T, draw))
-    draw, slot = draw[order], slot[order]
-    rows = flat["events"][draw, slot]
-    events = Events(
-        draw, rows[:, FORM], rows[:, START], rows[:, STOP], rows[:, SLABS:], flat["total_effect"][draw, slot]
-    )
+    is_there = flat["events"][..., FORM] < NONE
+    rows = [own[there] for own, there in zip(flat["events"], is_there, strict=True)]
+    events = Events.of(rows, flat["total_effect"][is_there], len(layout.columns))
     coefficients, none = flat["total_term"].transpose(0, 2, 1), float(log((flat["count"] == 0).mean()))
     loadings = flat.get("total_loading", flat["total_term"][:, :0]).transpose(0, 2, 1)
     sigma = np.exp(flat["log_sigma"])
-    return SequencePosterior(layout, events, flat["background"], coefficients, loadings, sigma, none)
+    return SequencePosterior(layout, events, flat["background"], coefficients, loadings, sigma, none, rows)

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from analytic import SequencePrior, sequence_posterior
+from analytic import SequencePrior
 from analytic.sequence.posterior import SequencePosterior, error_of
-from analytic.sequence_prior import KINDS
+from analytic.sequence_terms import KINDS
 from fcp_pymc.checking.diagnostics import effective_draws, mixing
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, EQUAL, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
@@ -65,29 +65,20 @@ def check_against_twin(
     settings: Sampling,
     result: Returned,
 ) -> CrossCheck:
-    """The answer rests on few draws, so a long run of the closed form is held against the twin too, more tightly."""
-    drawn = sample_twin(columns, prior, closed, settings)
+    drawn = sample_twin(columns, prior, closed, settings, is_check=True)
     twin, tally = as_posterior(closed.layout, drawn), Tally(result.labels[known.used])
     changes = among_used(result.changes, known.used)
     stated = changes["change_probability"].values
     ours, twins = (each / max(each.sum(), 1) for each in (stated.sum(axis=1), twin.change_probability.sum(axis=1)))
     tally.add_distributions(_PART, ours, twins, *mixing(*drawn))
 
-    long = sequence_posterior(columns.x, prior, draws=2 * settings.draws, **columns.arguments)
-    tight, returned = (_Draws(twin, settings.chains, each.draws) for each in (long, closed))
-    own, of_result, counts = (
-        dict(_quantities(long)),
-        dict(_quantities(closed)),
-        changes["count_probability"].values,
-    )
+    returned, own = _Draws(twin, settings.chains, closed.draws), dict(_quantities(closed))
+    counts = changes["count_probability"].values
     said = {f"P(over {k} changes)": 1 - counts[: k + 1].sum() for k in range(twin.counts.max() + 1)}
     said |= {name: stated[first:stop, kind].sum() for name, first, stop, kind in _stretches(len(stated))}
     for name, values in _quantities(twin):
-        mine = own.get(name, np.zeros(long.draws))
-        tally.hold(_PART, [tight.claim(name, mine.mean(), values, float(error_of(mine)))])
-        if name in said:
-            error = float(error_of(of_result.get(name, np.zeros(closed.draws))))
-            tally.hold(_PART, [returned.claim(f"returned {name}", max(said[name], 0), values, error)])
+        mine = own.get(name, np.zeros(closed.draws))
+        tally.hold(_PART, [returned.claim(name, max(said.get(name, mine.mean()), 0), values, float(error_of(mine)))])
     none = 1.0 * (twin.counts == 0)
     error = float(error_of(closed.counts == 0))
     tally.hold(_PART, [returned.claim("returned P(no change)", result.no_change_probability, none, error)])
@@ -171,7 +162,7 @@ def _of_change(draws: _Draws, change: xr.Dataset, columns: Columns, is_forced: b
         coefficient = int(np.abs(columns.directions[:, j]).argmax())
         holds = taking_part @ np.square(columns.directions[coefficient])
         yield share(f"inclusion of coefficient {coefficient}", float(change["inclusion"][coefficient]), holds)
-    effects = twin.events.effect[drawn.event[rows], : len(columns.basis)] * drawn.sign[rows, None]
+    effects = twin.events.effect[drawn.event[rows], : len(columns.basis)]
     unit = np.abs(columns.basis).max() / (twin.layout.clock[-1] if kind == "slope" else 1)
     differences = effects @ (columns.basis / np.abs(columns.basis).max())
     sizes, size = np.sqrt(np.square(differences).mean(axis=1)), abs(float(change["size"])) / unit

@@ -5,14 +5,15 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
+from analytic.sequence_terms import FORM, NONE, REPEAT, RETURN, SLABS, START, STOP
 from fcp_pymc.common.checks import Array
 from fcp_pymc.common.compiling import telling_of_compiling
-from fcp_pymc.models.events import NONE, SLABS, slots_of
+from fcp_pymc.models.events import slots_of
 from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.sequence.moves import log_density, sweep
-from fcp_pymc.sampling.sequence.regressions import Work
+from fcp_pymc.sampling.sequence.regressions import HOW, RISE, STARTS, TIMES, Model, Work
 from fcp_pymc.sampling.sequence.surrogate import surrogate_transitions
 
 _MOVES_A_SLOT, _MOVES_A_BLOCK = 20, 25  # in a sweep, with which 1,000 draws a chain converge on a real file of days
@@ -21,9 +22,9 @@ _MOVES_A_SLOT, _MOVES_A_BLOCK = 20, 25  # in a sweep, with which 1,000 draws a c
 class SequenceKernel:
     """Sweeps under the model as it was built, which its own density accepts."""
 
-    names = ("background", "events", "intercept", "log_sigma", "z_term", "z_effect")
+    names = ("background", "events", "intercept", "log_sd", "z_term", "z_effect")
     optional = ("regression", "loading", "z_ratio")
-    data = ("rate_table", "gain_table")
+    data = ("log_rate_table", "gain_table")
     jumped: Collection[str] = (*names, *optional)
     warm_up = 100
 
@@ -31,10 +32,9 @@ class SequenceKernel:
         data = {variable.name.removesuffix("_table"): variable.get_value() for variable in batched.model.data_vars}
         x = np.hstack([data[name] for name in ("scores", "size_scores") if name in data])
         self._batched, self._centre, self._terms = batched, np.median(x, axis=0), data["design"].shape[1]
-        self._work = work = _work_for(data, x - self._centre, batched.start)
-        self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(work.group)
-        group = np.repeat(work.group, np.diff(work.edges))
-        self._earlier, self._later = np.nonzero(np.triu(group[:, None] == group, 1))
+        self._model, self._work = model, work = _tables_for(data, x - self._centre, batched.start)
+        self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(model.group)
+        (self._earlier, self._later), self._variance = data["pairs"], data["variance"]
         with telling_of_compiling():
             self._log_density(self._sweep(batched.start, 0, np.random.default_rng(0)))
 
@@ -51,17 +51,17 @@ class SequenceKernel:
         return {name: np.array([point[name] for point in each]) for name in each[0] if name in points}
 
     def _sweep(self, point: Points, moves: int, rng: np.random.Generator) -> dict[str, Array]:
-        work, terms, d = self._loaded(point), self._terms, len(self._centre)
-        given, columns = terms + len(work.events), terms + len(work.events) + work.regressors
-        weights, sigma = np.c_[rng.standard_normal((d, given)), np.zeros((d, work.regressors + d))], np.empty(d)
-        sweep(work, moves, weights, sigma, rng)
-        order, is_free = np.arange(len(work.events)), work.slot_forms[:, NONE]
+        work, terms, d, covariates = self._loaded(point), self._terms, len(self._centre), self._model.covariates
+        given, columns = terms + len(work.events), terms + len(work.events) + covariates
+        weights, sigma = np.c_[rng.standard_normal((d, given)), np.zeros((d, covariates + d))], np.empty(d)
+        sweep(self._model, work, moves, weights, sigma, rng)
+        order, is_free = np.arange(len(work.events)), self._model.slot_forms[:, NONE]
         order[is_free] = rng.permutation(order[is_free])  # or each chain would keep an event in a slot of its own
         return {
-            "events": work.events[order],
+            "events": _as_rows(work)[order],
             "background": work.background.copy(),
             "intercept": weights[:, 0] + self._centre - weights[:, columns:] @ self._centre,
-            "log_sigma": np.log(sigma),
+            "log_sd": np.log(sigma[np.diff(self._variance, prepend=-1) > 0]),
             "z_term": weights[:, 1:terms].T,
             "z_effect": weights[:, terms + order].T,
             "loading": weights[:, given:columns].T,
@@ -79,58 +79,64 @@ class SequenceKernel:
         intercept = point["intercept"] - self._centre + regression @ self._centre
         effects = [point[name].T for name in ("z_term", "z_effect", "loading") if name in point]
         weights = np.ascontiguousarray(np.column_stack([intercept, *effects, regression]))
-        total = log_density(self._loaded(point), weights, np.exp(point["log_sigma"]))
+        total = log_density(self._model, self._loaded(point), weights, np.exp(point["log_sd"][self._variance]))
         return float(total - np.square(point.get("z_ratio", 0)).sum() / 2)
 
     def _loaded(self, point: Points) -> Work:
-        work = self._work
-        work.events[:], work.background[:], work.width[:], work.is_fresh[:] = point["events"], point["background"], 0, 0
+        work, rows = self._work, point["events"]
+        work.slabs[:], work.background[:], work.width[:], work.is_fresh[:] = rows[:, SLABS:], point["background"], 0, 0
+        recurs = (rows[:, FORM] == RETURN) | (rows[:, FORM] == REPEAT)
+        work.events[:, FORM], work.events[:, HOW], work.events[:, TIMES] = np.where(recurs, NONE, rows[:, FORM]), 0, 1
+        work.events[:, RISE], work.events[:, STARTS] = rows[:, STOP] - rows[:, START], rows[:, START]
+        for how, start, first in sorted(rows[recurs, :SLABS].tolist()):
+            event = work.events[((work.events[:, FORM] < NONE) & (rows[:, START] == first)).argmax()]
+            event[HOW], event[STARTS + event[TIMES]], event[TIMES] = how, start, event[TIMES] + 1
         return work
 
 
-def _work_for(data: Mapping[str, Array], x: Array, start: Points) -> Work:
-    (n, terms), room, blocks, slabs = (
-        data["design"].shape,
-        len(start["events"]),
-        len(data["group"]),
-        len(data["slab_near"]),
-    )
+def _as_rows(work: Work) -> Array:
+    """The recurrences take empty slots."""
+    events, is_empty = work.events, work.events[:, FORM] == NONE
+    rows = np.c_[events[:, FORM], events[:, STARTS], events[:, STARTS] + events[:, RISE], work.slabs]
+    rows[is_empty, START:] = 0
+    again = [(own[HOW], at, own[STARTS]) for own in events[~is_empty] for at in own[STARTS + 1 : STARTS + own[TIMES]]]
+    rows[np.flatnonzero(is_empty)[: len(again)], :SLABS] = np.reshape(again, (-1, SLABS))
+    return rows
+
+
+def _tables_for(data: Mapping[str, Array], x: Array, start: Points) -> tuple[Model, Work]:
+    (n, terms), room, (_, blocks, slabs, styles) = data["design"].shape, len(start["events"]), data["slab_prior"].shape
     covariates, of_column = data.get("covariates", x[:, :0]), np.repeat(data["group"], np.diff(data["edges"]))
     series = np.c_[data["design"], np.zeros((n, room)), covariates, x]
-    white = np.zeros((*data["gain"].shape[:2], series.shape[1], n))
+    white, width = np.zeros((*data["gain"].shape[:2], series.shape[1], n)), series.shape[1]
     for group, noise in np.ndindex(white.shape[:2]):
         own = series * np.r_[np.ones(terms + room + covariates.shape[1]), of_column == group]
         errors = _forecast_errors(own, data["carry"][noise], data["gain"][group, noise])
         white[group, noise] = errors.T / data["deviation"][group, noise]
-    totals, width = data["rate"].sum(axis=1, keepdims=True), series.shape[1]
-    slot_forms, slot_window = slots_of(data, room)
-    slot_forms[:, :NONE] &= totals[:, 0] > 0
-    arrays = {
-        "regressors": 0,
-        "slot_forms": slot_forms,
-        "slot_window": slot_window,
-        "lengths": data["rate"] / np.where(totals > 0, totals, 1),
-        "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2),
-        "white": white,
-        "gram": white @ white.transpose(0, 1, 3, 2),
-        "is_fresh": np.zeros((*white.shape[:2], room), bool),
-        "events": np.zeros((room, SLABS + blocks), int),
-        "background": np.zeros(start["background"].shape, int),
-        "old_background": np.zeros(start["background"].shape, int),
-        "width": np.zeros(blocks, int),
-        "series": np.zeros((blocks, width), int),
-        "sd": np.zeros((blocks, width)),
-        "root": np.zeros((blocks, width, width)),
-        "log_factors": np.zeros((blocks, slabs + 1)),
-        "factors": np.zeros((blocks, slabs + 1)),
-        "mixed": np.zeros((slabs, blocks)),
-        "mixture": np.zeros((slabs, data["inclusion"].shape[1])),
-        "row": np.zeros((3, max(width + 1, slabs * data["inclusion"].shape[1], data["usual"].shape[2], NONE))),
-        "held": np.zeros((2, SLABS + blocks), int),
-    }
-    arrays = {name: np.array(arrays[name] if name in arrays else data[name], order="C") for name in Work._fields}
-    numbers = {"min_size": int(data["min_size"]), "regressors": covariates.shape[1]}
-    return Work(**arrays | numbers)  # type: ignore[arg-type]
+    tables = dict(data) | dict(zip(("slot_forms", "slot_window"), slots_of(data, room), strict=True))
+    tables |= {"covariates": covariates.shape[1], "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2)}
+    arrays = (np.array(tables[name], order="C") for name in Model._fields)
+    model = Model(*(array if array.ndim else array.item() for array in arrays))
+    return model._replace(min_size=int(model.min_size), shortest_ramp=int(model.shortest_ramp)), Work(
+        events=np.zeros((room, STARTS + room + 2), int),
+        slabs=np.zeros((room, blocks), int),
+        background=np.zeros(start["background"].shape, int),
+        white=white,
+        gram=white @ white.transpose(0, 1, 3, 2),
+        is_fresh=np.zeros((*white.shape[:2], room), bool),
+        width=np.zeros(blocks, int),
+        series=np.zeros((blocks, width), int),
+        sd=np.zeros((blocks, width)),
+        root=np.zeros((blocks, width, width - np.diff(data["edges"]) @ data["pooled"])),
+        diagonal=np.zeros((blocks, width)),
+        log_factors=np.zeros((blocks, slabs)),
+        factors=np.zeros((blocks, slabs)),
+        by_style=np.zeros(styles),
+        row=np.zeros((3, max(width + 1, styles, slabs, data["usual"].shape[2]))),
+        held=np.zeros((3, STARTS + room + 2), int),
+        held_slabs=np.zeros((2, blocks), int),
+        old_background=np.zeros(blocks, int),
+    )
 
 
 def _forecast_errors(series: Array, phi: Array, gain: Array) -> Array:

@@ -4,58 +4,65 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import by_address, compiled, entry
+from analytic.sequence_terms import GRADUAL, NONE, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
 from fcp_pymc.common.checks import Array
-from fcp_pymc.models.events import EPISODE, FORM, GRADUAL, NONE, RAMP, SLABS, START, STEP, STOP, TURN
 from fcp_pymc.sampling.sequence.priors import (
     draw_slabs,
     log_background_prior,
     log_discrete_prior,
     log_over_slabs,
     log_rate,
-    log_slab_prior,
     pick,
+    position_of,
 )
 from fcp_pymc.sampling.sequence.regressions import (
+    FORM,
+    HOW,
+    RISE,
+    STARTS,
+    TIMES,
+    Model,
     Work,
-    count_of,
+    copy,
     draw_continuous,
-    hold,
     locate,
     log_continuous,
     log_evidence,
     set_slab,
-    weigh_slabs,
 )
 
 _TRIES = 6  # in a slot, which share the cost of taking its event out
-_DEATH, _NEW_FORM = 0.2, 0.4  # chances, for a try in a slot that has an event
-_OF_SLOTS, _OF_PAIRS = 0.15, 0.1  # of the moves. The rest are of backgrounds, which cost far less
+_DEATH, _NEW_FORM, _SOFTEN, _RECUR = np.cumsum([0.2, 0.2, 0.05, 0.2])  # chances of a try. The rest are shifts
+_OF_SLOTS, _OF_PAIRS, _OF_EXCHANGES = np.cumsum([0.15, 0.05, 0.15])  # of the moves. The rest are of backgrounds alone
 _OF_RUNS = 0.4  # of those
-_SPLITS = np.array([(EPISODE, STEP), (EPISODE, STEP), (GRADUAL, STEP), (GRADUAL, TURN), (RAMP, TURN)])  # whole, parts
+_FORMS = np.array([STEP, STEP, GRADUAL, TURN, SPREAD, RAMP, RETURN])  # of new events. The last is a step that returns
+_OF_TRENDS = 0.5  # of the new ramps
 
 
 @entry
-def sweep(w: Work, moves: int, weights: Array, sigma: Array, rng: Generator) -> None:
+def sweep(m: Model, w: Work, moves: int, weights: Array, sigma: Array, rng: Generator) -> None:
     """Each move is of a kind that is drawn afresh, which makes the whole sweep reversible."""
-    _sweep(by_address(w), moves, weights, sigma, rng)
+    _sweep(by_address(m), by_address(w), moves, weights, sigma, rng)
 
 
 @entry
-def log_density(w: Work, weights: Array, sigma: Array) -> float:
-    return log_discrete_prior(by_address(w)) + log_continuous(by_address(w), weights, sigma)
+def log_density(m: Model, w: Work, weights: Array, sigma: Array) -> float:
+    return log_discrete_prior(by_address(m), by_address(w)) + log_continuous(
+        by_address(m), by_address(w), weights, sigma
+    )
 
 
 @compiled
-def _sweep(w: Work, moves: int, weights: Array, sigma: Array, rng: Generator) -> None:
+def _sweep(m: Model, w: Work, moves: int, weights: Array, sigma: Array, rng: Generator) -> None:
     for _ in range(moves):
         kind = rng.random()
         if kind < _OF_SLOTS:
-            _move_slot(w, rng)
-        elif kind < _OF_SLOTS + _OF_PAIRS:
-            _split_or_merge(w, rng)
+            _move_slot(m, w, rng)
+        elif kind < _OF_PAIRS:
+            _split_or_merge(m, w, rng)
         else:
-            _move_background(w, rng)
-    draw_continuous(w, weights, sigma, rng)
+            _move_background(m, w, kind < _OF_EXCHANGES, rng)
+    draw_continuous(m, w, weights, sigma, rng)
 
 
 @compiled
@@ -69,56 +76,39 @@ def _accepts(log_ratio: float, rng: Generator) -> bool:
 
 
 @compiled
-def _move_background(w: Work, rng: Generator) -> None:
-    """Two rows of a table trade places, once or twice. They do so in one block, or in a run of blocks from it on."""
-    first, old, weights = _below(len(w.group), rng), w.old_background, w.row[2, : w.usual.shape[2]]
-    stop = first + 1 + (_below(len(w.group) - first, rng) if rng.random() < _OF_RUNS else 0)
-    odds = -_log_posterior(w, first, stop)
-    for b in range(first, stop):
-        for part in range(old.shape[1]):
-            old[b, part] = w.background[b, part]
-    for _ in range(1 + _below(2, rng)):
-        part = _below(old.shape[1], rng)
-        for choice in range(len(weights)):
-            weights[choice] = w.usual[w.group[first], part, choice] > 0
-        one, other = w.background[first, part], pick(weights, rng)
-        for b in range(first, stop):
-            if one != other and w.background[b, part] in (one, other):
-                w.background[b, part], w.width[b] = one + other - w.background[b, part], 0
-    if not _accepts(odds + _log_posterior(w, first, stop), rng):
-        for b in range(first, stop):
-            for part in range(old.shape[1]):
-                w.background[b, part], w.width[b] = old[b, part], w.width[b] * (w.background[b, part] == old[b, part])
-
-
-@compiled
-def _log_posterior(w: Work, first: int, stop: int) -> float:
-    """As far as it depends on the backgrounds of these blocks."""
-    total = log_background_prior(w)
-    for b in range(first, stop):
-        total += log_evidence(w, b)
-    return total
-
-
-@compiled
-def _any_slot(w: Work, is_full: bool, rng: Generator) -> int:
-    """Or -1, if there is none."""
+def _any_slot(w: Work, is_full: bool, rng: Generator) -> tuple[int, int]:
+    """One that is full or empty, or -1 if there is none; and the number of events."""
     seen, chosen = 0, -1
     for slot in range(len(w.events)):
         if (w.events[slot, FORM] < NONE) == is_full:
             seen += 1
             chosen = slot if _below(seen, rng) == 0 else chosen
-    return chosen
+    return chosen, seen if is_full else len(w.events) - seen
 
 
 @compiled
-def _log_odds(w: Work, slot: int, form: int, start: int, stop: int) -> float:
+def _log_odds(m: Model, w: Work, slot: int, event: Array) -> float:
     """Of the event against an empty slot, with its slabs summed over. It is left there, in no block."""
-    odds = log_rate(w, slot, form, start, stop)
+    odds = log_rate(m, w, slot, event)
     if odds == -np.inf:
         return odds
-    locate(w, slot, form, start, stop)
-    return odds + log_over_slabs(w, slot)
+    locate(w, slot, event)
+    return odds + log_over_slabs(m, w, slot)
+
+
+@compiled
+def _take_out(w: Work, slot: int, event: Array, slabs: Array) -> None:
+    copy(w.events[slot], event)
+    copy(w.slabs[slot], slabs)
+    locate(w, slot, event)
+    w.events[slot, FORM] = NONE
+
+
+@compiled
+def _put_back(w: Work, slot: int, event: Array, slabs: Array) -> None:
+    locate(w, slot, event)
+    for b in range(len(slabs)):
+        set_slab(w, slot, b, slabs[b])
 
 
 @compiled
@@ -128,106 +118,183 @@ def _offset(n: int, rng: Generator) -> int:
 
 
 @compiled
-def _draw_form(w: Work, slot: int, rng: Generator) -> tuple[int, int]:
-    """Any that the slot takes, and a length from its prior."""
-    weights = w.row[2, :NONE]
-    for form in range(NONE):
-        weights[form] = w.slot_forms[slot, form]
-    form = pick(weights, rng)
-    target, length = rng.random() - w.lengths[form, 0], 0
-    while target > 0 and length < w.gain.shape[2]:
-        length += 1
-        target -= w.lengths[form, length]
-    return form, length
+def _length(n: int, rng: Generator) -> int:
+    return int((n + 1) ** rng.random())
 
 
 @compiled
-def _move_slot(w: Work, rng: Generator) -> None:
-    """A short chain on one slot. With k events, each has a chance of 1 in 2k + 1, and an empty slot has the rest."""
-    count, n = count_of(w, NONE), w.gain.shape[2]
-    slot = _any_slot(w, _below(2 * count + 1, rng) < count, rng)
-    if slot < 0:
-        return
-    form, start, stop = w.events[slot, FORM], w.events[slot, START], w.events[slot, STOP]
-    others, forms = count - (form < NONE), 0
-    for each in range(NONE):
-        forms += w.slot_forms[slot, each]
-    # The odds of a birth: the chances of being chosen, and of being proposed apart from the length.
-    of_birth = np.log((2 * others + 1) / (others + 1) / (2 * others + 3) * _DEATH * forms * n)
-    odds = _log_odds(w, slot, form, start, stop) if form < NONE else 0.0
-    for _ in range(_TRIES):
-        if form < NONE and rng.random() < _DEATH:
-            if w.slot_forms[slot, NONE] and _accepts(np.log(w.lengths[form, stop - start]) - of_birth - odds, rng):
-                form, start, stop, odds = NONE, 0, 0, 0.0
-            continue
-        if form == NONE:
-            (new, length), first = _draw_form(w, slot, rng), _below(n, rng)
-            ratio = of_birth - np.log(w.lengths[new, length])
-        elif rng.random() < _NEW_FORM:  # about the same start, middle or stop
-            (new, length), halves = _draw_form(w, slot, rng), _below(3, rng)
-            first = start + halves * (stop - start) // 2 - halves * length // 2 + _offset(n, rng)
-            ratio = np.log(w.lengths[form, stop - start] / w.lengths[new, length])
-        else:  # the start moves, or both ends, or the stop
-            shift, ends = _offset(n, rng), 1 if start == stop else _below(3, rng)
-            new, first, length, ratio = form, start + shift * (ends < 2), stop - start + shift * (ends - 1), 0.0
-        if (new, first, length) != (form, start, stop - start):
-            proposed = _log_odds(w, slot, new, first, first + length)
-            if _accepts(proposed - odds + ratio, rng):
-                form, start, stop, odds = new, first, first + length, proposed
-    locate(w, slot, form, start, stop)
-    if form < NONE:
-        log_over_slabs(w, slot)
-        draw_slabs(w, slot, rng)
+def _length_chance(n: int, length: int) -> float:
+    return np.log(1 + 1 / length) / np.log(n + 1)
 
 
 @compiled
-def _put(w: Work, slot: int, form: int, start: int, stop: int, slabs_of: Array) -> float:
-    """Put in an event with another's slabs. Gives its log odds against an empty slot."""
-    odds = log_rate(w, slot, form, start, stop) + log_slab_prior(w, form, slabs_of)
-    locate(w, slot, form, start, stop)
-    for b in range(len(w.group)):
-        if slabs_of[SLABS + b]:
-            weigh_slabs(w, b, slot)
-            odds += w.log_factors[b, slabs_of[SLABS + b]]
-            set_slab(w, slot, b, slabs_of[SLABS + b])
-    return odds
+def _draw_event(n: int, position: int, event: Array, rng: Generator) -> None:
+    form, length = _FORMS[_below(len(_FORMS), rng)], _length(n, rng)
+    event[FORM], event[HOW], event[RISE], event[TIMES] = form, 0, length * (form == GRADUAL), 1
+    event[STARTS] = position - (length - 1) // 2 * (form == GRADUAL)
+    if form == RETURN:
+        event[FORM], event[HOW], event[TIMES], event[STARTS + 1] = STEP, RETURN, 2, position + length
+    elif form == RAMP and rng.random() < _OF_TRENDS:
+        event[STARTS] = 0
 
 
 @compiled
-def _split_or_merge(w: Work, rng: Generator) -> None:
-    """An event becomes two at its edges, or two neighbours become one. An heir among the two has the one's slabs."""
-    row, is_split, heir_is_first = _SPLITS[_below(len(_SPLITS), rng)], rng.random() < 0.5, rng.random() < 0.5
-    whole, part, slot, kept, dropped = row[0], row[1], _any_slot(w, True, rng), w.held[0], w.held[1]
-    if slot < 0 or w.events[slot, FORM] != (whole if is_split else part) or not w.slot_forms[slot, NONE]:
-        return
-    other = _any_slot(w, False, rng) if is_split else _neighbour(w, slot, heir_is_first)
-    if other < 0 or w.events[other, FORM] != (NONE if is_split else part):
-        return
-    hold(w, slot, kept)
-    hold(w, other, dropped)
-    start = min(kept[START], dropped[START]) if not is_split else kept[START]
-    stop, count = max(kept[STOP], dropped[STOP]), count_of(w, NONE) - (not is_split)
-    heir, second = (start, stop) if heir_is_first else (stop, start)
-    locate(w, other, NONE, 0, 0)
-    as_one = _put(w, slot, whole, start, stop, kept) + np.log((count + 1) / count)
-    as_two = _put(w, slot, part, heir, heir, kept)
-    as_two += _log_odds(w, other, part, second, second)
-    is_two = _accepts(as_two - as_one, rng) if is_split else not _accepts(as_one - as_two, rng)
-    if is_two and is_split:
-        draw_slabs(w, other, rng)
-    elif is_two:
-        _put(w, other, part, second, second, dropped)
+def _log_drawn(n: int, event: Array) -> float:
+    """The log chance of that draw, at a position that is uniform from 1 to n."""
+    chance = (2.0 if event[FORM] == STEP and event[TIMES] == 1 else 1.0) / len(_FORMS) / n
+    if event[TIMES] > 1:
+        is_drawn = event[FORM] == STEP and event[HOW] == RETURN and event[TIMES] == 2
+        chance *= is_drawn * _length_chance(n, event[STARTS + 1] - event[STARTS])
+    elif event[FORM] == RAMP:
+        chance *= 1 - _OF_TRENDS if event[STARTS] else n * _OF_TRENDS
+    return np.log(chance * (_length_chance(n, event[RISE]) if event[FORM] == GRADUAL else 1.0))
+
+
+@compiled
+def _recur(n: int, event: Array, rng: Generator) -> float:
+    """It gains a start, or two that are neighbours; or it loses them. Gives the log ratio of the proposals."""
+    run, times, gains, starts = 1 + _below(2, rng), event[TIMES], rng.random() < 0.5, event[STARTS:]
+    place, first, length = _below(times - run + 1, rng), _below(n, rng), _length(n, rng)
+    if event[FORM] not in (STEP, RAMP) or not starts[0] or not (gains or times > run):
+        return -np.inf
+    if gains:
+        place = times
+        while place and starts[place - 1] > first:
+            starts[place - 1 + run], place = starts[place - 1], place - 1
+        starts[place + run - 1], starts[place] = first + length, first
+        event[HOW] = event[HOW] or (RETURN if rng.random() < 0.5 else REPEAT)
     else:
-        locate(w, other, NONE, 0, 0)
-        _put(w, slot, whole, start, stop, kept)
+        length = starts[place + run - 1] - starts[place]
+        copy(starts[place + run : times], starts[place:])
+        event[HOW] *= times - run > 1
+    event[TIMES], fewer = times + (run if gains else -run), times if gains else times - run
+    of_gain = np.log((fewer + 1) / n * (_length_chance(n, length) if run == 2 else 1.0) / (2 if fewer == 1 else 1))
+    return -of_gain if gains else of_gain
 
 
 @compiled
-def _neighbour(w: Work, slot: int, is_later: bool) -> int:
-    """The slot of the next change on that side, or -1."""
-    nearest, least = -1, w.gain.shape[2]
-    for other in range(len(w.events)):
-        distance = (w.events[other, START] - w.events[slot, START]) * (1 if is_later else -1)
-        if w.events[other, FORM] < RAMP and 0 < distance < least:
-            nearest, least = other, distance
-    return nearest
+def _move_slot(m: Model, w: Work, rng: Generator) -> None:
+    """A short chain on one slot. With k events, each has a chance of 1 in 2k + 1, and an empty slot has the rest."""
+    (slot, count), n, event, new = _any_slot(w, True, rng), m.gain.shape[2], w.held[0], w.held[1]
+    is_there, odds = _below(2 * count + 1, rng) < count, 0.0
+    if is_there:
+        _take_out(w, slot, event, w.held_slabs[0])
+        odds, count = _log_odds(m, w, slot, event), count - 1
+    else:
+        slot = _any_slot(w, False, rng)[0]
+        if slot < 0:
+            return
+    of_birth = np.log((2 * count + 1) / (count + 1) / (2 * count + 3) * _DEATH)  # the chances of being chosen
+    for _ in range(_TRIES):
+        kind, ratio = rng.random(), 0.0
+        copy(event, new)
+        if not is_there:
+            _draw_event(n, 1 + _below(n, rng), new, rng)
+            ratio = of_birth - _log_drawn(n, new)
+        elif kind < _DEATH:
+            if m.slot_forms[slot, NONE] and _accepts(_log_drawn(n, event) - of_birth - odds, rng):
+                is_there, odds = False, 0.0
+            continue
+        elif kind < _NEW_FORM:  # near the same position, or anywhere
+            is_near = rng.random() < 0.5
+            _draw_event(n, position_of(event) + _offset(n, rng) if is_near else 1 + _below(n, rng), new, rng)
+            is_barred = is_near and not (event[STARTS] and new[STARTS])
+            ratio = -np.inf if is_barred else _log_drawn(n, event) - _log_drawn(n, new)
+        elif kind < _SOFTEN:
+            new[FORM] = STEP + RAMP - event[FORM] if event[FORM] in (STEP, RAMP) else event[FORM]
+        elif kind < _RECUR:
+            ratio = _recur(n, new, rng)
+        else:  # one start moves. So may the stop of a gradual step, or both
+            shift, ends = _offset(n, rng), _below(3, rng) if event[FORM] == GRADUAL else 1
+            new[STARTS + _below(event[TIMES], rng)] += shift * (ends < 2)
+            new[RISE] += shift * (ends - 1)
+        proposed = _log_odds(m, w, slot, new) if ratio > -np.inf else ratio
+        if _accepts(proposed - odds + ratio, rng):
+            is_there, odds, event, new = True, proposed, new, event
+    w.events[slot, FORM] = NONE
+    if is_there:
+        _log_odds(m, w, slot, event)
+        draw_slabs(m, w, slot, rng)
+
+
+@compiled
+def _split_or_merge(m: Model, w: Work, rng: Generator) -> None:
+    """An event that recurs is cut in two, or one takes on the starts of any that follows it."""
+    (slot, count), is_split = _any_slot(w, True, rng), rng.random() < 0.5
+    other, whole, first, second = _any_slot(w, not is_split, rng)[0], w.held[0], w.held[1], w.held[2]
+    if min(slot, other) < 0 or slot == other or not (m.slot_forms[slot, NONE] and m.slot_forms[other, NONE]):
+        return
+    copy(w.events[slot], whole)
+    copy(whole, first)
+    copy(whole if is_split else w.events[other], second)
+    if is_split:
+        first[TIMES] = 1 + _below(whole[TIMES] - 1, rng)
+        second[TIMES] -= first[TIMES]
+        first[HOW], second[HOW] = whole[HOW] * (first[TIMES] > 1), whole[HOW] * (second[TIMES] > 1)
+        copy(whole[STARTS + first[TIMES] :], second[STARTS:])
+    else:
+        whole[TIMES] += second[TIMES]
+        whole[HOW], count = max(first[HOW], second[HOW]) or (RETURN if rng.random() < 0.5 else REPEAT), count - 1
+        copy(second[STARTS : STARTS + second[TIMES]], whole[STARTS + first[TIMES] :])
+    if not second[TIMES] or first[FORM] != second[FORM] or first[HOW] + second[HOW] == RETURN + REPEAT:
+        return
+    slabs, later_slabs = w.held_slabs[0], w.held_slabs[1]
+    _take_out(w, slot, whole if is_split else first, slabs)
+    if not is_split:
+        _take_out(w, other, second, later_slabs)
+    odds = np.log(count * (whole[TIMES] - 1) / (count + 1) ** 2 / (2 if whole[TIMES] == 2 else 1))
+    odds -= _log_odds(m, w, slot, whole)
+    alone = _log_odds(m, w, slot, first)
+    if not is_split:
+        _put_back(w, slot, first, slabs)
+    elif alone > -np.inf:
+        draw_slabs(m, w, slot, rng)
+    odds += alone + _log_odds(m, w, other, second)
+    is_two = _accepts(odds, rng) if is_split else not _accepts(-odds, rng)
+    if is_two and is_split:
+        draw_slabs(m, w, other, rng)
+    elif is_two:
+        _put_back(w, other, second, later_slabs)
+    else:
+        w.events[other, FORM] = NONE
+        _put_back(w, slot, whole, slabs)
+        if not is_split:
+            _log_odds(m, w, slot, whole)
+            draw_slabs(m, w, slot, rng)
+
+
+@compiled
+def _move_background(m: Model, w: Work, is_exchange: bool, rng: Generator) -> None:
+    """Two choices trade places, in one block or in a run of blocks from it on. An event may be born or die with that."""
+    first, part, old, n = _below(len(m.group), rng), _below(m.usual.shape[1], rng), w.old_background, m.gain.shape[2]
+    stop = first + 1 + (_below(len(m.group) - first, rng) if rng.random() < _OF_RUNS else 0)
+    group, weights, dies = m.group[first], w.row[2, : m.usual.shape[2]], rng.random() < 0.5
+    for choice in range(len(weights)):
+        weights[choice] = np.sqrt(m.usual[group, part, choice])
+    one, other, (slot, count) = w.background[first, part], pick(weights, rng), _any_slot(w, dies, rng)
+    if one == other or (is_exchange and (slot < 0 or not m.slot_forms[slot, NONE])):
+        return
+    odds, event, slabs = np.log(weights[one] / weights[other]), w.held[0], w.held_slabs[0]
+    if is_exchange and dies:
+        _take_out(w, slot, event, slabs)
+        odds += _log_drawn(n, event) + np.log(count) - _log_odds(m, w, slot, event)
+    odds -= log_background_prior(m, w, group, part)
+    for b in range(first, stop):
+        old[b] = w.background[b, part]
+        if m.group[b] == group and old[b] in (one, other):
+            odds -= log_evidence(m, w, b)
+            w.background[b, part], w.width[b] = one + other - old[b], 0
+            odds += log_evidence(m, w, b)
+    odds += log_background_prior(m, w, group, part)
+    if is_exchange and not dies:
+        _draw_event(n, 1 + _below(n, rng), event, rng)
+        odds += _log_odds(m, w, slot, event) - _log_drawn(n, event) - np.log(count + 1)
+    is_accepted = _accepts(odds, rng)
+    for b in range(first, first if is_accepted else stop):
+        w.background[b, part], w.width[b] = old[b], w.width[b] * (w.background[b, part] == old[b])
+    if is_exchange and is_accepted == dies:
+        w.events[slot, FORM] = NONE
+    elif is_exchange and dies:
+        _put_back(w, slot, event, slabs)
+    elif is_exchange:
+        draw_slabs(m, w, slot, rng)

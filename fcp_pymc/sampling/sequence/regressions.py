@@ -6,19 +6,22 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
+from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, RAMP, RETURN, SEASONS, TURN
 from fcp_pymc.common.checks import Array
-from fcp_pymc.models.events import EPISODE, FORM, GRADUAL, NONE, OUTLIER, RAMP, SLABS, START, STOP, TURN
 
-NOISE, DRIFT, SEASONS = range(3)
+# The parts of an event: its form, that of its recurrences or 0, the length of its rise, how many times it comes, and
+# the curves at which it does, in order.
+FORM, HOW, RISE, TIMES, STARTS = range(5)
 _RIDGE = 1e-13  # keeps a Gram matrix definite under rounding
 _TINY = 1e-300
 
 
-class Work(NamedTuple):
-    """The model's tables, and one chain's state. The series are the design's terms, slots, covariates and columns."""
+class Model(NamedTuple):
+    """The model's tables, as `Layout` describes them. The series are the design's terms, slots, covariates and columns."""
 
     edges: Array
     group: Array
+    pooled: Array
     design_variance: Array
     clock: Array
     carry: Array
@@ -26,55 +29,62 @@ class Work(NamedTuple):
     gain: Array
     usual: Array
     own: Array
+    log_rate: Array
+    log_trend: float
     log_count: Array
-    pace: Array
-    rate: Array
     margins: Array
     min_size: int
-    regressors: int  # the number of covariates
+    shortest_ramp: int
     slab_variance: Array
-    slab_weight: Array
-    slab_near: Array
-    inclusion: Array
+    slab_prior: Array
     leads: Array
-    extent_weight: Array
+    lead_chance: Array
+    style_weight: Array
+    odd: float
     slot_forms: Array
     slot_window: Array
-    lengths: Array  # (form, length): its prior, given the form
+    covariates: int
     log_determinant: Array  # (group, noise)
+
+
+class Work(NamedTuple):
+    # One chain's state.
+    events: Array
+    slabs: Array
+    background: Array
+    # Its series, whitened.
     white: Array  # (group, noise, series, curve)
     gram: Array  # (group, noise, series, series)
     is_fresh: Array  # (group, noise, slot): whether those two hold the slot's event
-    events: Array
-    background: Array
     # By block: the series that it uses, at their prior sd, and the Cholesky factor of their posterior precision.
     width: Array  # or 0, if the factor is out of date
     series: Array
     sd: Array
-    root: Array
+    root: Array  # (block, series, regressor)
+    diagonal: Array
     # Of the event that was weighed last.
     log_factors: Array  # (block, slab)
     factors: Array
-    mixed: Array  # (its slab, block)
-    mixture: Array  # (its slab, extent)
+    by_style: Array
     # Room to work in.
     row: Array
     held: Array
+    held_slabs: Array
     old_background: Array
 
 
 @compiled
-def hold(w: Work, slot: int, event: Array) -> None:
-    for part in range(len(event)):
-        event[part] = w.events[slot, part]
+def copy(source: Array, target: Array) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
 
 
 @compiled
-def locate(w: Work, slot: int, form: int, start: int, stop: int) -> None:
+def locate(w: Work, slot: int, event: Array) -> None:
     """Put an event in the slot, as yet in no block."""
-    for b in range(len(w.group)):
+    for b in range(w.slabs.shape[1]):
         set_slab(w, slot, b, 0)
-    w.events[slot, FORM], w.events[slot, START], w.events[slot, STOP] = form, start, stop
+    copy(event[: STARTS + event[TIMES]], w.events[slot])
     for group in range(w.is_fresh.shape[0]):
         for noise in range(w.is_fresh.shape[1]):
             w.is_fresh[group, noise, slot] = False
@@ -82,33 +92,53 @@ def locate(w: Work, slot: int, form: int, start: int, stop: int) -> None:
 
 @compiled
 def set_slab(w: Work, slot: int, b: int, slab: int) -> None:
-    if w.events[slot, SLABS + b] != slab:
-        w.events[slot, SLABS + b], w.width[b] = slab, 0
+    if w.slabs[slot, b] != slab:
+        w.slabs[slot, b], w.width[b] = slab, 0
 
 
 @compiled
-def _refresh(w: Work, group: int, noise: int, slot: int) -> None:
+def _trace(m: Model, event: Array, shape: Array) -> None:
+    """Each time that the event comes, it rises from where it was by 1, or falls back."""
+    n, starts, level, done = len(shape), event[STARTS : STARTS + event[TIMES]], 0.0, 0
+    for k in range(len(starts)):
+        first, stop, sign = starts[k], starts[k] + event[RISE], -1 if event[HOW] == RETURN and k % 2 else 1
+        if event[FORM] == RAMP and first:
+            first, stop = (
+                (first + (starts[k - 1] if k else 0)) // 2,
+                (first + (starts[k + 1] if k + 1 < len(starts) else n)) // 2,
+            )
+        elif event[FORM] in (TURN, RAMP):
+            stop = n
+        rise = m.clock[stop] - (m.clock[first] if event[FORM] in (GRADUAL, RAMP) else 0)
+        for i in range(done, stop):
+            shape[i] = level + (sign * (m.clock[i + 1] - m.clock[first]) / rise if i >= first else 0)
+        level, done = level + sign, stop
+    for i in range(done, n):
+        shape[i] = level
+
+
+@compiled
+def _refresh(m: Model, w: Work, group: int, noise: int, slot: int) -> None:
     """Whiten the shape of the slot's event by Kalman's filter, and take its products with the other series."""
     if w.is_fresh[group, noise, slot]:
         return
-    form, start, stop, n = w.events[slot, FORM], w.events[slot, START], w.events[slot, STOP], w.gain.shape[2]
-    terms, white, gram = w.design_variance.shape[3], w.white[group, noise], w.gram[group, noise]
-    rise = w.clock[n] if form == TURN else w.clock[stop] - w.clock[start] if form in (GRADUAL, RAMP) else 1.0
-    end, own, forecast = stop if form in (EPISODE, OUTLIER) else n, white[terms + slot], 0.0
-    for i in range(n):
-        error = (min((w.clock[i + 1] - w.clock[start]) / rise, 1.0) if start <= i < end else 0.0) - forecast
-        own[i] = error / w.deviation[group, noise, i]
-        forecast = w.carry[noise, i] * forecast + w.gain[group, noise, i] * error
+    terms, white, gram = m.design_variance.shape[3], w.white[group, noise], w.gram[group, noise]
+    own, forecast = white[terms + slot], 0.0
+    _trace(m, w.events[slot], own)
+    for i in range(len(own)):
+        error = own[i] - forecast
+        own[i] = error / m.deviation[group, noise, i]
+        forecast = m.carry[noise, i] * forecast + m.gain[group, noise, i] * error
         forecast *= abs(forecast) > _RIDGE**2  # subnormal numbers are slow
     w.is_fresh[group, noise, slot] = True
     for other in range(len(gram)):
         column = other - terms - len(w.events)
         if other < terms or (w.is_fresh[group, noise, other - terms] if column < 0 else gram[other, other] > 0):
-            gram[terms + slot, other] = gram[other, terms + slot] = _dot(own[start:], white[other, start:])
+            gram[terms + slot, other] = gram[other, terms + slot] = dot(own, white[other])
 
 
 @compiled
-def _dot(a: Array, b: Array) -> float:
+def dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -116,120 +146,138 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @compiled
-def _first_column(w: Work, b: int) -> int:
-    """Of the block's group."""
-    while b and w.group[b - 1] == w.group[b]:
-        b -= 1
-    return w.edges[b]
+def _variance(m: Model, w: Work, b: int, slot: int, slab: int) -> float:
+    return m.slab_variance[w.events[slot, FORM], w.background[b, NOISE], slab] * w.events[slot, TIMES]
 
 
 @compiled
-def factor(w: Work, b: int) -> int:
-    """Bring the block's factor up to date. Gives the place of its first own column among its series."""
-    if not w.width[b]:
-        group, noise, series, sd, root = w.group[b], w.background[b, NOISE], w.series[b], w.sd[b], w.root[b]
-        variances, width = w.design_variance[b, w.background[b, DRIFT], w.background[b, SEASONS]], 0
-        terms, room, gram = len(variances), len(w.events), w.gram[group, noise]
-        columns = terms + room + w.regressors
-        for at in range(columns + w.edges[b + 1]):
-            is_flat = at == 0 or terms + room <= at < columns or at >= columns + _first_column(w, b)
-            variance, slot = 1.0 * is_flat, at - terms
-            if 0 < at < terms:
-                variance = variances[at]
-            elif 0 <= slot < room and w.events[slot, SLABS + b]:
-                variance = w.slab_variance[w.events[slot, FORM], b, w.events[slot, SLABS + b]]
-                _refresh(w, group, noise, slot)
+def _choose_series(m: Model, w: Work, b: int) -> None:
+    variances, width = m.design_variance[b, w.background[b, DRIFT], w.background[b, SEASONS]], 0
+    terms, room, block = len(variances), len(w.events), 0
+    for at in range(terms + room + m.covariates + m.edges[b + 1]):
+        slot, column, variance = at - terms, at - terms - room - m.covariates, 1.0
+        if column >= 0:
+            block += column == m.edges[block + 1]
+            variance = 1.0 * (block == b or (m.group[block] == m.group[b] and not m.pooled[block]))
+        elif 0 < at < terms:
+            variance = variances[at]
+        elif 0 <= slot < room:
+            variance = _variance(m, w, b, slot, w.slabs[slot, b]) if w.events[slot, FORM] < NONE else 0.0
             if variance:
-                series[width], sd[width], width = at, np.sqrt(variance), width + 1
-        for i in range(width):
-            for j in range(i):
-                root[i, j] = (gram[series[i], series[j]] * sd[i] * sd[j] - _dot(root[i, :j], root[j, :j])) / root[j, j]
-            square, has_prior = gram[series[i], series[i]] * sd[i] ** 2, 0 < series[i] < terms + room
-            left = max(square - _dot(root[i, :i], root[i, :i]), 0.0)
-            root[i, i] = np.sqrt(left + _RIDGE * square + has_prior + _TINY)
-        w.width[b] = width
-    return w.width[b] - (w.edges[b + 1] - w.edges[b])
+                _refresh(m, w, m.group[b], w.background[b, NOISE], slot)
+        if variance:
+            w.series[b, width], w.sd[b, width], width = at, np.sqrt(variance), width + 1
+    w.width[b] = width
 
 
 @compiled
-def _freedom(w: Work, b: int, place: int) -> int:
-    """The curves, less the level, the covariates and the columns before this one."""
-    return w.gain.shape[2] - 1 - w.regressors - (w.edges[b + 1] - w.width[b] + place - _first_column(w, b))
+def factor(m: Model, w: Work, b: int) -> int:
+    """Bring the block's factor up to date. Gives the place of its first own column among its series."""
+    is_stale = not w.width[b]
+    if is_stale:
+        _choose_series(m, w, b)
+    first, given = w.width[b] - (m.edges[b + 1] - m.edges[b]), m.design_variance.shape[3] + len(w.events)
+    series, sd, root, gram = w.series[b], w.sd[b], w.root[b], w.gram[m.group[b], w.background[b, NOISE]]
+    for i in range(w.width[b] * is_stale):
+        count = min(i, first) if m.pooled[b] else i
+        for j in range(count):
+            root[i, j] = (gram[series[i], series[j]] * sd[i] * sd[j] - dot(root[i, :j], root[j])) / w.diagonal[b, j]
+        square, has_prior = gram[series[i], series[i]] * sd[i] ** 2, 0 < series[i] < given
+        w.diagonal[b, i] = np.sqrt(
+            max(square - dot(root[i, :count], root[i]), 0.0) + _RIDGE * square + has_prior + _TINY
+        )
+    return first
 
 
 @compiled
-def log_evidence(w: Work, b: int) -> float:
-    first, total, before = factor(w, b), 0.0, w.log_determinant[w.group[b], w.background[b, NOISE]] / 2
-    for i in range(w.width[b]):
+def _freedom(m: Model, w: Work, b: int, place: int) -> int:
+    """The curves, less the flat coefficients among the series before this place."""
+    given, flat = m.design_variance.shape[3] + len(w.events), 1
+    for at in w.series[b, :place]:
+        flat += at >= given
+    return m.gain.shape[2] - flat
+
+
+@compiled
+def _sharing(m: Model, b: int) -> int:
+    """The columns that have one σ."""
+    return m.edges[b + 1] - m.edges[b] if m.pooled[b] else 1
+
+
+@compiled
+def log_evidence(m: Model, w: Work, b: int) -> float:
+    first, total, before = factor(m, w, b), 0.0, m.log_determinant[m.group[b], w.background[b, NOISE]] / 2
+    count, freedom = _sharing(m, b), _freedom(m, w, b, first)
+    for i in range(w.width[b] - count + 1):
         if i >= first:
-            total -= before + _freedom(w, b, i) * np.log(w.root[b, i, i])
-        before += np.log(w.root[b, i, i])
+            own = w.diagonal[b, i : i + count]
+            total -= count * (before + (freedom - (i - first)) * np.log(dot(own, own)) / 2)
+        before += np.log(w.diagonal[b, i])
     return total
 
 
 @compiled
-def weigh_slabs(w: Work, b: int, slot: int) -> None:
+def weigh_slabs(m: Model, w: Work, b: int, slot: int) -> None:
     """The log Bayes factors for putting the slot's event in the block, by the matrix determinant lemma."""
-    first, group, noise = factor(w, b), w.group[b], w.background[b, NOISE]
-    _refresh(w, group, noise, slot)
-    at, root, solved, left = w.design_variance.shape[3] + slot, w.root[b], w.row[0], w.row[1]
-    products, width = w.gram[group, noise, at], w.width[b]
+    first, group, noise, count = factor(m, w, b), m.group[b], w.background[b, NOISE], _sharing(m, b)
+    _refresh(m, w, group, noise, slot)
+    at, solved, left, width = m.design_variance.shape[3] + slot, w.row[0], w.row[1], w.width[b]
+    products, last = w.gram[group, noise, at], width - count
     left[0] = products[at]
     for i in range(width):
-        solved[i] = (products[w.series[b, i]] * w.sd[b, i] - _dot(root[i, :i], solved)) / root[i, i]
-        left[i + 1] = max(left[i] - solved[i] ** 2, 0.0)
-    freedom = _freedom(w, b, first)
+        solved[i] = products[w.series[b, i]] * w.sd[b, i] - dot(w.root[b, i, : min(i, last)], solved)
+        if i < last:
+            solved[i] /= w.diagonal[b, i]
+            left[i + 1] = max(left[i] - solved[i] ** 2, 0.0)
+    own, freedom = w.diagonal[b, last:width], _freedom(m, w, b, first)
+    left[last + 1] = max(left[last] - dot(solved[last:width], solved[last:]) / dot(own, own), 0.0)
     for slab in range(1, w.log_factors.shape[1]):
-        variance, total = w.slab_variance[w.events[slot, FORM], b, slab], 0.0
+        variance, total = _variance(m, w, b, slot, slab), 0.0
         before = np.log(1 + variance * left[first])
-        for i in range(first, width):
+        for i in range(first, last + 1):
             after = np.log(1 + variance * left[i + 1])
             total, before = total - before - (freedom - (i - first)) * (after - before), after
-        w.log_factors[b, slab] = total / 2
+        w.log_factors[b, slab] = count * total / 2
 
 
 @compiled
-def draw_continuous(w: Work, weights: Array, sigma: Array, rng: Generator) -> None:
+def draw_continuous(m: Model, w: Work, weights: Array, sigma: Array, rng: Generator) -> None:
     """``weights`` is (column, series). Those of the terms and the events come in as draws from their prior."""
-    given, drawn = w.design_variance.shape[3] + len(w.events), w.row[0]
-    for b in range(len(w.group)):
-        first, root = factor(w, b), w.root[b]
+    given, drawn = m.design_variance.shape[3] + len(w.events), w.row[0]
+    for b in range(len(m.group)):
+        first, root, count = factor(m, w, b), w.root[b], _sharing(m, b)
         for place in range(first, w.width[b]):
-            column = w.series[b, place] - given - w.regressors
-            sigma[column] = root[place, place] / np.sqrt(2 * rng.standard_gamma(_freedom(w, b, place) / 2))
-            for i in range(place - 1, -1, -1):
+            column, regressors = m.edges[b] + place - first, min(place, w.width[b] - count)
+            sigma[column] = sigma[column - 1]
+            if place == regressors:
+                own, freedom = w.diagonal[b, place : place + count], count * _freedom(m, w, b, place)
+                sigma[column] = np.sqrt(dot(own, own) / (2 * rng.standard_gamma(freedom / 2)))
+            for i in range(regressors - 1, -1, -1):
                 total = root[place, i] + sigma[column] * rng.standard_normal()
-                for j in range(i + 1, place):
+                for j in range(i + 1, regressors):
                     total -= root[j, i] * drawn[j]
-                drawn[i], at = total / root[i, i], w.series[b, i]
+                drawn[i], at = total / w.diagonal[b, i], w.series[b, i]
                 weights[column, at] = drawn[i] / (sigma[column] if 0 < at < given else 1.0)
 
 
 @compiled
-def log_continuous(w: Work, weights: Array, sigma: Array) -> float:
+def log_continuous(m: Model, w: Work, weights: Array, sigma: Array) -> float:
     """The log density of the columns, the terms and the effects, given all else."""
-    given, total, residual = w.design_variance.shape[3] + len(w.events), 0.0, w.row[0]
-    for b in range(len(w.group)):
-        first, root = factor(w, b), w.root[b]
+    given, total, own = m.design_variance.shape[3] + len(w.events), 0.0, w.row[0]
+    for b in range(len(m.group)):
+        first, root = factor(m, w, b), w.root[b]
         for place in range(first, w.width[b]):
-            column = w.series[b, place] - given - w.regressors
-            squares = _dot(weights[column, 1:given], weights[column, 1:given])
-            for i in range(place):
-                at = w.series[b, i]
-                residual[i] = -weights[column, at] / (1.0 if 0 < at < given else sigma[column])
-                squares -= (0 < at < given) * residual[i] ** 2  # the factor holds this one's prior
-            residual[place] = 1 / sigma[column]
-            for j in range(place + 1):
-                squares += _dot(root[j : place + 1, j], residual[j:]) ** 2
-            squares += w.log_determinant[w.group[b], w.background[b, NOISE]]
-            total -= squares / 2 + w.gain.shape[2] * np.log(sigma[column])
+            column, regressors = m.edges[b] + place - first, min(place, w.width[b] - _sharing(m, b))
+            squares = dot(weights[column, 1:given], weights[column, 1:]) + (w.diagonal[b, place] / sigma[column]) ** 2
+            for i in range(regressors - 1, -1, -1):
+                has_prior = 0 < w.series[b, i] < given
+                own[i] = weights[column, w.series[b, i]] / (1.0 if has_prior else sigma[column])
+                error = (
+                    root[place, i] / sigma[column]
+                    - w.diagonal[b, i] * own[i]
+                    - dot(root[i + 1 : regressors, i], own[i + 1 :])
+                )
+                squares += error**2 - has_prior * own[i] ** 2  # the factor holds this one's prior
+            squares += m.log_determinant[m.group[b], w.background[b, NOISE]]
+            total -= squares / 2 + m.gain.shape[2] * np.log(sigma[column])
     return total
-
-
-@compiled
-def count_of(w: Work, below: int = NONE) -> int:
-    """Of the events whose form comes before that one."""
-    count = 0
-    for slot in range(len(w.events)):
-        count += w.events[slot, FORM] < below
-    return count

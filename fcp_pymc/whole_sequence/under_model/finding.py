@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.wavelets.basis import wavelet_basis
@@ -19,7 +18,7 @@ from fcp_pymc.whole_sequence.under_model.search import Search
 from fcp_pymc.whole_sequence.under_model.standardising import standardised
 
 
-def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], verify: Sampling | None) -> Findings:
+def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], verify: bool) -> Findings:
     if engine.extension.joint:
         raise InputError(
             f"The model {engine.extension.name!r} is joint, and the calibrated method weighs each coefficient's "
@@ -47,11 +46,11 @@ def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], 
     if is_pinned := bool((np.diff([change.index for change in changes]) < search.shortest).any()):
         changes = [replace(change, pinned=mode) for change, mode in zip(changes, search.changes, strict=True)]
     check = None
-    if verify is not None:
+    if verify:
         from fcp_pymc.whole_sequence.under_model.verification import Allowances, check_under_model  # which loads PyMC
 
         allowed = Allowances(count is not None, count is not None or len(changes) == most, is_pinned)
-        check = partial(check_under_model, evidence, search, allowed, verify)
+        check = partial(check_under_model, evidence, search, allowed)
     summary = summarise(changes, positions := positions_of(changes, n), kept, levels, shifts)
     return Findings(
         *order_by_contrast(summary, positions),

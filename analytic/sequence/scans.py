@@ -1,0 +1,97 @@
+"""Quick looks at the columns, which tell the chains where to start and where to try first."""
+
+import numpy as np
+
+from analytic.arrays import Array
+from analytic.sequence_terms import FORM, REPEAT, RETURN, SLABS, START, STEP, STOP, Layout
+
+_WIDTHS = (1, 3, 6, 12, 30, 200)  # of the stretches whose means are compared
+_MOST_STANDING_OUT = 12.0  # nats
+_LARGEST = 1e6  # times the noise, which keeps the sums' digits
+_SHORT, _JUMP, _MOST_JUMPS = 4, 2.3, 50  # curves on each side of a jump, its t statistic, and their number in a start
+_ONE_SD = 0.68  # the quantile of a normal variable's size
+_CURVES_A_COLUMN, _MOST_COLUMNS = 3, 48  # in the search for directions that persist
+
+
+def _columns(layout: Layout) -> Array:
+    """Less a guess at the covariates and seasons, and in units of their noise."""
+    x, degrees = layout.columns, np.flatnonzero(layout.design_variance[0, :, 0].any(axis=0)).max(initial=0)
+    if (known := np.c_[layout.covariates, layout.design[:, degrees + 1 :]]).size:
+        known = known / (np.ptp(known, axis=0) + np.finfo(float).tiny)
+        x = x - known @ np.linalg.lstsq(np.diff(known, axis=0), np.diff(x, axis=0), 1 / _LARGEST)[0]
+    weights = (layout.scale[0] * layout.stray[0]) ** -2
+    x = (x - weights @ x / weights.sum()) / layout.stray[0, :, None]
+    noise = np.abs(np.diff(x, axis=0)).mean(axis=0) * np.sqrt(np.pi) / 2
+    return np.clip(x / (noise + np.finfo(float).tiny), -_LARGEST, _LARGEST)
+
+
+def standing_out(layout: Layout) -> Array:
+    """By curve: roughly the odds of an edge. A stretch is held against the next and against all, in each block."""
+    n, widths = len(layout.columns), np.diff(layout.edges)
+    sums, weights = np.cumsum(np.vstack([0 * layout.columns[0], _columns(layout)]), axis=0), np.zeros(n + 1)
+    degrees = np.r_[widths, np.cumsum(widths)]
+
+    def odds(contrasts: Array) -> Array:
+        squares = np.add.reduceat(contrasts * contrasts, layout.edges[:-1], axis=1)
+        squares = np.c_[squares, np.cumsum(squares, axis=1)]
+        ratio = np.maximum(squares / np.maximum(np.median(squares, axis=0), degrees), 1)
+        return np.exp(np.minimum((degrees * (ratio - 1 - np.log(ratio))).max(axis=1) / 2, _MOST_STANDING_OUT))
+
+    before = np.arange(1, n)[:, None]
+    weights[1:n] = odds(sums[1:n] / np.sqrt(before * (n - before) / n))
+    for width in (width for width in _WIDTHS if 4 * width <= n):
+        stretches = (sums[width:] - sums[:-width]) / np.sqrt(2 * width)
+        weights[width:-width] += odds(stretches[width:] - stretches[:-width]) / np.sqrt(width)
+        if 1 < width < _WIDTHS[-1]:
+            of_episodes = odds(np.sqrt(2) * stretches) / width
+            weights[width:] += of_episodes
+            weights[:-width] += of_episodes
+    return np.sqrt(weights[:n])  # flatter, as those odds are rough
+
+
+def crowded_starts(layout: Layout) -> list[Array]:
+    """Steps in the direction that persists most: each its own, and as one that repeats. And as one that is undone in
+    turn, in that direction and the next.
+
+    Many alike would hide one another, if they were added one by one.
+    """
+    n, width = len(layout.columns), max(_SHORT, layout.min_size)
+    count = min(layout.edges[np.count_nonzero(layout.group == 0)], n // _CURVES_A_COLUMN + 1, _MOST_COLUMNS)
+    x = np.linalg.qr(_columns(layout)[:, :count])[0]
+    sums = np.cumsum(np.vstack([0 * x[0], x]), axis=0)
+    stretches = sums[width:] - sums[:-width]
+    axes = np.linalg.eigh(stretches.T @ stretches)[1][:, ::-1]
+    jumps = np.zeros(n + 1)
+    jumps[width:-width] = (stretches[width:] - stretches[:-width]) @ axes[:, 0]
+    edges = _peaks(np.abs(jumps), width, _JUMP * np.sqrt(width) * np.quantile(np.abs(np.diff(x @ axes[:, 0])), _ONE_SD))
+    starts = [(STEP, edges), (REPEAT, edges[jumps[edges] * jumps[edges].sum() > 0])]
+    starts += [(RETURN, _crossings(stretches @ axis, width)) for axis in axes.T[:2]]
+    return [_as_rows(layout, form, edges) for form, edges in starts]
+
+
+def _peaks(sizes: Array, width: int, least: float) -> Array:
+    edges = list[int]()
+    while sizes.max() > least and len(edges) < _MOST_JUMPS:
+        edges.append(at := int(sizes.argmax()))
+        sizes[max(at - width, 0) : at + width + 1] = 0
+    return np.array(sorted(edges), int)
+
+
+def _crossings(means: Array, width: int) -> Array:
+    """Of 0, by running means. Two that are close undo each other."""
+    edges = list[int]()
+    for at in np.flatnonzero(np.diff(means > 0)) + (width + 1) // 2:
+        if edges and at - edges[-1] < width:
+            edges.pop()
+        elif width <= at < len(means):
+            edges.append(at)
+    return np.array(edges[: _MOST_JUMPS * _MOST_JUMPS], int)
+
+
+def _as_rows(layout: Layout, how: int, edges: Array) -> Array:
+    rows = np.zeros((len(edges) * (layout.log_rate[STEP, 0, 0] > -np.inf), SLABS + len(layout.group)), np.int64)
+    rows[:, START] = rows[:, STOP] = edges[: len(rows)]
+    rows[:, SLABS:] = (layout.group == 0) * np.where(layout.pooled, 1, layout.slab_prior.shape[2] // 3)
+    if how != STEP and layout.log_rate[STEP, how, 1] > -np.inf:
+        rows[1:, FORM], rows[1:, STOP], rows[1:, SLABS:] = how, rows[:1, START], 0
+    return rows if how != RETURN or rows[1:, FORM].all() else rows[:_MOST_JUMPS]

@@ -1,0 +1,101 @@
+"""The model of a whole sequence in plain, dense algebra: the statement that `analytic.sequence` is tested against.
+
+Let V be a block's covariance over time, from its noise, bend, seasons and events. Let X hold the regressors of a column
+y that have flat priors: the constant, the covariates and the columns before it, p in all. With the coefficients and σ
+integrated out, d columns that share one σ have the evidence
+
+    (|V| |XᵀV⁻¹X|)^(-d / 2) (Σ rᵀV⁻¹r)^(-d (n - p) / 2)
+
+where r is a column's residual from X. Events are rows as in `sequence_terms`. A call costs n³.
+"""
+
+import numpy as np
+
+from analytic.arrays import Array, log
+from analytic.sequence_terms import (
+    DRIFT,
+    FORM,
+    GRADUAL,
+    KIND_OF_FORM,
+    NOISE,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SEASONS,
+    SLABS,
+    START,
+    STOP,
+    TURN,
+    Layout,
+)
+
+
+def shapes(layout: Layout, events: Array) -> Array:
+    """(curve, event). An event's has its recurrences, whose own are 0."""
+    clock, n, columns = layout.clock, len(layout.columns), np.zeros((len(events), len(layout.columns)))
+    for shape, (form, start, stop) in zip(columns, events[:, :SLABS], strict=True):
+        again = _recurrences(events, start)
+        edges = np.r_[start, again[:, START]]
+        levels = np.cumsum(np.r_[0, 1, np.where(again[:, FORM] == RETURN, (-1) ** np.arange(1, len(edges)), 1)])
+        if form == TURN or not start:
+            shape[:] = np.maximum(clock[1:] - clock[start], 0) / clock[-1]
+        elif form in (GRADUAL, RAMP):
+            knots = [start, stop] if form == GRADUAL else (np.r_[0, edges] + np.r_[edges, n]) // 2
+            shape[:] = np.interp(clock[1:], clock[knots], levels)
+        elif form not in (RETURN, REPEAT):
+            shape[:] = levels[np.searchsorted(edges, np.arange(n), "right")]
+    return columns.T
+
+
+def _recurrences(events: Array, start: int) -> Array:
+    own = events[np.isin(events[:, FORM], (RETURN, REPEAT)) & (events[:, STOP] == start), :SLABS]
+    return own[np.argsort(own[:, START])]
+
+
+def noise_covariance(layout: Layout, group: int, choice: int) -> Array:
+    """The AR(1) runs at every step of time, and an absent curve has the scale of the next."""
+    (phi, share), scale, times = layout.noise[choice], layout.scale[group], layout.clock[1:].astype(int) - 1
+    steps = np.arange(times[-1] + 1)
+    carried = np.tril(phi ** np.abs(steps[:, None] - steps)) * scale[np.searchsorted(times, steps)]
+    carried[:, 0] /= np.sqrt(1 - phi**2)
+    return share * carried[times] @ carried[times].T + np.diag((layout.stray[group] ** 2 - share) * scale**2)
+
+
+def covariance(layout: Layout, b: int, events: Array, background: Array) -> Array:
+    """V, for a block with this ``background``."""
+    u, design = shapes(layout, events), layout.design
+    edges = 1 + (np.isin(events[:, FORM], (RETURN, REPEAT)) & (events[:, STOP] == events[:, START, None])).sum(axis=1)
+    of_events = u * edges * layout.slab_variance[events[:, FORM], background[NOISE], events[:, SLABS + b]] @ u.T
+    of_design = design * layout.design_variance[b, background[DRIFT], background[SEASONS]] @ design.T
+    return noise_covariance(layout, layout.group[b], background[NOISE]) + of_design + of_events
+
+
+def log_evidence(layout: Layout, b: int, events: Array, background: Array) -> float:
+    """Of one block, up to a constant."""
+    root, total = np.linalg.cholesky(covariance(layout, b, events, background)), 0.0
+    block = np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
+    own, may_regress = np.flatnonzero(block == b), (layout.group[block] == layout.group[b]) & ~layout.pooled[block]
+    for sharing in [own] if layout.pooled[b] else own[:, None]:
+        before = layout.columns[:, may_regress & (np.arange(len(block)) < sharing[0])]
+        x = np.linalg.solve(root, np.c_[np.ones(len(root)), layout.covariates, before])
+        y = np.linalg.solve(root, layout.columns[:, sharing])
+        squares = np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum()
+        log_determinant = 2 * np.log(root.diagonal()).sum() + np.linalg.slogdet(x.T @ x)[1]
+        total -= len(sharing) * (log_determinant + (len(x) - x.shape[1]) * np.log(squares)) / 2
+    return total
+
+
+def log_prior(layout: Layout, events: Array) -> float:
+    """Of events that lie far enough apart, with their slabs, up to a constant."""
+    total, own = 0.0, events[~np.isin(events[:, FORM], (RETURN, REPEAT))]
+    for form, start, stop in own[:, :SLABS]:
+        again = _recurrences(events, start)
+        how, length = (again[0, FORM], len(again)) if len(again) else (0, stop - start)
+        total += layout.log_rate[form, how, length] if start else layout.log_trend
+    for kind, by_block in enumerate(layout.slab_prior):
+        slabs = own[np.take(KIND_OF_FORM, own[:, FORM]) == kind, SLABS:]
+        by_style = by_block[np.arange(len(by_block)), slabs].prod(axis=1) / layout.lead_chance[kind]
+        by_style *= (slabs * layout.leads[kind]).any(axis=1, keepdims=True)
+        by_style = (1 - layout.odd) * by_style + layout.odd * (by_style @ layout.style_weight)[:, None]
+        total += layout.log_count[kind, len(slabs)] + log(by_style.prod(axis=0) @ layout.style_weight)
+    return float(total)

@@ -1,0 +1,212 @@
+"""A `SequencePrior` as arrays for given columns, for the closed form and its PyMC twin alike."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.arrays import Array, InputError, as_floats, as_series, log
+from analytic.sequence_terms import (
+    DRIFT,
+    FORMS,
+    GRADUAL,
+    KIND_OF_FORM,
+    KINDS,
+    NOISE,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SEASONS,
+    SPREAD,
+    STEP,
+    TURN,
+    WANDERING,
+    Layout,
+)
+
+# The grids on which sizes are summed, as squared t statistics. Where an event is plain, a coarse grid loses nothing.
+_SLABS = np.array([0.5, 2, 8, 32, 128, 512, 4e3, 1e5, 1e8, 1e12])
+_BEND_SIZES = np.array([30, 300, 3e3, 1e5, 1e8])
+_REACHES = np.array([1.5, 3, 8])  # degrees: a bend one way, an S, and a few waves
+_SCATTER = 0.7  # of a block's slab about that of the event's style, in steps of the grid
+_SHARING = 0.75  # d columns divide a size by this power of d: between keeping it, and keeping it as plain
+_OF_GRADUAL = 8.0  # times a step's variance: a smaller one could not show that it is gradual
+_OF_RAMPS = np.array([0.4, 0.45, 0.15])  # the shares that come once, that return, and that repeat
+
+
+def lay_out(
+    prior: Any,
+    x: ArrayLike,
+    *,
+    scale: ArrayLike | None = None,
+    stray: ArrayLike | None = None,
+    sizes: ArrayLike | None = None,
+    seasons: ArrayLike | None = None,
+    blocks: Sequence[int] | None = None,
+    pooled: int = 0,
+    covariates: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    level: ArrayLike | None = None,
+) -> Layout:
+    x = as_series(x)
+    x = x.reshape(n := len(x), -1)
+    sizes, seasons, level = _by_curve(sizes, "sizes", n), _by_curve(seasons, "seasons", n), _by_curve(level, "level", n)
+    scale, stray = _factors(scale, "scale", n), _factors(stray, "stray", n)
+    if stray.min() < 1:
+        raise InputError("stray must be at least 1 for each curve.")
+    widths = dyadic(x.shape[1]) if blocks is None else list(blocks)
+    if not all(isinstance(width, Integral) and width > 0 for width in widths) or sum(widths) != x.shape[1]:
+        raise InputError(f"blocks must be whole numbers that add up to the {x.shape[1]} columns, but is {blocks}.")
+    if not (isinstance(pooled, Integral) and 0 <= pooled < len(widths)):
+        raise InputError(f"pooled must be a whole number under that of the {len(widths)} blocks, but is {pooled!r}.")
+    covariates, clock = _centred(_by_curve(covariates, "covariates", n)), _clock(times, n)
+    counts = [len(widths) - pooled, pooled, len(dyadic(sizes.shape[1]))]
+    if max(sum(widths[: counts[0]]), sizes.shape[1]) > (most := n - 2 - covariates.shape[1]):
+        raise InputError(f"{n} curves cannot tell the noise of so many columns; keep at most {most}.")
+    group, widths = np.repeat([0, 0, 1], counts), widths + dyadic(sizes.shape[1])
+    along, noise = 2 * (clock[1:] - 1) / (clock[-1] - 1) - 1, np.array([(row.phi, row.share) for row in prior.noise])
+    return Layout(  # in C's order throughout, for which the loops are compiled
+        columns=np.ascontiguousarray(np.c_[x, sizes]),
+        edges=np.cumsum([0, *widths]),
+        group=group,
+        pooled=np.repeat([False, True, False], counts),
+        scale=np.array([scale, np.ones(n)]),
+        stray=np.array([stray, np.ones(n)]),
+        clock=clock,
+        covariates=np.ascontiguousarray(covariates),
+        design=np.ascontiguousarray(np.c_[np.polynomial.legendre.legvander(along, prior.degree), seasons, level]),
+        noise=noise,
+        min_size=prior.min_size,
+        shortest_ramp=prior.longest_rise // 2,
+        odd=prior.size.odd,
+        slab_variance=np.multiply.outer(_units(noise, n, clock[-1]), np.r_[0, _SLABS]),
+        **_rates(prior, n, has_sizes=sizes.size > 0),
+        **_styles(prior, group, np.array(widths)),
+        **_backgrounds(prior, group, np.array(widths), n, seasons.shape[1], level.shape[1]),
+    )
+
+
+def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
+    """Each kind of change has a count of its own, in which the chance of one more has a beta prior."""
+    forms, count, rises = prior.forms, np.arange(n + 1.0), np.arange(2, min(prior.longest_rise, n) + 1)
+    shares = np.zeros((len(FORMS), len(FORMS)))
+    shares[[STEP, GRADUAL, TURN, SPREAD], 0] = forms.step, forms.gradual, forms.turn, forms.spread * has_sizes
+    shares[STEP, [RETURN, REPEAT]] = forms.episode * (1 - prior.repeats), forms.episode * prior.repeats
+    shares *= prior.odds / (1 + prior.odds) / sum(forms)
+    shares[RAMP, [0, RETURN, REPEAT]] = prior.ramps * _OF_RAMPS
+    by_length = np.full((*shares.shape, n + 1), -np.inf)
+    by_length[[STEP, TURN, SPREAD, RAMP], 0, 0] = 0
+    by_length[GRADUAL, 0, rises] = np.log(rises**-0.5 / (rises**-0.5).sum())
+    # So many recurrences have the chance 1 / (j (j + 1)). They and their event lie anywhere, in any order.
+    by_length[:, 1:, 1:] = np.cumsum(np.log((count[1:] + 1) / n)) - np.log(count[1:] * (count[1:] + 1))
+    first = np.bincount(KIND_OF_FORM, shares.sum(axis=1))[: len(KINDS), None]
+    another = (prior.firmness + count / np.where(first > 0, first, 1)) / (prior.firmness + count)
+    margins = np.zeros(len(FORMS), int)
+    margins[[GRADUAL, TURN, SPREAD]] = prior.margin
+    return {
+        "log_rate": by_length + log(shares / n)[..., None],
+        "log_trend": float(log(prior.slow.trend / (1 - prior.slow.trend))),
+        "log_count": np.pad(np.cumsum(np.log((count + 1) * another), axis=1), ((0, 1), (1, 0))),
+        "margins": margins.clip(prior.min_size),
+    }
+
+
+def _units(noise: Array, n: int, span: float) -> Array:
+    """(form, noise): the variance of a lone event's estimate, from the noise's spectrum, on average over its place."""
+    frequency, (phi, share) = np.pi * np.arange(1, n) / n, noise.T[..., None]
+    precision = 1 / (share / (1 + phi**2 - 2 * phi * np.cos(frequency)) + 1 - share) / n
+    of_step = (2 * np.sin(frequency / 2)) ** -2
+    units = np.tile(1 / (precision @ of_step), (len(FORMS), 1))
+    units[GRADUAL] *= _OF_GRADUAL
+    units[RAMP] = 1 / (precision[:, 0] * of_step[0])
+    units[TURN] = span**2 / (precision * of_step**2)[:, min(1, n - 2) :].sum(axis=1)  # beyond a straight line
+    return units
+
+
+def _styles(prior: Any, group: Array, widths: Array) -> dict[str, Array]:
+    """A size is shared within each block, or among all as far as the last is sure to take part."""
+    sizes = np.r_[prior.size.least, _SLABS[2 * prior.size.least < _SLABS]]
+    first, last, weights = np.array(prior.extents).T
+    inclusion, sharing = np.empty((2, len(group), len(weights)))
+    for own in (group == 0, group == 1):
+        inclusion[own] = np.linspace(first, last, own.sum())
+        sharing[own] = widths[own, None] ** (1 - last) * widths[own].sum() ** last
+    wanted = np.interp(np.log(sizes / sharing[..., None] ** _SHARING), np.log(_SLABS), range(len(_SLABS)))
+    near = np.exp(-0.5 * np.square((np.arange(len(_SLABS))[:, None, None] - wanted[:, None]) / _SCATTER))
+    near /= near.sum(axis=1, keepdims=True)
+    leads = (group == 1) == (np.arange(len(KINDS) + 1) == KIND_OF_FORM[SPREAD])[:, None]
+    inclusion = inclusion * leads[..., None]
+    inclusion[KIND_OF_FORM[STEP], group == 1] = prior.with_spread
+    inclusion = np.repeat(inclusion, len(sizes), axis=2)[:, :, None]
+    slab_prior = np.concatenate([1 - inclusion, inclusion * near.reshape(len(group), len(_SLABS), -1)], axis=2)
+    lead_chance = 1 - (1 - inclusion[:, :, 0] * leads[..., None]).prod(axis=1)
+    weight = np.outer(weights, sizes**-prior.size.tail).ravel()
+    return {
+        "slab_prior": np.ascontiguousarray(slab_prior),
+        "leads": leads,
+        "lead_chance": np.where(lead_chance > 0, lead_chance, 1),
+        "style_weight": weight / weight.sum(),
+    }
+
+
+def _backgrounds(prior: Any, group: Array, widths: Array, n: int, seasonal_terms: int, levels: int) -> dict[str, Array]:
+    degrees = np.arange(prior.degree + 1)
+    falls = np.exp(-(degrees**2 - 1) / _REACHES[:, None] ** 2) * (2 * degrees + 1) / n * (degrees > 0)
+    bends = np.vstack([0 * degrees, *np.multiply.outer(_BEND_SIZES, falls)])
+    of_bends = np.repeat(_BEND_SIZES**-prior.slow.tail, len(_REACHES))
+    seasons = np.array(prior.seasons if seasonal_terms else [(0, 1)])  # or there is nothing to choose
+    variance = np.zeros((len(group), len(bends), len(seasons), len(degrees) + seasonal_terms + levels))
+    variance[..., : len(degrees)] = bends[:, None]
+    variance[..., len(degrees) :] = seasons[:, :1]
+    variance /= np.sqrt(widths)[:, None, None, None]
+    variance[..., len(degrees) + seasonal_terms :] = prior.follows_level * group[:, None, None, None]
+
+    usual, (phi, _, of_noise) = (
+        np.zeros((2, 3, max(len(prior.noise), len(bends), len(seasons)))),
+        np.array(prior.noise).T,
+    )
+    usual[:, NOISE, : len(phi)], usual[:, SEASONS, : len(seasons)] = of_noise, seasons[:, 1]
+    usual[0, DRIFT, : len(bends)] = np.r_[1 - prior.slow.bend, prior.slow.bend * of_bends / of_bends.sum()]
+    of_sizes = usual[1]
+    of_sizes[NOISE, 1 : len(phi)] *= prior.steady_sizes * (phi[1:] < WANDERING)
+    of_sizes[SEASONS, 1:] *= prior.steady_sizes
+    of_sizes[~of_sizes.any(axis=1), 0] = 1
+    usual /= usual.sum(axis=2, keepdims=True)
+    own = prior.alike * np.eye(usual.shape[2]) + (1 - prior.alike) * usual[:, :, None]
+    return {"design_variance": variance, "usual": usual, "own": own}
+
+
+def dyadic(count: int) -> list[int]:
+    """Blocks of 1, 1, 2, 4, ... columns, as wavelet levels are."""
+    return np.diff(sorted({0, count, *(2**level for level in range(count.bit_length()))})).tolist()
+
+
+def _factors(values: ArrayLike | None, name: str, n: int) -> Array:
+    factors = np.ones((n, 1)) if values is None else _by_curve(values, name, n)
+    if factors.shape[1] != 1 or not (factors > 0).all():
+        raise InputError(f"{name} must hold one positive number for each curve.")
+    return factors[:, 0]
+
+
+def _by_curve(values: ArrayLike | None, name: str, n: int) -> Array:
+    array = np.empty((n, 0)) if values is None else as_floats(values, name)
+    if array.ndim not in (1, 2) or len(array) != n or not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, with a row for each of the {n} curves, but has shape {array.shape}.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _centred(covariates: Array) -> Array:
+    covariates = covariates - covariates.mean(axis=0)
+    spans = np.ptp(covariates, axis=0)
+    if spans.size and not (spans.all() and np.linalg.matrix_rank(covariates / spans) == len(spans)):
+        raise InputError("One of the covariates is constant, or follows from the others; leave it out.")
+    return covariates
+
+
+def _clock(times: ArrayLike | None, n: int) -> Array:
+    times = np.arange(float(n))[:, None] if times is None else _by_curve(times, "times", n)
+    if times.shape[1] != 1 or (np.diff(times[:, 0]) < 1).any():
+        raise InputError("times must hold one number for each curve, and rise by at least 1 from each to the next.")
+    return np.r_[0, times[:, 0] - times[0, 0] + 1]

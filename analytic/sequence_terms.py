@@ -1,0 +1,48 @@
+"""The terms of the model of a whole sequence, as its closed form and its PyMC twin both number them."""
+
+from typing import NamedTuple
+
+from analytic.arrays import Array
+
+# A ramp is a step that is spread out, from the middle of the stretch before it to that of the one after. It is no
+# change. One at the first curve is a straight trend. A step or a ramp may recur: it is undone and made again in turn,
+# or else repeated.
+FORMS = ("step", "gradual", "return", "turn", "spread", "ramp", "repeat")
+STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, REPEAT, NONE = range(len(FORMS) + 1)
+KINDS = ("step", "slope", "spread")
+KIND_OF_FORM = (0, 0, 0, 1, 2, len(KINDS), 0)  # ramps have a kind to themselves
+# The parts of an event's row. Each recurrence has a further row, which starts there, and has the start of the event
+# itself as its stop.
+FORM, START, STOP, SLABS = range(4)
+NOISE, DRIFT, SEASONS = range(3)
+WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
+
+
+class Layout(NamedTuple):
+    """The data and the prior as arrays. A style is a size and an extent, which the events of one kind share."""
+
+    columns: Array  # (curve, column): those of the mean, then the sizes
+    edges: Array  # block b has the columns from edges[b] to edges[b + 1]
+    group: Array  # (block): 0 for the mean, 1 for sizes
+    pooled: Array  # (block): whether its columns share one σ, and are regressed on no pooled column
+    scale: Array  # (group, curve)
+    stray: Array  # (group, curve): a further factor on the scale, by noise that the next curve does not inherit
+    clock: Array  # (curve + 1): the steps of time that have passed before each curve's own, and in all
+    covariates: Array  # (curve, covariate), less their means. Their effects have flat priors
+    design: Array  # (curve, term): Legendre's polynomials, the seasons, and the level that the sizes may follow
+    design_variance: Array  # (block, drift, seasons, term). The level's is not used, as its prior is flat
+    noise: Array  # (choice, [φ, share])
+    usual: Array  # (group, [noise, drift, seasons], choice): the prior of the usual choice
+    own: Array  # (group, [noise, drift, seasons], usual choice, a block's choice)
+    log_rate: Array  # (form, that of its recurrences or 0, their number or its length): of an event at given curves
+    log_trend: float  # the same, for a trend
+    log_count: Array  # (kind, events): the log of a factor on their rates
+    margins: Array  # (form): the fewest curves before and after an event
+    min_size: int
+    shortest_ramp: int
+    slab_variance: Array  # (form, noise, slab), where slab 0 is the spike
+    slab_prior: Array  # (kind, block, slab, style)
+    leads: Array  # (kind, block): at least one of these blocks takes part
+    lead_chance: Array  # (kind, style): that one does, but for that condition
+    style_weight: Array  # (style)
+    odd: float  # the chance that an event draws a style of its own

@@ -1,0 +1,77 @@
+"""The columns in which a step is a change in spread: the logs of the sizes of the curves' residuals."""
+
+import numpy as np
+
+from fcp_pymc.common.checks import Array
+
+_FLOOR = 0.3  # of the usual size, added to each, whose log would otherwise have a long lower tail
+_OF_NEIGHBOURS = np.sqrt(1.5)  # the size of a curve less the mean of two others
+_CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves and a roughness
+_SIZE_QUANTILES = (0.04, 0.7, 0.96)  # sizes are held within the outer two, so that an outlier is no change in spread
+_ALIKE = 1e-3  # a column of sizes must add so much to the others
+_TIED = 1e-7  # of the usual size: a smaller residual is rounding error
+# Two neighbours, and a handicap on the distance to their mean. Two on one side may be near a curve by chance.
+_PAIRS = (((-1, 1), _OF_NEIGHBOURS), ((-2, -1), 3.0), ((1, 2), 3.0))
+
+
+def sizes_of(white: Array, y: Array, basis: Array, window: int) -> Array:
+    """``white`` @ ``basis`` stands for the points ``y``.
+
+    A residual is the curve less the nearest of: the median of those before it, that of those after, and the mean of two
+    next to it. So neither a step nor a slope nor a random walk counts as noise.
+    """
+    n, rows = len(white), np.arange(len(white))
+    width = min(window, (n // 2 - 1) // 2 * 2 + 1)
+    starts, medians = np.array([rows - width, rows + 1]), _running_median(white, width)
+    starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
+    squares = [_squares(white - medians[each]) for each in starts]
+    nearest, distance = np.argmin(squares, axis=0), np.min(squares, axis=0)
+    residuals, least = y - medians[starts[nearest, rows]] @ basis, distance.copy()
+    for offsets, handicap in _PAIRS:
+        own = _squares(_less_neighbours(white, rows, *offsets))
+        is_nearer = (handicap**2 * own < least) & ((rows + offsets[1] < n) | (offsets[0] < 0))
+        is_nearer &= (rows + offsets[0] >= 0) | (offsets[1] > 0)
+        distance[is_nearer], least[is_nearer] = own[is_nearer], handicap**2 * own[is_nearer]
+        residuals[is_nearer] = _less_neighbours(y, rows[is_nearer], *offsets)
+    return _logs(residuals, np.sqrt(distance))
+
+
+def local_level(means: Array, window: int) -> Array:
+    """Their running median, centred."""
+    width = min(window, len(means) // 2 * 2 - 1)
+    level = _running_median(np.pad(means, width // 2, "reflect")[:, None], width)[:, 0]
+    return level - level.mean()
+
+
+def _squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def _running_median(x: Array, width: int) -> Array:
+    """Of each whole window down each column."""
+    from scipy.ndimage import median_filter  # whose form for one dimension is by far the fastest
+
+    medians = median_filter(x.T.ravel(), width).reshape(x.shape[::-1]).T
+    return np.ascontiguousarray(medians[width // 2 : len(x) - width // 2])
+
+
+def _less_neighbours(x: Array, rows: Array, first: int, second: int) -> Array:
+    last = len(x) - 1
+    one, other = (x[last - np.abs(last - np.abs(rows + offset))] for offset in (first, second))
+    return (x[rows] - (one + other) / 2) / _OF_NEIGHBOURS
+
+
+def _logs(residuals: Array, distance: Array) -> Array:
+    """Of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
+    n, m = residuals.shape
+    rough = np.abs(np.diff(residuals, axis=1)).mean(axis=1) if m >= _FEWEST_POINTS else 0
+    residuals = np.abs(residuals, out=residuals)
+    sizes = [residuals.mean(axis=1), distance, residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
+    logs: list[Array] = []
+    for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
+        low, usual, high = np.quantile(size * (size > _TIED), _SIZE_QUANTILES, method="nearest")
+        own = np.log(np.clip(size, low, high) + _FLOOR * usual + _TIED)
+        own -= np.median(own)
+        if not logs or np.linalg.matrix_rank(np.cov([*logs, own]), rtol=_ALIKE**2) > len(logs):
+            logs.append(own)
+    return np.array(logs).T
