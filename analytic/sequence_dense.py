@@ -86,7 +86,7 @@ def log_evidence(layout: Layout, b: int, events: Array, background: Array) -> fl
 
 
 def log_prior(layout: Layout, events: Array) -> float:
-    """Of events that lie far enough apart, with their slabs, up to a constant."""
+    """Of events that lie far enough apart, with their slabs, up to a constant. The noise's ``pace`` is not in it."""
     total, own = 0.0, events[~np.isin(events[:, FORM], (RETURN, REPEAT))]
     for form, start, stop in own[:, :SLABS]:
         again = _recurrences(events, start)

@@ -78,6 +78,7 @@ def lay_out(
         covariates=np.ascontiguousarray(covariates),
         design=np.ascontiguousarray(np.c_[np.polynomial.legendre.legvander(along, prior.degree), seasons, level]),
         noise=noise,
+        pace=np.where(noise.prod(axis=1) > 0, prior.restless, 1.0),
         min_size=prior.min_size,
         shortest_ramp=prior.longest_rise // 2,
         odd=prior.size.odd,

@@ -82,6 +82,7 @@ class SequencePrior:
     odds: float = 0.35  # of a first change
     firmness: float = 3.0  # the events that those odds are worth, as each change makes another of its kind likelier
     forms: Forms = Forms(step=0.5, gradual=0.08, episode=0.2, turn=0.08, spread=0.14)
+    restless: float = 0.25  # times the odds of each change in the mean, where any of its noise persists
     ramps: float = 0.3  # the expected number of slow rises, which are no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
     longest_rise: int = 20  # curves that a gradual step may take
@@ -112,7 +113,7 @@ class SequencePrior:
         for field in fields(self):
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name), field.default))
         inclusions = [chance for each in self.extents for chance in (each.first, each.last)]
-        chances = {name: getattr(self, name) for name in ("alike", "with_spread", "repeats")}
+        chances = {name: getattr(self, name) for name in ("alike", "restless", "with_spread", "repeats")}
         chances |= {"size.odd": self.size.odd, "slow.bend": self.slow.bend, "Each chance of extents": max(inclusions)}
         chances["Each share of noise"] = max(each.share for each in self.noise)
         for name in (name for name, chance in chances.items() if chance > 1):
@@ -121,7 +122,7 @@ class SequencePrior:
             raise InputError("Each φ of noise must be under 1; use 0.999 for a random walk.")
         if self.slow.trend >= 1:
             raise InputError(f"slow.trend must be under 1, but is {self.slow.trend:g}.")
-        positive = ("odds", "min_size", "margin", "degree", "degrees", "firmness", "steady_sizes")
+        positive = ("odds", "min_size", "margin", "degree", "degrees", "firmness", "restless", "steady_sizes")
         least = {name: getattr(self, name) for name in positive}
         least |= {"size.least": self.size.least, "Each chance of extents": min(inclusions)}
         for name in (name for name, value in least.items() if value == 0):

@@ -19,7 +19,6 @@ _RELEASED_ORDER = (
 _BY_SIZE, _BY_SCALE = "`size` replaces it", "a wild curve has a scale of its own, which `degrees` sets"
 # Each with its released default, and what stands in its place.
 RETIRED: dict[str, tuple[Any, str]] = {
-    "restless": (0.07, "a `size` is now measured against the noise's persistence"),
     "outliers": (1e-4, _BY_SCALE),
     "longest_outlier": (2, "`min_size` sets the shortest blip that is a change"),
     "episode": (20.0, "a step may recur after any time, with the weight `forms.episode`"),

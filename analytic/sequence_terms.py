@@ -37,6 +37,7 @@ class Layout(NamedTuple):
     log_rate: Array  # (form, that of its recurrences or 0, their number or its length): of an event at given curves
     log_trend: float  # the same, for a trend
     log_count: Array  # (kind, events): the log of a factor on their rates
+    pace: Array  # (noise): a factor on the rate of each change in the mean. The least of the mean's blocks counts
     margins: Array  # (form): the fewest curves before and after an event
     min_size: int
     shortest_ramp: int

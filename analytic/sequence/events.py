@@ -8,16 +8,18 @@ from analytic.compiled import compiled
 from analytic.sequence.evidence import admit, dismiss, refit, total_of, weigh_block
 from analytic.sequence.products import COUNT, EDGES, HOW, times_of
 from analytic.sequence.tables import Tables
-from analytic.sequence.workspace import CHANGES, TOP, Workspace
+from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
 from analytic.sequence_terms import (
     FORM,
     GRADUAL,
     KIND_OF_FORM,
+    NOISE,
     NONE,
     RAMP,
     REPEAT,
     RETURN,
     SLABS,
+    SPREAD,
     START,
     STEP,
     STOP,
@@ -59,6 +61,19 @@ def _changes_in(event: Array) -> int:
 
 
 @compiled
+def _of_mean(event: Array) -> int:
+    return _changes_in(event) * (event[FORM] != SPREAD)
+
+
+@compiled
+def log_pace(layout: Layout, work: Workspace) -> float:
+    pace = 1.0
+    for b in range(len(layout.group)):
+        pace = pace if layout.group[b] else min(pace, layout.pace[work.background[b, NOISE]])
+    return np.log(pace)
+
+
+@compiled
 def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
     form, edges, n = event[FORM], event[EDGES : EDGES + event[COUNT]], len(layout.columns)
     if form == RAMP and len(edges) == 1 and edges[0] == 0:
@@ -84,7 +99,7 @@ def weigh(layout: Layout, tables: Tables, work: Workspace, bias: Array, event: A
     odds, kind, changes = _log_rate(layout, work, event), KIND_OF_FORM[event[FORM]], work.totals[CHANGES]
     if odds == -np.inf:
         return odds
-    odds += bias[changes + _changes_in(event)] - bias[changes]
+    odds += bias[changes + _changes_in(event)] - bias[changes] + _of_mean(event) * log_pace(layout, work)
     odds += layout.log_count[kind, work.counts[kind] + 1] - layout.log_count[kind, work.counts[kind]]
     some, none, on = work.styles[0], work.styles[1], work.styles[2]  # whether a block that leads takes part
     for style in range(len(on)):
@@ -166,6 +181,7 @@ def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
     kind, reach = KIND_OF_FORM[event[FORM]], layout.min_size - 1
     work.counts[kind] += sign
     work.totals[CHANGES] += sign * _changes_in(event)
+    work.totals[OF_MEAN] += sign * _of_mean(event)
     for k in range(times_of(event)):
         for at in range(
             max(event[EDGES + k] - reach, 0), min(event[EDGES + k + (event[FORM] == GRADUAL)] + reach, n) + 1
@@ -218,7 +234,7 @@ def take_out(layout: Layout, tables: Tables, work: Workspace, slot: int, event: 
 @compiled
 def load(layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array) -> None:
     """A state whose recurrences each follow their event."""
-    slot, work.totals[CHANGES] = -1, 0
+    slot, work.totals[CHANGES], work.totals[OF_MEAN] = -1, 0, 0
     for row in rows:
         if row[FORM] not in (RETURN, REPEAT):
             slot += 1

@@ -12,6 +12,7 @@ from analytic.sequence.events import (
     copy_event,
     draw_slabs,
     load,
+    log_pace,
     may_recur,
     pick,
     put_in,
@@ -35,8 +36,8 @@ from analytic.sequence.proposals import (
     soften,
 )
 from analytic.sequence.tables import Tables
-from analytic.sequence.workspace import CHANGES, TOP, Workspace
-from analytic.sequence_terms import FORM, NONE, REPEAT, RETURN, Layout
+from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
+from analytic.sequence_terms import FORM, NOISE, NONE, REPEAT, RETURN, Layout
 
 _TRIES = 5  # in a slot, which share the cost of taking its event out
 _EMPTY_SLOTS = 2  # that are visited beyond one for each event
@@ -261,7 +262,7 @@ def _next_like(work: Workspace, event: Array, after: int) -> int:
 
 @compiled
 def _log_background_prior(layout: Layout, work: Workspace, group: int, part: int) -> float:
-    """With the usual choice summed over."""
+    """With the usual choice summed over, and with what it does to the rate of the changes."""
     total = 0.0
     for usual in range(layout.usual.shape[2]):
         product = layout.usual[group, part, usual]
@@ -269,7 +270,7 @@ def _log_background_prior(layout: Layout, work: Workspace, group: int, part: int
             if layout.group[b] == group:
                 product *= layout.own[group, part, usual, work.background[b, part]]
         total += product
-    return np.log(total)
+    return np.log(total) + (work.totals[OF_MEAN] * log_pace(layout, work) if not group and part == NOISE else 0.0)
 
 
 @compiled

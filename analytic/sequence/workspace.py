@@ -9,7 +9,7 @@ from analytic.sequence.products import EDGES
 from analytic.sequence.tables import Tables
 from analytic.sequence_terms import KINDS, SEASONS, Layout
 
-TOP, CHANGES = range(2)
+TOP, CHANGES, OF_MEAN = range(3)
 WIDTH, REGRESSORS, MEMBERS = range(3)
 
 
@@ -26,7 +26,7 @@ class Workspace(NamedTuple):
     slabs: Array  # (slot, block)
     background: Array  # (block, [noise, drift, seasons])
     # What follows from it.
-    totals: Array  # one past the last slot in use, and the number of changes
+    totals: Array  # one past the last slot in use, the number of changes, and that of those in the mean
     counts: Array  # (kind): of events
     crowding: Array  # (curve): the events that leave no room for another there
     log_styles: Array  # (kind, style): the log likelihood of the events' slabs
@@ -61,7 +61,7 @@ def workspace_for(layout: Layout, tables: Tables, room: int) -> Workspace:
         events=np.zeros((room, length), np.int64),
         slabs=np.zeros((room, blocks), np.int64),
         background=np.zeros((blocks, SEASONS + 1), np.int64),
-        totals=np.zeros(CHANGES + 1, np.int64),
+        totals=np.zeros(OF_MEAN + 1, np.int64),
         counts=np.zeros(len(KINDS) + 1, np.int64),
         crowding=np.zeros(n + 1, np.int64),
         log_styles=np.zeros((len(KINDS) + 1, styles)),

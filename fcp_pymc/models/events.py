@@ -11,11 +11,13 @@ from analytic.sequence_terms import (
     FORM,
     GRADUAL,
     KIND_OF_FORM,
+    NOISE,
     NONE,
     RAMP,
     REPEAT,
     RETURN,
     SLABS,
+    SPREAD,
     START,
     STEP,
     STOP,
@@ -62,8 +64,17 @@ def shapes_of(events: Any, clock: Any, xp: Any = np) -> Any:
     return xp.minimum(xp.maximum((clock[1:, None] - first) / rise, 0), 1) * sign @ (1.0 * family.belongs)
 
 
-def changes_of(events: Any, xp: Any = np) -> Any:
-    return ((events[:, FORM] < NONE) & ~_is(families_of(events, 0, xp).form, RAMP)).sum()
+def changes_of(events: Any, below: int = RAMP, xp: Any = np) -> Any:
+    """Their number. With ``below=SPREAD``, that of those in the mean."""
+    return ((events[:, FORM] < NONE) & (families_of(events, 0, xp).form < below)).sum()
+
+
+def mean_pace(changes: Any, table: Mapping[str, Any]) -> Any:
+    """The factor on the prior of so many changes in the mean, over the noise of its blocks."""
+    is_calm, count = table["pace"] >= 1, table["pace"].shape[0]
+    by_usual = (table["own"][0, NOISE, :, :count] * is_calm).sum(axis=1) ** _is(table["group"], 0).sum()
+    calm = (table["usual"][0, NOISE] * by_usual).sum()
+    return calm + (1 - calm) * table["pace"].min() ** changes
 
 
 def positions_of(events: Any, xp: Any = np) -> Any:
@@ -119,7 +130,7 @@ def log_prior_of(events: Any, table: dict[str, Any], room: int) -> Any:
     of_styles = top + pt.log(pt.exp(log_styles - top[:, None]).sum(axis=1))
     of_counts = table["log_count"][pt.arange(kinds), pt.minimum(is_of_kind.sum(axis=1), n)]
     total = pt.where(is_head, rate, 0).sum() + (of_styles + of_counts).sum() + pt.gammaln(1.0 + pt.eq(form, NONE).sum())
-    return pt.where(is_sound.all(), total, -np.inf)
+    return pt.where(is_sound.all(), total + pt.log(mean_pace(changes_of(events, SPREAD, pt), table)), -np.inf)
 
 
 def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[str, Array]) -> Array:
@@ -148,7 +159,8 @@ def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[st
                 rows += [row for _ in range(count) for row in _draw_rows(mass, np.arange(n), rng)]
         events = np.zeros((max(room, len(rows)), SLABS + len(table["group"])), int)
         events[:, FORM], events[: len(rows), :SLABS] = NONE, np.reshape(rows, (-1, SLABS))
-        if len(events) == room and have_room(events, table, room).all():
+        is_kept = rng.random() < mean_pace(changes_of(events, SPREAD), table) or not is_free.all()  # or it is given
+        if len(events) == room and is_kept and have_room(events, table, room).all():
             styles = [_pick(table["style_weight"], rng) for _ in by_kind]
             for row in np.flatnonzero(families_of(events, n).is_head):
                 kind = KIND_OF_FORM[events[row, FORM]]

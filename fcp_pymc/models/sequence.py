@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
-from analytic.sequence_terms import FORM, NONE, SLABS, Layout
+from analytic.sequence_terms import FORM, NONE, SLABS, SPREAD, Layout
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
@@ -96,7 +96,9 @@ def add_sequence(
     events = _whole_numbers("events", start, logp=logp, random=random)
     plainest = (layout.usual > 0).argmax(axis=2)[layout.group]
     logp, random = partial(log_background_prior, table=table), partial(draw_backgrounds, table=values)
-    background = _whole_numbers("background", plainest, logp=logp, random=random, dims=("block", "part"))
+    background = _whole_numbers(
+        "background", plainest, changes_of(events, SPREAD, pt), logp=logp, random=random, dims=("block", "part")
+    )
     noise, drift, season = (background[block, part] for part in range(len(PARTS)))
 
     intercept = _flat("intercept", "any_column")
@@ -116,7 +118,7 @@ def add_sequence(
         loading = _flat("loading", ("regressor", "any_column"))
         mean += pm.Data("covariates", layout.covariates, dims=("curve", "regressor")) @ loading
         pm.Deterministic("total_loading", whole(loading), dims=("regressor", "any_column"))
-    pm.Deterministic("count", changes_of(events, pt))
+    pm.Deterministic("count", changes_of(events, xp=pt))
     pm.Deterministic("total_effect", whole(effect), dims=("slot", "any_column"))
     pm.Deterministic("total_term", whole(pt.concatenate([intercept[None], term])), dims=("any_term", "any_column"))
     deviation, gain, phi = table["deviation"][group, noise].T, table["gain"][group, noise].T, table["carry"][noise].T
@@ -154,9 +156,9 @@ def with_inherited(own: Any, regression: Any, regressors: Array, xp: Any = np) -
     )
 
 
-def _whole_numbers(name: str, start: Array, **given: Any) -> Any:
+def _whole_numbers(name: str, start: Array, *parameters: Any, **given: Any) -> Any:
     point = pt.as_tensor(start)
-    return pm.CustomDist(name, support_point=lambda *_: point, shape=start.shape, dtype="int64", **given)
+    return pm.CustomDist(name, *parameters, support_point=lambda *_: point, shape=start.shape, dtype="int64", **given)
 
 
 def _flat(name: str, dims: str | tuple[str, ...]) -> Any:

@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import fcp_pymc as fcp
 from analytic import SequencePrior
-from analytic.sequence_prior import KINDS
+from analytic.sequence_terms import KINDS
 from fcp_pymc.checking.diagnostics import doubt_about
 from fcp_pymc.models.reported import reported_model
 from fcp_pymc.results.components import components_of
@@ -56,9 +56,7 @@ def test_prior_draws_are_draws_of_the_posterior_of_their_data(rng, kinds):
     """Geweke's test: the moves leave the distribution of the events and the backgrounds as it is."""
     layout, given = components_of(fcp.detect(rng.normal(size=(30, 1)), n_changes=2, kinds=["step", "spread"]))
     by_change = {"kind_code": list(map(KINDS.index, kinds)), "index": [8, 20], "earliest": [6, 16], "latest": [12, 24]}
-    prior = SequencePrior(
-        restless=0.5, ramps=2, longest_rise=4, slabs=((1, 1), (10, 1)), drift=((0, 0, 0, 1), (4, 1, 0.5, 1))
-    )
+    prior = SequencePrior(ramps=2, longest_rise=6, size=(8, 2, 0.2), slow=(0.3, 0.4, 2), degree=3)
     layout = prior.lay_out(layout.columns[:, :1], sizes=layout.columns[:, 1])
     given = given.assign({name: ("change", values) for name, values in by_change.items()})
     model, gaps = reported_model(layout, given, draws_sizes=True), []
@@ -67,7 +65,7 @@ def test_prior_draws_are_draws_of_the_posterior_of_their_data(rng, kinds):
 
     def summaries(point):
         events = point["events"][0]
-        passing = np.bincount(events[2:, 0], minlength=8)[5:7]
+        passing = np.bincount(events[2:, 0], minlength=8)[[2, 5, 6]]
         return np.r_[events[:2].ravel(), passing, point["background"][0, :, :2].ravel() > 0]
 
     for *values, b, sizes in zip(*pm.draw(model.basic_RVs, 400, random_seed=1, mode=NUMPY_MODE), strict=True):
@@ -109,7 +107,7 @@ def test_the_fit_has_the_released_variables(fit):
 
 @pytest.mark.slow
 def test_the_log_likelihood_and_the_predictions_follow_the_formula(rng):
-    prior = SequencePrior(noise=((0.5, 1, 1),), drift=((0, 0, 0, 1),), ramps=0, outliers=0)
+    prior = SequencePrior(noise=((0.5, 1, 1),), slow=(0, 0, 0), ramps=0)
     result = fcp.detect(noise("ar", 60, 1, rng) + 9 * (TIME >= 20), prior=prior, kinds="step")
     fit = fcp.sample_result(result, **QUICK, **GROUPS)
     p, b = fit.posterior, fit.observed_data["b"]
@@ -127,9 +125,10 @@ def test_the_log_likelihood_and_the_predictions_follow_the_formula(rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("columns", [8, 3])
-def test_the_log_likelihood_is_of_the_curves_whatever_columns_stand_for_them(rng, columns):
+def test_the_log_likelihood_is_of_the_curves_whatever_columns_stand_for_them(rng, columns, monkeypatch):
+    monkeypatch.setattr("fcp_pymc.whole_sequence.directions._MOST_POOLED", columns)
     curves, sd = rng.normal(0, 50, (60, 8)), 50
-    result = fcp.detect(curves, prior=SequencePrior(columns=(0.35, columns)), n_changes=0)
+    result = fcp.detect(curves, n_changes=0)
     fit = fcp.sample_result(result, **QUICK, log_likelihood=True)
     assert fit.constant_data["basis"].shape == (columns, 8)
     # A fit gains about half a nat for each of its parameters, which are fewer than the 60 scales and 8 x 8 others.
@@ -159,7 +158,7 @@ def test_a_variable_that_is_added_is_left_to_other_steps(rng):
     step, point = fcp.JumpStep(model=model), BatchedModel(model).start
     moved = step.step(point)[0]
     assert set(step.var_names) == own
-    assert (moved["copy"], moved["log_sigma"].all()) == (point["copy"], True)
+    assert (moved["copy"], moved["log_sd"].all()) == (point["copy"], True)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
@@ -186,17 +185,21 @@ def test_a_result_from_the_first_release_is_sampled(method):
     assert abs(posterior["size"].mean() - result.table["size"][0]) < posterior["size"].std()
 
 
-def test_a_fit_that_an_earlier_release_saved_is_checked_as_it_was_then():
-    """The fixture has a step, a turn and a change in spread. The figures are that release's. Never write it again."""
-    with xr.open_datatree(Path(__file__).parent.parent / "fixtures" / "format_3_fit.nc", engine="h5netcdf") as file:
+@pytest.mark.parametrize(
+    ("version", "observed"), [(3, [2.9429962, 1.0326845, 0.8680843]), (4, [3.8598762, 0.9878964, 2.749297])]
+)
+def test_a_fit_that_an_earlier_release_saved_is_checked_as_it_was_then(version, observed):
+    """Each fixture has changes of several kinds. The figures are its release's. Never write one again."""
+    path = Path(__file__).parent.parent / "fixtures" / f"format_{version}_fit.nc"
+    with xr.open_datatree(path, engine="h5netcdf") as file:
         fit = fit_from_groups({name: group.to_dataset().load() for name, group in file.children.items()})
-    assert_allclose(fcp.predictive_checks(fit)["observed"], [2.9429962, 1.0326845, 0.8680843], atol=1e-6)
+    assert_allclose(fcp.predictive_checks(fit)["observed"], observed, atol=1e-6)
 
 
 @pytest.mark.slow
 def test_no_change_has_a_model_too_and_long_curves_are_reduced(rng):
-    fit = fcp.sample_result(fcp.detect(rng.normal(size=(40, 100)), n_changes=0), **QUICK)
-    assert (len(fit.constant_data["basis"]), fit.posterior["tau"].shape) == (14, (2, 100, 0))
+    fit = fcp.sample_result(fcp.detect(rng.normal(size=(40, 300)), n_changes=0), **QUICK)
+    assert (len(fit.constant_data["basis"]), fit.posterior["tau"].shape) == (256, (2, 100, 0))
     assert fcp.tau_diagnostics(fit).empty
     assert fcp.predictive_checks(fit)["fits"].all()
 
@@ -212,8 +215,8 @@ def test_the_checks_name_the_misfit_and_its_place(rng, misfit):
         curves[2:] += 0.4 * curves[:-2]
     else:
         curves[120:130] *= 2.5
-    # A model without the scales, outliers, persistence and drift that would allow for these.
-    plain = {"noise": ((0, 0, 1),), "drift": ((0, 0, 0, 1),), "ramps": 0, "outliers": 0, "degrees": 1e9, "window": 199}
+    # A model without the scales, persistence and drift that would allow for these.
+    plain = {"noise": ((0, 0, 1),), "slow": (0, 0, 0), "ramps": 0, "degrees": 1e9, "window": 199}
     result = fcp.detect(curves, prior=SequencePrior(**plain), kinds="step", n_changes=0)
     checks = fcp.predictive_checks(fcp.sample_result(result, **QUICK))
     assert not checks["fits"][misfit]

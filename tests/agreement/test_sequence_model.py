@@ -12,9 +12,10 @@ from scipy.stats import norm
 import analytic
 import fcp_pymc as fcp
 from analytic import SequencePrior
-from analytic.sequence import posterior as closed_form
-from analytic.sequence.posterior import error_of
+from analytic.sequence.chains import Sampler
+from analytic.sequence.posterior import Events, error_of
 from fcp_pymc.checking.diagnostics import effective_draws
+from fcp_pymc.cli import main
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.kernel import SequenceKernel
@@ -28,14 +29,13 @@ PRIOR = SequencePrior(
     odds=0.7,
     restless=0.4,
     steady_sizes=0.5,
-    ramps=2.0,
-    outliers=0.02,
-    longest_rise=3,
+    ramps=1.0,
+    repeats=0.4,
+    longest_rise=4,
     margin=3,
-    slabs=((1.0, 1.0), (10.0, 1.0)),
-    form_variance=(1, 2, 1, 20, 1, 2, 3),
+    size=(8, 2, 0.2),
     noise=((0.0, 0.0, 1.0), (0.9, 0.5, 1.0)),
-    drift=((0.0, 0.0, 0.0, 1.0), (9.0, 1.0, 0.5, 1.0)),
+    slow=(0.3, 0.3, 2),
     degree=2,
     seasons=((0.0, 1.0), (1.0, 1.0)),
 )
@@ -45,7 +45,7 @@ N = 16
 def quantities(posterior):
     events, changes, draws = posterior.events, posterior.changes, posterior.draws
     yield from (posterior.counts == k for k in range(3))
-    yield from (np.bincount(events.draw, events.form == form, draws) for form in range(7))
+    yield from np.transpose([np.bincount(rows[:, 0], minlength=7) for rows in posterior.rows])
     yield from (np.bincount(changes.draw, changes.position <= cut, draws) for cut in (4, 7, 8, 11))
     yield from (
         np.bincount(events.draw, np.arcsinh(effect) ** power, draws) for effect in events.effect.T for power in (1, 2)
@@ -59,11 +59,12 @@ def quantities(posterior):
 
 
 def test_the_twin_agrees_with_the_closed_form(rng):
-    x = (rng.normal(size=(N, 2)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
+    x = (rng.normal(size=(N, 4)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
     given = {"scale": np.exp(0.3 * rng.normal(size=N)), "sizes": rng.normal(size=N), "seasons": np.cos(np.arange(N))}
     given |= {"covariates": rng.normal(size=N), "times": np.cumsum(rng.choice([1, 1, 4], N))}
+    given |= {"stray": 1 + rng.exponential(0.3, N), "blocks": [2, 2], "pooled": 1}
     closed = analytic.sequence_posterior(x, PRIOR, draws=3000, **given)
-    drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, **given), Sampling(1500, 8, seed=1))
+    drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, room=9, **given), Sampling(1500, 8, seed=1))
     assert (drawn.stats["jump_acceptance"] == 1).all()  # so the model's density is the one that the moves assume
     ours, twins = (np.array(list(quantities(each)), float) for each in (closed, as_posterior(closed.layout, drawn)))
     variance = np.maximum(ours.var(axis=1), twins.var(axis=1))
@@ -72,17 +73,19 @@ def test_the_twin_agrees_with_the_closed_form(rng):
 
 
 @pytest.mark.slow
-def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng):
+@pytest.mark.parametrize("prior", [PRIOR, SequencePrior()], ids=["crowded", "default"])
+def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng, prior):
     """Each surprise, truth less posterior mean, has mean 0, and is uncorrelated with what was stated."""
-    model, gaps = fcp.sequence_model(rng.normal(size=(N, 2)), PRIOR), []
+    model, gaps = fcp.sequence_model(rng.normal(size=(2 * N, 2)), prior, room=N + 1), []
     names = ("b", "count", "events", "total_effect", "background")
     for x, count, events, effect, background in zip(
         *pm.draw([model[name] for name in names], 300, random_seed=1, mode=NUMPY_MODE), strict=True
     ):
-        posterior = analytic.sequence_posterior(x, PRIOR, draws=25)
+        posterior = analytic.sequence_posterior(x, prior, draws=25)
         none, drawn = posterior.no_change_probability, posterior.events
-        early = np.bincount(drawn.draw, (drawn.start < 8) * drawn.effect[:, 0], posterior.draws)
-        rank = np.mean(np.sign(early - (events[:, 1] < 8) @ effect[:, 0]))
+        true = Events.of([events[events[:, 0] < 7]], effect[events[:, 0] < 7], len(x))
+        early = np.bincount(drawn.draw, (drawn.start < N) * drawn.effect[:, 0], posterior.draws)
+        rank = np.mean(np.sign(early - (true.start < N) @ true.effect[:, 0]))
         own = np.mean(np.sign(early[:, None] - early).mean(axis=0) ** 2)
         gaps.append(
             [
@@ -111,7 +114,7 @@ def test_sample_takes_the_twin_and_follows_an_edit(rng, monkeypatch):
     assert fit.log_likelihood["b"].shape == fit.posterior_predictive["b"].shape == (1, 30, N, 1)
 
 
-CHECKED = replace(PRIOR, ramps=0.0, outliers=0.0, drift=PRIOR.drift[:1], odds=0.35, slabs=((3.0, 1.0), (100.0, 1.0)))
+CHECKED = replace(PRIOR, ramps=0.0, slow=(0, 0, 0), odds=0.35, size=(8, 0.5, 0.2))
 OPTIONS = {"prior": CHECKED, "kinds": ["step", "slope"], "draws": 250, "chains": 8, "seed": 1}
 
 
@@ -132,16 +135,18 @@ def altering(**alterations):
 
 
 def with_odds(factor):
-    real = closed_form.warm_chains
+    real = Sampler.of
     return patch.object(
-        closed_form, "warm_chains", lambda layout, k: real(layout._replace(rate=factor * layout.rate), k)
+        Sampler, "of", lambda layout, rng: real(layout._replace(log_rate=layout.log_rate + np.log(factor)), rng)
     )
 
 
 @pytest.mark.slow
 def test_verify_passes_the_answer_and_catches_each_planted_error(curves, monkeypatch):
     real, kept = twin_check.sample_twin, {}  # no planted error touches the twin, so it is sampled once
-    monkeypatch.setattr(twin_check, "sample_twin", lambda *given: kept.get(0) or kept.setdefault(0, real(*given)))
+    monkeypatch.setattr(
+        twin_check, "sample_twin", lambda *given, **how: kept.get(0) or kept.setdefault(0, real(*given, **how))
+    )
     errors = {
         "nothing": nullcontext(),
         "P(no change) flipped": after(
@@ -202,7 +207,9 @@ def knowing(curves):
 @pytest.mark.slow
 def test_verify_holds_a_covariates_band_beside_excluded_curves(knowing, monkeypatch):
     real, kept = twin_check.sample_twin, {}
-    monkeypatch.setattr(twin_check, "sample_twin", lambda *given: kept.get(0) or kept.setdefault(0, real(*given)))
+    monkeypatch.setattr(
+        twin_check, "sample_twin", lambda *given, **how: kept.get(0) or kept.setdefault(0, real(*given, **how))
+    )
     values, options = knowing
     assert fcp.detect(values, verify=True, **options, **OPTIONS).change_points == [12]
     with (
@@ -220,3 +227,12 @@ def test_a_results_own_model_has_the_covariate_and_counts_excluded_curves(knowin
     assert np.median(fit.posterior["tau"]) == 12
     assert (np.abs(drawn.mean(axis=0) - result.effects["effect"][0]) < drawn.std(axis=0) / 2).all()
     assert fcp.predictive_checks(fit)["fits"].all()
+
+
+def test_an_inconclusive_check_draws_more_and_then_returns_with_a_warning(curves, monkeypatch, tmp_path):
+    monkeypatch.setattr(SequenceKernel, "warm_up", 5)
+    result = fcp.detect(curves, verify=True, **OPTIONS | {"draws": 10, "chains": 2})
+    assert (result.change_points, result.crosscheck.verdict, result.crosscheck.passed) == ([12], "inconclusive", False)
+    assert "inconclusive even at 40 draws" in result.warnings[-1]
+    np.savetxt(tmp_path / "curves.csv", curves, delimiter=",")
+    assert main(["detect", str(tmp_path / "curves.csv"), "--verify", "--draws", "5", "--chains", "2"]) == 1

@@ -278,6 +278,7 @@ def _move_background(m: Model, w: Work, is_exchange: bool, rng: Generator) -> No
     if is_exchange and dies:
         _take_out(w, slot, event, slabs)
         odds += _log_drawn(n, event) + np.log(count) - _log_odds(m, w, slot, event)
+        w.events[slot, FORM] = NONE
     odds -= log_background_prior(m, w, group, part)
     for b in range(first, stop):
         old[b] = w.background[b, part]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
-from analytic.sequence_terms import GRADUAL, KIND_OF_FORM, NONE, RAMP, RETURN
+from analytic.sequence_terms import GRADUAL, KIND_OF_FORM, NOISE, NONE, RAMP, RETURN, SPREAD
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.sequence.regressions import (
     FORM,
@@ -56,6 +56,14 @@ def _own_rate(m: Model, event: Array) -> float:
 
 
 @compiled
+def _log_pace(m: Model, w: Work, event: Array) -> float:
+    pace = 1.0
+    for b in range(len(m.group) * (event[FORM] < SPREAD)):
+        pace = min(pace, m.pace[w.background[b, NOISE]]) if m.group[b] == 0 else pace
+    return event[TIMES] * np.log(pace)
+
+
+@compiled
 def log_rate(m: Model, w: Work, slot: int, event: Array) -> float:
     """The log prior odds of this event in the slot, against none, given the other slots."""
     rate, kind, rows, alike = _own_rate(m, event), KIND_OF_FORM[event[FORM]], event[TIMES], 0
@@ -70,6 +78,7 @@ def log_rate(m: Model, w: Work, slot: int, event: Array) -> float:
                 for at in other[STARTS : STARTS + other[TIMES]]:
                     if max(start - at - other[RISE], at - start - event[RISE]) < m.min_size:
                         return -np.inf
+    rate += _log_pace(m, w, event)
     return rate + m.log_count[kind, alike + 1] - m.log_count[kind, alike] if rows <= len(w.events) else -np.inf
 
 
@@ -149,7 +158,10 @@ def log_background_prior(m: Model, w: Work, group: int, part: int) -> float:
         for b in range(len(m.group)):
             product *= m.own[group, part, usual, w.background[b, part]] if m.group[b] == group else 1.0
         mixture += product
-    return np.log(mixture)
+    total = np.log(mixture)
+    for slot in range(len(w.events) * (group == 0 and part == NOISE)):
+        total += _log_pace(m, w, w.events[slot])
+    return total
 
 
 @compiled

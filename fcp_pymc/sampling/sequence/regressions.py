@@ -32,6 +32,7 @@ class Model(NamedTuple):
     log_rate: Array
     log_trend: float
     log_count: Array
+    pace: Array
     margins: Array
     min_size: int
     shortest_ramp: int
