@@ -18,6 +18,7 @@ from analytic.sequence_terms import (
     GRADUAL,
     KIND_OF_FORM,
     NOISE,
+    PAIR,
     RAMP,
     REPEAT,
     RETURN,
@@ -42,6 +43,8 @@ def shapes(layout: Layout, events: Array) -> Array:
         elif form in (GRADUAL, RAMP):
             knots = [start, stop] if form == GRADUAL else (np.r_[0, edges] + np.r_[edges, n]) // 2
             shape[:] = np.interp(clock[1:], clock[knots], levels)
+        elif form == PAIR:
+            shape[start - 1 : start + 1] = 1
         elif form not in (RETURN, REPEAT):
             shape[:] = levels[np.searchsorted(edges, np.arange(n), "right")]
     return columns.T

@@ -13,8 +13,8 @@ from analytic.sequence_terms import (
     FORMS,
     GRADUAL,
     KIND_OF_FORM,
-    KINDS,
     NOISE,
+    PAIR,
     RAMP,
     REPEAT,
     RETURN,
@@ -97,20 +97,23 @@ def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
     shares[STEP, [RETURN, REPEAT]] = forms.episode * (1 - prior.repeats), forms.episode * prior.repeats
     shares *= prior.odds / (1 + prior.odds) / sum(forms)
     shares[RAMP, [0, RETURN, REPEAT]] = prior.ramps * _OF_RAMPS
+    shares[PAIR, 0] = prior.pairs / (1 + prior.pairs)
     by_length = np.full((*shares.shape, n + 1), -np.inf)
-    by_length[[STEP, TURN, SPREAD, RAMP], 0, 0] = 0
+    by_length[[STEP, TURN, SPREAD, RAMP, PAIR], 0, 0] = 0
     by_length[GRADUAL, 0, rises] = np.log(rises**-0.5 / (rises**-0.5).sum())
     # So many recurrences have the chance 1 / (j (j + 1)). They and their event lie anywhere, in any order.
     by_length[:, 1:, 1:] = np.cumsum(np.log((count[1:] + 1) / n)) - np.log(count[1:] * (count[1:] + 1))
-    first = np.bincount(KIND_OF_FORM, shares.sum(axis=1))[: len(KINDS), None]
+    first = np.bincount(KIND_OF_FORM, shares.sum(axis=1))[:, None]
     another = (prior.firmness + count / np.where(first > 0, first, 1)) / (prior.firmness + count)
-    margins = np.zeros(len(FORMS), int)
-    margins[[GRADUAL, TURN, SPREAD]] = prior.margin
+    log_count = np.pad(np.cumsum(np.log((count + 1) * another), axis=1), ((0, 0), (1, 0)))
+    log_count[KIND_OF_FORM[RAMP]] = 0  # their number is Poisson's
+    margins = np.full(len(FORMS), prior.min_size)
+    margins[[GRADUAL, TURN, SPREAD]], margins[PAIR] = max(prior.margin, prior.min_size), 1
     return {
         "log_rate": by_length + log(shares / n)[..., None],
         "log_trend": float(log(prior.slow.trend / (1 - prior.slow.trend))),
-        "log_count": np.pad(np.cumsum(np.log((count + 1) * another), axis=1), ((0, 1), (1, 0))),
-        "margins": margins.clip(prior.min_size),
+        "log_count": log_count,
+        "margins": margins,
     }
 
 
@@ -122,6 +125,7 @@ def _units(noise: Array, n: int, span: float) -> Array:
     units = np.tile(1 / (precision @ of_step), (len(FORMS), 1))
     units[GRADUAL] *= _OF_GRADUAL
     units[RAMP] = 1 / (precision[:, 0] * of_step[0])
+    units[PAIR] = 1 / (precision @ (2 * np.cos(frequency / 2)) ** 2)
     units[TURN] = span**2 / (precision * of_step**2)[:, min(1, n - 2) :].sum(axis=1)  # beyond a straight line
     return units
 
@@ -137,7 +141,8 @@ def _styles(prior: Any, group: Array, widths: Array) -> dict[str, Array]:
     wanted = np.interp(np.log(sizes / sharing[..., None] ** _SHARING), np.log(_SLABS), range(len(_SLABS)))
     near = np.exp(-0.5 * np.square((np.arange(len(_SLABS))[:, None, None] - wanted[:, None]) / _SCATTER))
     near /= near.sum(axis=1, keepdims=True)
-    leads = (group == 1) == (np.arange(len(KINDS) + 1) == KIND_OF_FORM[SPREAD])[:, None]
+    leads = (group == 1) == (np.unique(KIND_OF_FORM) == KIND_OF_FORM[SPREAD])[:, None]
+    leads[KIND_OF_FORM[PAIR]] = True
     inclusion = inclusion * leads[..., None]
     inclusion[KIND_OF_FORM[STEP], group == 1] = prior.with_spread
     inclusion = np.repeat(inclusion, len(sizes), axis=2)[:, :, None]

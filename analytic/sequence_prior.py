@@ -84,6 +84,7 @@ class SequencePrior:
     forms: Forms = Forms(step=0.5, gradual=0.08, episode=0.2, turn=0.08, spread=0.14)
     restless: float = 0.25  # times the odds of each change in the mean, where any of its noise persists
     ramps: float = 0.3  # the expected number of slow rises, which are no change
+    pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
     longest_rise: int = 20  # curves that a gradual step may take
     min_size: int = 2  # curves between two changes

@@ -6,11 +6,11 @@ from analytic.arrays import Array
 
 # A ramp is a step that is spread out, from the middle of the stretch before it to that of the one after. It is no
 # change. One at the first curve is a straight trend. A step or a ramp may recur: it is undone and made again in turn,
-# or else repeated.
-FORMS = ("step", "gradual", "return", "turn", "spread", "ramp", "repeat")
-STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, REPEAT, NONE = range(len(FORMS) + 1)
+# or else repeated. A pair is a curve and the one before it, which are alike by chance. It is no change either.
+FORMS = ("step", "gradual", "return", "turn", "spread", "ramp", "pair", "none", "repeat")
+STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, PAIR, NONE, REPEAT = range(len(FORMS))
 KINDS = ("step", "slope", "spread")
-KIND_OF_FORM = (0, 0, 0, 1, 2, len(KINDS), 0)  # ramps have a kind to themselves
+KIND_OF_FORM = (0, 0, 0, 1, 2, 3, 4, 0, 0)  # beyond those of changes, ramps and pairs each have a kind
 # The parts of an event's row. Each recurrence has a further row, which starts there, and has the start of the event
 # itself as its stop.
 FORM, START, STOP, SLABS = range(4)

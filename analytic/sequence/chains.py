@@ -66,16 +66,14 @@ class Sampler:
     def advance(self, state: State, sweeps: int, filling: float = 0.0, is_plain: bool = False) -> list[State]:
         """The state after each sweep. If ``is_plain``, the background is held and no ramp is born."""
         states, blocks, guide = list[State](), len(self.layout.group), self.guide
+        turns = 0 if is_plain else _TURNS * (blocks + 1)
         if is_plain:
             guide = guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
         while count := min(sweeps - len(states), _MOST_SWEEPS):
             self.make_room(state)
             rows = np.empty((count * (len(state.events) + _SPARE_SLOTS) + len(self.bias), SLABS + blocks), np.int64)
             stops, changes = np.empty((2, count), np.int64)
-            backgrounds, turns = (
-                np.empty((count, *state.background.shape), np.int64),
-                _TURNS * (blocks + 1) * (not is_plain),
-            )
+            backgrounds = np.empty((count, *state.background.shape), np.int64)
             run = Run(self.visits, turns, self.bias, filling, rows, stops, backgrounds, changes)
             made = sweep(self.layout, self.tables, guide, self.work, run, state.events, state.background, self.rng)
             rows, ends = rows[: stops[made - 1]].copy(), pairwise([0, *stops[:made].tolist()])

@@ -7,7 +7,7 @@ import numpy as np
 from analytic.arrays import Array
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.tables import from_the_others, innovations, whiten
-from analytic.sequence_terms import GRADUAL, NOISE, RAMP, TURN, WANDERING
+from analytic.sequence_terms import GRADUAL, NOISE, PAIR, RAMP, TURN, WANDERING
 
 _RIDGE = 1e-9
 
@@ -19,14 +19,14 @@ class Course(NamedTuple):
     slow: Array
     seasons: Array
     covariates: Array
-    noise: Array  # what those leave, with the wander
+    noise: Array  # what those leave, with the wander and the pairs
 
 
 def course_of(posterior: SequencePosterior, degree: int) -> Course:
     layout, form = posterior.layout, posterior.events.form
     count = layout.edges[np.count_nonzero(layout.group == 0)]
     coefficients, polynomials = posterior.coefficients[:, :count].mean(axis=0).T, slice(degree + 1)
-    changes, ramps = (_of_events(posterior, chosen, count) for chosen in (form != RAMP, form == RAMP))
+    changes, ramps = (_of_events(posterior, chosen, count) for chosen in (form < RAMP, form == RAMP))
     slow = layout.design[:, polynomials] @ coefficients[polynomials] + ramps
     seasons = layout.design[:, degree + 1 :] @ coefficients[degree + 1 :]
     covariates = layout.covariates @ posterior.covariate_effects[:, :count].mean(axis=0).T
@@ -37,7 +37,7 @@ def course_of(posterior: SequencePosterior, degree: int) -> Course:
 def drawn_courses(posterior: SequencePosterior, degree: int, weights: Array, draws: Array) -> Array:
     """(draw, curve): level, bend, ramps and changes of the columns @ ``weights``. The ``draws`` must rise."""
     layout, events, count = posterior.layout, posterior.events, len(weights)
-    draw, form, start, stop, _, effect = (each[np.isin(events.draw, draws)] for each in events)
+    draw, form, start, stop, _, effect = (each[np.isin(events.draw, draws) & (events.form != PAIR)] for each in events)
     places = np.searchsorted(draws, draw)
     of_events = _sums(layout.clock, form, start, stop, effect[:, :count] @ weights[:, None], places, len(draws))[..., 0]
     return of_events + weights @ posterior.coefficients[draws, :count, : degree + 1] @ layout.design[:, : degree + 1].T
@@ -87,10 +87,8 @@ def _wander(posterior: SequencePosterior, noise: Array) -> Array:
     widths, choices = np.diff(layout.edges)[layout.group == 0], posterior.background[:, layout.group == 0, NOISE]
     if not is_wandering(posterior).any():
         return wander
-    leading, weighted = (
-        widths[~layout.pooled[: len(widths)]].sum(),
-        noise / (layout.scale[0] * layout.stray[0])[:, None],
-    )
+    leading = widths[~layout.pooled[: len(widths)]].sum()
+    weighted = noise / (layout.scale[0] * layout.stray[0])[:, None]
     gram, root = weighted[:, :leading].T @ weighted, np.eye(noise.shape[1])
     gram[:, :leading] += np.diag(_RIDGE * np.diag(gram) + _RIDGE**4)
     root[:leading] = np.linalg.solve(np.linalg.cholesky(gram[:, :leading]), gram)

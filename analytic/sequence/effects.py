@@ -57,18 +57,12 @@ def _draw_block(
     for place in range(len(members) + regressors - 1, -1, -1):
         is_event = place < len(members)
         at = members[place] if is_event else place - len(members)
-        upper, own = (
-            (work.event_upper[bank, at], weights[width + at, :count])
-            if is_event
-            else (work.upper[bank, at], weights[at, :count])
-        )
+        upper = work.event_upper[bank, at] if is_event else work.upper[bank, at]
         spread = (work.event_pivots[bank, at] if is_event else pivots[at]) ** -0.5
+        own = weights[at + width * is_event, :count]
         for j in range(count):
-            own[j] = (
-                0
-                if not is_event and at >= first + j
-                else sigma[start + j] * spread * rng.standard_normal() - upper[first + j]
-            )
+            is_regressor = is_event or at < first + j
+            own[j] = sigma[start + j] * spread * rng.standard_normal() - upper[first + j] if is_regressor else 0
         for later in range(0 if is_event else at + 1, regressors):
             subtract(own, upper[later], weights[later])
         for later in members[place + 1 :]:

@@ -57,7 +57,7 @@ def may_recur(event: Array) -> bool:
 
 @compiled
 def _changes_in(event: Array) -> int:
-    return times_of(event) * (event[FORM] != RAMP)
+    return times_of(event) * (event[FORM] < RAMP)
 
 
 @compiled
@@ -183,9 +183,8 @@ def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
     work.totals[CHANGES] += sign * _changes_in(event)
     work.totals[OF_MEAN] += sign * _of_mean(event)
     for k in range(times_of(event)):
-        for at in range(
-            max(event[EDGES + k] - reach, 0), min(event[EDGES + k + (event[FORM] == GRADUAL)] + reach, n) + 1
-        ):
+        first, last = event[EDGES + k], event[EDGES + k + (event[FORM] == GRADUAL)]
+        for at in range(max(first - reach, 0), min(last + reach, n) + 1):
             work.crowding[at] += sign
     mean, top, logs, now = 0.0, -np.inf, work.log_styles[kind], work.styles_now[kind]
     for style in range(len(chance)):

@@ -1,4 +1,4 @@
-"""The closed form, kept up to date as events come and go. `dense.py` states it plainly, and the tests compare them."""
+"""The closed form, kept up to date as events come and go. `analytic.sequence_dense` states it plainly."""
 
 import numpy as np
 

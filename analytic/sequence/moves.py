@@ -41,10 +41,9 @@ from analytic.sequence_terms import FORM, NOISE, NONE, REPEAT, RETURN, Layout
 
 _TRIES = 5  # in a slot, which share the cost of taking its event out
 _EMPTY_SLOTS = 2  # that are visited beyond one for each event
-_DEATH, _ANEW, _REFORM, _SOFTEN, _RECUR = np.cumsum(
-    [0.15, 0.1, 0.13, 0.08, 0.27]
-)  # chances of a try. The rest are shifts
-_OF_PAIRS = 0.3  # for each visit to a slot
+# The chances of a try. The rest are shifts.
+_DEATH, _ANEW, _REFORM, _SOFTEN, _RECUR = np.cumsum([0.15, 0.1, 0.13, 0.08, 0.27])
+_OF_SPLITS = 0.3  # for each visit to a slot
 _OF_RUNS, _OF_EXCHANGES = 0.3, 0.4  # of the moves of backgrounds
 FLATTENING = 4.0  # nats of bias, over which the bias grows e times as slowly
 
@@ -87,7 +86,7 @@ def _sweep(layout: Layout, tables: Tables, guide: Guide, work: Workspace, run: R
                 break
             if move < run.turns:
                 _move_background(layout, tables, guide, work, run.bias, rng)
-            elif rng.random() < _OF_PAIRS / (1 + _OF_PAIRS):
+            elif rng.random() < _OF_SPLITS / (1 + _OF_SPLITS):
                 _split_or_merge(layout, tables, work, run.bias, rng)
             else:
                 _move_slot(layout, tables, guide, work, run.bias, rng)
@@ -285,11 +284,10 @@ def _move_background(
     part = pick(guide.parts, rng)
     stop, group = first + 1, layout.group[first]
     if rng.random() < _OF_RUNS:
-        first, stop = (
-            (0, len(layout.group))
-            if not group and below(2, rng)
-            else (first, first + 1 + below(len(layout.group) - first, rng))
-        )
+        if not group and below(2, rng):
+            first, stop = 0, len(layout.group)
+        else:
+            stop += below(len(layout.group) - first, rng)
     weights, one = work.weights[0, : layout.usual.shape[2]], work.background[first, part]
     for choice in range(len(weights)):
         weights[choice] = layout.usual[group, part, choice] ** (1 / 3)  # so that rare choices are tried too

@@ -38,12 +38,8 @@ class Events(NamedTuple):
         draw, rows = np.repeat(np.arange(len(by_draw)), list(map(len, by_draw))), np.concatenate(by_draw)
         recurs = np.isin(rows[:, FORM], (RETURN, REPEAT))
         order = np.lexsort((rows[:, START], np.where(recurs, rows[:, STOP], rows[:, START]), draw))
-        draw, (form, start, stop), recurs, own = (
-            draw[order],
-            rows[order, :SLABS].T,
-            recurs[order],
-            np.arange(len(order)),
-        )
+        draw, recurs, own = draw[order], recurs[order], np.arange(len(order))
+        form, start, stop = rows[order, :SLABS].T
         first = np.maximum.accumulate(np.where(recurs, 0, own))
         sign, is_ramp = np.where(form == RETURN, (-1.0) ** (own - first), 1), form[first] == RAMP
         before, after = np.where(recurs, np.roll(start, 1), 0), np.where(np.roll(recurs, -1), np.roll(start, -1), n)
@@ -84,7 +80,7 @@ class SequencePosterior:
     def changes(self) -> Changes:
         (draw, form, start, stop), clock = self.events[:4], self.layout.clock
         halfway = np.searchsorted(clock, (clock[start] + clock[stop]) / 2) - 1
-        event, position = np.flatnonzero(form != RAMP), np.where(form == GRADUAL, halfway, start)
+        event, position = np.flatnonzero(form < RAMP), np.where(form == GRADUAL, halfway, start)
         return Changes(draw[event], position[event], np.take(KIND_OF_FORM, form[event]), event, np.ones_like(event))
 
     @cached_property
@@ -178,7 +174,7 @@ def sequence_posterior(
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
-        For each chain. By default 50, and more until each count's probability has an error of 0.03, up to a limit.
+        For each chain. By default 50, and more until each count's probability has an error of 0.05, up to a limit.
     seed
         The same input and seed give the same answer.
     """
@@ -214,16 +210,11 @@ def _drawn(sampler: Sampler, n_changes: int | None, draws: int | None) -> list[S
 
 def _gathered(sampler: Sampler, drawn: list[State], log_no_change: float) -> SequencePosterior:
     layout, rows = sampler.layout, [state.events for state in drawn]
-    effects, sigma, _ = zip(
-        *(draw_effects(layout, sampler.tables, sampler.work, *state[:2], sampler.rng) for state in drawn), strict=True
-    )
-    terms, effect = (
-        layout.design.shape[1] + layout.covariates.shape[1],
-        np.zeros((sum(map(len, rows)), layout.edges[-1])),
-    )
-    effect[~np.isin(np.concatenate(rows)[:, FORM], (RETURN, REPEAT))] = np.concatenate(
-        [each[terms:] for each in effects]
-    )
+    made = [draw_effects(layout, sampler.tables, sampler.work, *state[:2], sampler.rng) for state in drawn]
+    (effects, sigma, _), terms = zip(*made, strict=True), layout.design.shape[1] + layout.covariates.shape[1]
+    is_head = ~np.isin(np.concatenate(rows)[:, FORM], (RETURN, REPEAT))
+    effect = np.zeros((len(is_head), layout.edges[-1]))
+    effect[is_head] = np.concatenate([each[terms:] for each in effects])
     events = Events.of(rows, effect, len(layout.columns))
     coefficients = np.array([each[:terms].T for each in effects])
     coefficients[..., 0] += np.median(layout.columns, axis=0)  # which the tables leave out

@@ -9,7 +9,7 @@ import numpy as np
 from analytic.arrays import Array
 from analytic.compiled import compiled
 from analytic.sequence.tables import CLOCK, ELAPSED, LOG_MEMORY, OF_CONSTANT, OF_TIME, PRODUCTS
-from analytic.sequence_terms import FORM, GRADUAL, RAMP, RETURN, TURN
+from analytic.sequence_terms import FORM, GRADUAL, PAIR, RAMP, RETURN, TURN
 
 Triple = tuple[float, float, float]
 Kink = tuple[int, float, float]  # its curve, its jump, and its turn per step of time
@@ -26,7 +26,7 @@ def times_of(event: Array) -> int:
 
 @compiled
 def _kinks(event: Array) -> int:
-    return event[COUNT] + (event[FORM] == RAMP)
+    return event[COUNT] + (event[FORM] in (RAMP, PAIR))
 
 
 @compiled
@@ -56,6 +56,8 @@ def _slope(kept: Array, event: Array, k: int) -> float:
 def _kink(kept: Array, event: Array, k: int) -> Kink:
     if event[FORM] == TURN:
         return event[EDGES], 0.0, 1 / kept[len(kept) - 1, CLOCK]
+    if event[FORM] == PAIR:
+        return event[EDGES] - 1 + 2 * k, 1.0 - 2 * k, 0.0
     if event[FORM] in (GRADUAL, RAMP):
         return _knot(kept, event, k), 0.0, _slope(kept, event, k) - _slope(kept, event, k - 1)
     return event[EDGES + k], _sign(event, k), 0.0

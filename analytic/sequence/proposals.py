@@ -12,7 +12,8 @@ from analytic.sequence.products import COUNT, EDGES, HOW
 from analytic.sequence.scans import standing_out
 from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, STEP, Layout
 
-_FORM_SHARES = np.array([0.32, 0.07, 0.16, 0.1, 0.13, 0.2, 0.02])  # a return or a repeat stands for a step with one
+# By form. A return or a repeat stands for a step that has one.
+_FORM_SHARES = np.array([0.28, 0.06, 0.14, 0.09, 0.11, 0.18, 0.12, 0, 0.02])
 _PART_SHARES = np.array([0.5, 0.35, 0.15])
 _OF_TRENDS = 0.5  # of the new ramps
 _ANYWHERE = 1 / 3  # of the new events, which start at any curve alike
@@ -82,12 +83,8 @@ def _place(guide: Guide, at: int, event: Array, rng: Generator) -> None:
     """
     form = pick(guide.forms, rng)
     recurs, is_trend = form in (RETURN, REPEAT), form == RAMP and rng.random() < _OF_TRENDS
-    event[FORM], event[HOW], event[COUNT], event[EDGES] = (
-        STEP if recurs else form,
-        form * recurs,
-        1,
-        at * (not is_trend),
-    )
+    event[FORM], event[HOW] = STEP if recurs else form, form * recurs
+    event[COUNT], event[EDGES] = 1, at * (not is_trend)
     if recurs or form == GRADUAL:
         length = int(2 * ((_longest(guide, form) + 1) / 2) ** rng.random())
         event[COUNT], event[EDGES] = 2, at - (length - 1) // 2 * (form == GRADUAL)
@@ -106,9 +103,8 @@ def _form_chance(guide: Guide, event: Array) -> float:
         if not (first >= 0 and first + 1 < second < len(guide.starts) - 1):
             return np.nan  # there is no such event, and the move fails
         of_length = np.log(1 + 1 / (second - first)) / np.log((_longest(guide, event[FORM]) + 1) / 2)
-        chance *= (
-            (of_length + _start_chance(guide, second) / (1 - guide.starts[first])) / 2 if event[HOW] else of_length
-        )
+        of_start = _start_chance(guide, second) / (1 - guide.starts[first])
+        chance *= (of_length + of_start) / 2 if event[HOW] else of_length
     return chance
 
 
@@ -128,7 +124,7 @@ def log_new(guide: Guide, event: Array) -> float:
     return np.log(_form_chance(guide, event) * (_start_chance(guide, _position(event)) if _position(event) else 1.0))
 
 
-# Each of the rest makes ``new`` from ``old``, and gives the log of the chance of the way back over that of the way there.
+# Each of the rest makes ``new`` from ``old``, and gives the log of the chance of the way back over the way there.
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from analytic.arrays import Array
 from analytic.sequence.products import EDGES
 from analytic.sequence.tables import Tables
-from analytic.sequence_terms import KINDS, SEASONS, Layout
+from analytic.sequence_terms import SEASONS, Layout
 
 TOP, CHANGES, OF_MEAN = range(3)
 WIDTH, REGRESSORS, MEMBERS = range(3)
@@ -54,7 +54,7 @@ class Workspace(NamedTuple):
 
 def workspace_for(layout: Layout, tables: Tables, room: int) -> Workspace:
     """With so many slots."""
-    n, (_, blocks, slabs, styles) = len(layout.columns), layout.slab_prior.shape
+    n, (kinds, blocks, slabs, styles) = len(layout.columns), layout.slab_prior.shape
     regressors, length = tables.gram.shape[1], EDGES + n // layout.min_size + 4
     width = regressors + int(np.diff(layout.edges)[layout.pooled].max(initial=0))
     return Workspace(
@@ -62,10 +62,10 @@ def workspace_for(layout: Layout, tables: Tables, room: int) -> Workspace:
         slabs=np.zeros((room, blocks), np.int64),
         background=np.zeros((blocks, SEASONS + 1), np.int64),
         totals=np.zeros(OF_MEAN + 1, np.int64),
-        counts=np.zeros(len(KINDS) + 1, np.int64),
+        counts=np.zeros(kinds, np.int64),
         crowding=np.zeros(n + 1, np.int64),
-        log_styles=np.zeros((len(KINDS) + 1, styles)),
-        styles_now=np.zeros((len(KINDS) + 1, styles)),
+        log_styles=np.zeros((kinds, styles)),
+        styles_now=np.zeros((kinds, styles)),
         bank=2 * np.arange(blocks),
         sizes=np.zeros((2 * blocks, MEMBERS + 1), np.int64),
         series=np.zeros((2 * blocks, width), np.int64),

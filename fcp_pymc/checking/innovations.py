@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytic.arma import shapes
-from analytic.sequence_terms import FORM, GRADUAL, KINDS, NONE, RAMP, REPEAT, RETURN, START, STOP, TURN
+from analytic.sequence_terms import FORM, GRADUAL, KINDS, NONE, PAIR, RAMP, RETURN, START, STOP, TURN
 from fcp_pymc.common.checks import Array
 from fcp_pymc.models.events import shapes_of
 from fcp_pymc.models.sequence import forecast_errors
@@ -15,9 +15,8 @@ def of_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
     block = np.repeat(np.arange(len(data["group_table"])), np.diff(data["edges_table"]))
     group, choice, unexplained = data["group_table"][block], draw["background"][block, 0], np.eye(len(block))
     is_older = "pairs_table" not in data  # it was saved beside a result of format 4, and has that release's forms
-    unexplained[np.triu(group[:, None] == group, 1) if is_older else tuple(data["pairs_table"])] -= draw.get(
-        "regression", 0
-    )
+    regressed = np.triu(group[:, None] == group, 1) if is_older else tuple(data["pairs_table"])
+    unexplained[regressed] -= draw.get("regression", 0)
     mean = data["design_table"] @ draw["total_term"]
     mean += (_older_shapes if is_older else shapes_of)(draw["events"], data["clock_table"]) @ draw["total_effect"]
     mean += data["covariates"] @ draw["total_loading"] if "covariates" in data else 0
@@ -27,10 +26,10 @@ def of_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
 
 
 def _older_shapes(events: Array, clock: Array) -> Array:
-    """A ramp rose from its start to its stop, and the forms that now recur were undone at their stop."""
+    """A ramp rose from its start to its stop, and an episode or an outlier was undone at its stop."""
     form, start, stop = events[:, FORM], clock[events[:, START]], clock[events[:, STOP]]
     rise = np.where(form == TURN, clock[-1], np.where(np.isin(form, (GRADUAL, RAMP)), stop - start, 1))
-    is_over = np.isin(form, (RETURN, REPEAT)) & (clock[1:, None] > stop)
+    is_over = np.isin(form, (RETURN, PAIR)) & (clock[1:, None] > stop)
     return np.clip((clock[1:, None] - start) / rise, 0, 1) * (form < NONE) * ~is_over
 
 

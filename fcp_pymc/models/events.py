@@ -13,6 +13,7 @@ from analytic.sequence_terms import (
     KIND_OF_FORM,
     NOISE,
     NONE,
+    PAIR,
     RAMP,
     REPEAT,
     RETURN,
@@ -26,7 +27,7 @@ from analytic.sequence_terms import (
 from fcp_pymc.common.checks import Array, InputError
 
 _MOST_TRIES = 10_000
-_KIND_OF_ROW = np.r_[KIND_OF_FORM, -1]
+_KINDS = np.array(KIND_OF_FORM)
 
 
 class Families(NamedTuple):
@@ -43,8 +44,8 @@ class Families(NamedTuple):
 def families_of(events: Any, n: Any, xp: Any = np) -> Families:
     form, start = events[:, FORM], events[:, START]
     recurs = _is(form, RETURN) | _is(form, REPEAT)
-    is_head, name = (form < NONE) & ~recurs, xp.where(recurs, events[:, STOP], start)
-    together = _is(name[:, None], name) & (form < NONE) & (form[:, None] < NONE)
+    is_there, name = ~_is(form, NONE), xp.where(recurs, events[:, STOP], start)
+    is_head, together = is_there & ~recurs, _is(name[:, None], name) & is_there & is_there[:, None]
     is_earlier, is_later = together & (start < start[:, None]), together & (start > start[:, None])
     before, after = xp.where(is_earlier, start, 0).max(axis=1), xp.where(is_later, start, n).min(axis=1)
     belongs = together & is_head
@@ -52,7 +53,7 @@ def families_of(events: Any, n: Any, xp: Any = np) -> Families:
 
 
 def shapes_of(events: Any, clock: Any, xp: Any = np) -> Any:
-    """(curve, row). That of a head has its recurrences, and any other is 0. ``clock`` has the time before each curve."""
+    """(curve, row). A head's has its recurrences, and any other is 0. ``clock`` has the time before each curve."""
     n, form, start = clock.shape[0] - 1, events[:, FORM], events[:, START]
     family = families_of(events, n, xp)
     is_ramp = _is(family.form, RAMP)
@@ -61,12 +62,14 @@ def shapes_of(events: Any, clock: Any, xp: Any = np) -> Any:
     first, stop = clock[xp.clip(first, 0, n)], clock[xp.clip(stop, 0, n)]
     rise = xp.where(_is(form, TURN), clock[-1], xp.where(is_ramp | _is(form, GRADUAL), xp.maximum(stop - first, 1), 1))
     sign = xp.where(_is(form, RETURN), 1 - 2 * (family.earlier % 2), 1)
-    return xp.minimum(xp.maximum((clock[1:, None] - first) / rise, 0), 1) * sign @ (1.0 * family.belongs)
+    shapes = xp.minimum(xp.maximum((clock[1:, None] - first) / rise, 0), 1) * sign
+    in_pair = _is(xp.arange(n)[:, None], start) | _is(xp.arange(n)[:, None], start - 1)
+    return xp.where(_is(form, PAIR), in_pair, shapes) @ (1.0 * family.belongs)
 
 
 def changes_of(events: Any, below: int = RAMP, xp: Any = np) -> Any:
     """Their number. With ``below=SPREAD``, that of those in the mean."""
-    return ((events[:, FORM] < NONE) & (families_of(events, 0, xp).form < below)).sum()
+    return (~_is(events[:, FORM], NONE) & (families_of(events, 0, xp).form < below)).sum()
 
 
 def mean_pace(changes: Any, table: Mapping[str, Any]) -> Any:
@@ -94,9 +97,9 @@ def slots_of(table: Mapping[str, Any], room: int, xp: Any = np) -> tuple[Any, An
 def have_room(events: Any, table: Mapping[str, Any], room: int, xp: Any = np) -> Any:
     """By row: whether it keeps its distance from the ends and from the others, and lies in its slot's window."""
     n, form, start = table["design"].shape[0], events[:, FORM], events[:, START]
-    family, is_there, window = families_of(events, n, xp), form < NONE, slots_of(table, room, xp)[1]
+    family, is_there, window = families_of(events, n, xp), ~_is(form, NONE), slots_of(table, room, xp)[1]
     stop, position = xp.where(_is(form, GRADUAL), events[:, STOP], start), positions_of(events, xp)
-    margin, is_ramp = table["margins"][xp.clip(family.form, 0, NONE - 1)], _is(family.form, RAMP)
+    margin, is_ramp = table["margins"][xp.clip(family.form, 0, REPEAT)], _is(family.form, RAMP)
     fits = (margin <= start) & (stop <= n - margin) & (window[:, 0] <= position) & (position <= window[:, 1])
     fits &= ~is_ramp | (family.after - family.before >= 2 * table["shortest_ramp"])
     fits |= _is(form, RAMP) & _is(start, 0) & _is(family.after, n)  # a trend
@@ -109,15 +112,15 @@ def log_prior_of(events: Any, table: dict[str, Any], room: int) -> Any:
     n, (kinds, _, slab_count, _) = table["design"].shape[0], table["slab_prior"].shape
     form, start, stop, slabs = events[:, FORM], events[:, START], events[:, STOP], events[:, SLABS:]
     family, allowed = families_of(events, n, pt), slots_of(table, room, pt)[0]
-    is_head, recurs, own = family.is_head, (form < NONE) & ~family.is_head, pt.clip(form, 0, NONE - 1)
+    is_head, recurs, own = family.is_head, pt.neq(form, NONE) & ~family.is_head, pt.clip(form, 0, REPEAT)
     again, how = family.belongs.sum(axis=0) - 1, (family.belongs * (form * recurs)[:, None]).max(axis=0)
-    kind = pt.as_tensor(_KIND_OF_ROW)[own]
-    is_sound = have_room(events, table, room, pt) & (allowed * pt.eq(form[:, None], np.arange(NONE + 1))).any(axis=1)
+    kind = pt.as_tensor(_KINDS)[own]
+    is_sound = have_room(events, table, room, pt) & (allowed * pt.eq(form[:, None], np.arange(len(_KINDS)))).any(axis=1)
     is_sound &= (events >= 0).all(axis=1) & (slabs < slab_count).all(axis=1)
     is_sound &= pt.where(is_head, (table["leads"][kind] * slabs > 0).any(axis=1), pt.eq(slabs, 0).all(axis=1))
     is_sound &= pt.where(recurs, pt.eq((family.belongs * how).sum(axis=1), form) & (stop < start), start <= stop)
-    is_sound &= ((form < NONE) | pt.eq(stop, 0)) & ((again <= 0) | (allowed[:, RETURN] & pt.eq(start, stop)))
-    rate = table["log_rate"][own, pt.clip(how, 0, NONE - 1), pt.clip(again + stop - start, 0, n)]
+    is_sound &= (pt.neq(form, NONE) | pt.eq(stop, 0)) & ((again <= 0) | (allowed[:, RETURN] & pt.eq(start, stop)))
+    rate = table["log_rate"][own, pt.clip(how, 0, REPEAT), pt.clip(again + stop - start, 0, n)]
     rate = pt.where(pt.eq(form, RAMP) & pt.eq(stop, 0), table["log_trend"], rate)
 
     blocks = pt.arange(slabs.shape[1])
@@ -144,14 +147,12 @@ def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[st
     places[1:] = gammaln(n + 1) - gammaln(times + 1) - gammaln(n + 1 - times)
     masses = np.exp(table["log_rate"] + places)
     masses[RAMP, STEP, n] = np.exp(table["log_trend"])  # a ramp as long as the sequence
-    by_kind = [
-        masses * (forms[-1, :NONE] & (_KIND_OF_ROW[:NONE] == kind))[:, None, None] for kind in np.unique(KIND_OF_FORM)
-    ]
+    by_kind = [masses * (forms[-1] & (kind == _KINDS))[:, None, None] for kind in np.unique(_KINDS)]
     for _ in range(_MOST_TRIES):
         rows = [
             row
             for allowed, (first, last) in zip(forms[~is_free], window[~is_free], strict=True)
-            for row in _draw_rows(masses[:, :1] * allowed[:NONE, None, None], np.arange(first, last + 1), rng)
+            for row in _draw_rows(masses[:, :1] * allowed[:, None, None], np.arange(first, last + 1), rng)
         ]
         for mass, log_count in zip(by_kind, table["log_count"], strict=True):
             if mass.any():

@@ -9,11 +9,9 @@ import xarray as xr
 
 from analytic.sequence_terms import (
     FORM,
+    FORMS,
     GRADUAL,
-    NONE,
     RAMP,
-    REPEAT,
-    RETURN,
     SLABS,
     SPREAD,
     START,
@@ -27,7 +25,7 @@ from fcp_pymc.models.events import have_room, positions_of, shapes_of
 from fcp_pymc.models.sequence import Parts, add_sequence, empty_slots
 
 _FORM_OF_KIND = np.array([STEP, TURN, SPREAD])  # by the kind's code
-_SPARE_SLOTS, _CURVES_A_SLOT = 12, 500  # for ramps and their recurrences
+_SPARE_SLOTS, _CURVES_A_SLOT = 12, 500  # for pairs, ramps and their recurrences
 
 
 def reported_model(layout: Layout, given: xr.Dataset, draws_sizes: bool = False) -> pm.Model:
@@ -36,14 +34,15 @@ def reported_model(layout: Layout, given: xr.Dataset, draws_sizes: bool = False)
     start = empty_slots(layout, count + _SPARE_SLOTS + n // _CURVES_A_SLOT)
     start[:count, FORM], start[:count, START], start[:count, STOP] = form, given["index"], given["index"]
     start[:count, SLABS:] = layout.leads[given["kind_code"].values] * (layout.slab_prior.shape[2] // 2)
-    slot_forms = np.tile(np.isin(np.arange(NONE + 1), (RAMP, RETURN, REPEAT, NONE)), (len(start), 1))
+    forms = np.arange(len(FORMS))
+    slot_forms = np.tile(~np.isin(forms, (STEP, GRADUAL, TURN, SPREAD)), (len(start), 1))
     for slot, rise in enumerate(given["rise"].values.astype(int)):
         gradual = start.copy()
         gradual[slot, :SLABS] = GRADUAL, *(start[slot, START] - (rise - 1) // 2 + np.array([0, rise]))
         table = layout._asdict() | {"slot_forms": slot_forms}
         if layout.log_rate[GRADUAL, 0, rise] > -np.inf and have_room(gradual, table, len(start)).all():
             start = gradual
-    slot_forms[:count] = form[:, None] == np.where(np.arange(NONE + 1) == GRADUAL, STEP, np.arange(NONE + 1))
+    slot_forms[:count] = form[:, None] == np.where(forms == GRADUAL, STEP, forms)
 
     of_mean, of_spread = np.flatnonzero(form != SPREAD), np.flatnonzero(form == SPREAD)
     coords = {dim: given[dim].values for dim in ("curve", "point", "degree", "change", "regressor")}

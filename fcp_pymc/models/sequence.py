@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
-from analytic.sequence_terms import FORM, NONE, SLABS, SPREAD, Layout
+from analytic.sequence_terms import FORM, FORMS, NONE, REPEAT, SLABS, SPREAD, Layout
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
@@ -40,9 +40,10 @@ def sequence_model(
 
     where each z is standard normal, and e is AR(1) plus white noise. ``b`` observes ``x``, by ``component``, and
     ``sizes`` the sizes; ``any_column`` runs over both. ``background`` chooses each block's noise, and the sd of its
-    bend and seasons. ``events`` has ``room`` rows, each with a form (7 for none), a start, a stop and each block's slab.
-    A recurrence has a row of its own, whose stop is the start of the event that recurs. ``count`` is the number of changes. ``total_effect``, ``total_term`` and ``total_loading``
-    are the whole effects on each column, with what it inherits through the regression.
+    bend and seasons. ``events`` has ``room`` rows, each with a form (7 for none), a start, a stop and each block's
+    slab. A recurrence has a row of its own, whose stop is the start of the event that recurs. ``count`` is the number
+    of changes. ``total_effect``, ``total_term`` and ``total_loading`` are the whole effects on each column, with what
+    it inherits through the regression.
 
     The intercept, the regression, the loadings and log σ have flat priors, and are 0 in prior draws. The posterior of
     all else is the same whatever they are.
@@ -51,7 +52,7 @@ def sequence_model(
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
     layout = (prior or SequencePrior()).lay_out(x, **given, covariates=covariates, times=times, level=level)
     with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
-        add_sequence(layout, np.ones((room, NONE + 1)), empty_slots(layout, room), {}, 0.0, True)
+        add_sequence(layout, np.ones((room, len(FORMS))), empty_slots(layout, room), {}, 0.0, True)
     return model
 
 
@@ -107,7 +108,7 @@ def add_sequence(
     if len(later):
         regression = regression[np.cumsum(~is_pooled)[earlier] - 1, later].set(_flat("regression", "pair"))
     term_sd = sigma * pt.sqrt(table["design_variance"][block, drift, season]).T[1:]
-    form, times = pt.clip(events[:, FORM, None], 0, NONE - 1), families_of(events, n, pt).belongs.sum(axis=0)[:, None]
+    form, times = pt.clip(events[:, FORM, None], 0, REPEAT), families_of(events, n, pt).belongs.sum(axis=0)[:, None]
     event_sd = sigma * pt.sqrt(times * table["slab_variance"][form, noise, events[:, SLABS + block]])
     term = term_sd * pm.Normal("z_term", dims=("design_term", "any_column"))
     effect = event_sd * pm.Normal("z_effect", dims=("slot", "any_column"))

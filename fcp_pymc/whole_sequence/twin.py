@@ -40,7 +40,7 @@ def sample_twin(
 
 def as_posterior(layout: Layout, drawn: Draws) -> SequencePosterior:
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in drawn.variables.items()}
-    is_there = flat["events"][..., FORM] < NONE
+    is_there = flat["events"][..., FORM] != NONE
     rows = [own[there] for own, there in zip(flat["events"], is_there, strict=True)]
     events = Events.of(rows, flat["total_effect"][is_there], len(layout.columns))
     coefficients, none = flat["total_term"].transpose(0, 2, 1), float(log((flat["count"] == 0).mean()))

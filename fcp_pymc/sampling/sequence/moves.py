@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import by_address, compiled, entry
-from analytic.sequence_terms import GRADUAL, NONE, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
+from analytic.sequence_terms import GRADUAL, NONE, PAIR, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.sequence.priors import (
     draw_slabs,
@@ -33,9 +33,9 @@ from fcp_pymc.sampling.sequence.regressions import (
 
 _TRIES = 6  # in a slot, which share the cost of taking its event out
 _DEATH, _NEW_FORM, _SOFTEN, _RECUR = np.cumsum([0.2, 0.2, 0.05, 0.2])  # chances of a try. The rest are shifts
-_OF_SLOTS, _OF_PAIRS, _OF_EXCHANGES = np.cumsum([0.15, 0.05, 0.15])  # of the moves. The rest are of backgrounds alone
+_OF_SLOTS, _OF_SPLITS, _OF_EXCHANGES = np.cumsum([0.15, 0.05, 0.15])  # of the moves. The rest are of backgrounds
 _OF_RUNS = 0.4  # of those
-_FORMS = np.array([STEP, STEP, GRADUAL, TURN, SPREAD, RAMP, RETURN])  # of new events. The last is a step that returns
+_FORMS = np.array([STEP, STEP, GRADUAL, TURN, SPREAD, RAMP, PAIR, RETURN])  # of new events. A step may return
 _OF_TRENDS = 0.5  # of the new ramps
 
 
@@ -47,9 +47,8 @@ def sweep(m: Model, w: Work, moves: int, weights: Array, sigma: Array, rng: Gene
 
 @entry
 def log_density(m: Model, w: Work, weights: Array, sigma: Array) -> float:
-    return log_discrete_prior(by_address(m), by_address(w)) + log_continuous(
-        by_address(m), by_address(w), weights, sigma
-    )
+    of_discrete = log_discrete_prior(by_address(m), by_address(w))
+    return of_discrete + log_continuous(by_address(m), by_address(w), weights, sigma)
 
 
 @compiled
@@ -58,7 +57,7 @@ def _sweep(m: Model, w: Work, moves: int, weights: Array, sigma: Array, rng: Gen
         kind = rng.random()
         if kind < _OF_SLOTS:
             _move_slot(m, w, rng)
-        elif kind < _OF_PAIRS:
+        elif kind < _OF_SPLITS:
             _split_or_merge(m, w, rng)
         else:
             _move_background(m, w, kind < _OF_EXCHANGES, rng)
@@ -265,7 +264,7 @@ def _split_or_merge(m: Model, w: Work, rng: Generator) -> None:
 
 @compiled
 def _move_background(m: Model, w: Work, is_exchange: bool, rng: Generator) -> None:
-    """Two choices trade places, in one block or in a run of blocks from it on. An event may be born or die with that."""
+    """Two choices trade places, in one block or in a run from it on. An event may be born or die with that."""
     first, part, old, n = _below(len(m.group), rng), _below(m.usual.shape[1], rng), w.old_background, m.gain.shape[2]
     stop = first + 1 + (_below(len(m.group) - first, rng) if rng.random() < _OF_RUNS else 0)
     group, weights, dies = m.group[first], w.row[2, : m.usual.shape[2]], rng.random() < 0.5

@@ -50,7 +50,7 @@ def _own_rate(m: Model, event: Array) -> float:
         return -np.inf
     for k in range(len(starts)):
         before, after = starts[k - 1] if k else 0, starts[k + 1] if k + 1 < len(starts) else n
-        if starts[k] - before < m.min_size or (event[FORM] == RAMP and after - before < 2 * m.shortest_ramp):
+        if (k and starts[k] - before < m.min_size) or (event[FORM] == RAMP and after - before < 2 * m.shortest_ramp):
             return -np.inf
     return m.log_rate[event[FORM], event[HOW], event[RISE] + len(starts) - 1]
 
@@ -84,7 +84,7 @@ def log_rate(m: Model, w: Work, slot: int, event: Array) -> float:
 
 @compiled
 def _learn_styles(m: Model, w: Work, kind: int, but: int) -> float:
-    """The log prior of the slabs of this kind's events, but for one slot's. The styles' posterior is left in ``by_style``."""
+    """The log prior of this kind's slabs, but for one slot's. The styles' posterior is left in ``by_style``."""
     own, total = w.row[2, : len(w.by_style)], 0.0
     for style in range(len(own)):
         w.by_style[style] = m.style_weight[style]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
-from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, RAMP, RETURN, SEASONS, TURN
+from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, PAIR, RAMP, RETURN, SEASONS, TURN
 from fcp_pymc.common.checks import Array
 
 # The parts of an event: its form, that of its recurrences or 0, the length of its rise, how many times it comes, and
@@ -17,7 +17,7 @@ _TINY = 1e-300
 
 
 class Model(NamedTuple):
-    """The model's tables, as `Layout` describes them. The series are the design's terms, slots, covariates and columns."""
+    """The model's tables, as in `Layout`. The series are the design's terms, slots, covariates and columns."""
 
     edges: Array
     group: Array
@@ -101,13 +101,15 @@ def set_slab(w: Work, slot: int, b: int, slab: int) -> None:
 def _trace(m: Model, event: Array, shape: Array) -> None:
     """Each time that the event comes, it rises from where it was by 1, or falls back."""
     n, starts, level, done = len(shape), event[STARTS : STARTS + event[TIMES]], 0.0, 0
+    if event[FORM] == PAIR:
+        for i in range(n):
+            shape[i] = starts[0] - 1 <= i <= starts[0]
+        return
     for k in range(len(starts)):
         first, stop, sign = starts[k], starts[k] + event[RISE], -1 if event[HOW] == RETURN and k % 2 else 1
         if event[FORM] == RAMP and first:
-            first, stop = (
-                (first + (starts[k - 1] if k else 0)) // 2,
-                (first + (starts[k + 1] if k + 1 < len(starts) else n)) // 2,
-            )
+            before, after = starts[k - 1] if k else 0, starts[k + 1] if k + 1 < len(starts) else n
+            first, stop = (before + first) // 2, (first + after) // 2
         elif event[FORM] in (TURN, RAMP):
             stop = n
         rise = m.clock[stop] - (m.clock[first] if event[FORM] in (GRADUAL, RAMP) else 0)
