@@ -104,7 +104,7 @@ def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
     # So many recurrences have the chance 1 / (j (j + 1)). They and their event lie anywhere, in any order.
     by_length[:, 1:, 1:] = np.cumsum(np.log((count[1:] + 1) / n)) - np.log(count[1:] * (count[1:] + 1))
     first = np.bincount(KIND_OF_FORM, shares.sum(axis=1))[:, None]
-    another = (prior.firmness + count / np.where(first > 0, first, 1)) / (prior.firmness + count)
+    another = (prior.firmness + count) / (prior.firmness + count * first)
     log_count = np.pad(np.cumsum(np.log((count + 1) * another), axis=1), ((0, 0), (1, 0)))
     log_count[KIND_OF_FORM[RAMP]] = 0  # their number is Poisson's
     margins = np.full(len(FORMS), prior.min_size)

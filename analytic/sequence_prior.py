@@ -80,29 +80,28 @@ class SequencePrior:
 
     # How many events there are, and where.
     odds: float = 0.35  # of a first change
-    firmness: float = 3.0  # the events that those odds are worth, as each change makes another of its kind likelier
-    forms: Forms = Forms(step=0.5, gradual=0.08, episode=0.2, turn=0.08, spread=0.14)
-    restless: float = 0.25  # times the odds of each change in the mean, where any of its noise persists
-    ramps: float = 0.3  # the expected number of slow rises, which are no change
+    firmness: float = 2.0  # the events that those odds are worth, as each change makes another of its kind likelier
+    forms: Forms = Forms(step=0.5, gradual=0.06, episode=0.28, turn=0.06, spread=0.1)
+    restless: float = 0.1  # times the odds of each change in the mean, where any of its noise persists
+    ramps: float = 0.25  # the expected number of slow rises, which are no change
     pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
     longest_rise: int = 20  # curves that a gradual step may take
     min_size: int = 2  # curves between two changes
     margin: int = 6  # curves between either end and a gradual step, a turn or a spread: fewer show no slope or spread
     # How large they are, and in which blocks.
-    size: Size = Size(least=30.0, tail=0.4, odd=0.1)
+    size: Size = Size(least=30.0, tail=0.6, odd=0.1)
     extents: tuple[Extent, ...] = (Extent(1.0, 1.0, 0.4), Extent(0.9, 0.02, 0.35), Extent(0.3, 0.3, 0.25))
     with_spread: float = 0.03  # the chance that a block of sizes takes part in a step
     # What is no change. The first choice of noise and of seasons is the plainest.
     noise: tuple[Noise, ...] = (
-        Noise(0.0, 0.0, 0.7), Noise(0.15, 1.0, 0.04), Noise(0.33, 1.0, 0.04), Noise(0.53, 1.0, 0.04),
-        Noise(0.78, 1.0, 0.03), Noise(0.8, 0.25, 0.03), Noise(0.98, 0.03, 0.04), Noise(0.98, 0.25, 0.04),
-        Noise(0.99, 1.0, 0.04),
+        Noise(0.0, 0.0, 0.75), Noise(0.2, 1.0, 0.06), Noise(0.5, 1.0, 0.05), Noise(0.8, 1.0, 0.02),
+        Noise(0.8, 0.2, 0.03), Noise(0.99, 0.004, 0.03), Noise(0.98, 0.08, 0.03), Noise(0.99, 1.0, 0.03),
     )  # fmt: skip
     slow: Drift = Drift(trend=0.15, bend=0.1, tail=0.2)
     degree: int = 12  # of the bend's last Legendre polynomial
     seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(0.2, 0.25), Season(10.0, 0.25), Season(1e4, 0.1))
-    alike: float = 0.8  # the chance that a block takes the sequence's usual noise, bend or seasons
+    alike: float = 0.7  # the chance that a block takes the sequence's usual noise, bend or seasons
     steady_sizes: float = 0.03  # times the weight of persistence or seasons in the sizes, which never drift or wander
     follows_level: float = 10.0  # the variance of the sizes' slope on the curves' level, if that is given
     # How `detect` makes the columns and the scales.

@@ -15,6 +15,7 @@ from analytic.sequence_terms import (
     KIND_OF_FORM,
     NOISE,
     NONE,
+    PAIR,
     RAMP,
     REPEAT,
     RETURN,
@@ -77,7 +78,7 @@ def log_pace(layout: Layout, work: Workspace) -> float:
 def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
     form, edges, n = event[FORM], event[EDGES : EDGES + event[COUNT]], len(layout.columns)
     if form == RAMP and len(edges) == 1 and edges[0] == 0:
-        return -np.inf if work.crowding[0] else layout.log_trend
+        return -np.inf if work.crowding[0, 0] else layout.log_trend
     if edges[0] < layout.margins[form] or edges[-1] > n - layout.margins[form]:
         return -np.inf
     for k in range(1, len(edges)):
@@ -88,7 +89,7 @@ def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
             return -np.inf
     for k in range(times_of(event)):
         for at in range(edges[k], edges[k + (form == GRADUAL)] + 1):
-            if work.crowding[at]:
+            if work.crowding[int(form == PAIR), at]:
                 return -np.inf
     return layout.log_rate[form, event[HOW], edges[1] - edges[0] if form == GRADUAL else len(edges) - 1]
 
@@ -178,14 +179,15 @@ def _slab_weights(layout: Layout, work: Workspace, kind: int, b: int, style: int
 def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
     """Count the slot's event in or out of all that the prior of the others depends on."""
     event, chance, n = work.events[slot], work.styles[3], len(layout.columns)
-    kind, reach = KIND_OF_FORM[event[FORM]], layout.min_size - 1
+    kind, reach = KIND_OF_FORM[event[FORM]], (layout.min_size - 1) * (event[FORM] != PAIR)
     work.counts[kind] += sign
     work.totals[CHANGES] += sign * _changes_in(event)
     work.totals[OF_MEAN] += sign * _of_mean(event)
     for k in range(times_of(event)):
         first, last = event[EDGES + k], event[EDGES + k + (event[FORM] == GRADUAL)]
         for at in range(max(first - reach, 0), min(last + reach, n) + 1):
-            work.crowding[at] += sign
+            work.crowding[0, at] += sign
+            work.crowding[1, at] += sign * (first <= at <= last)
     mean, top, logs, now = 0.0, -np.inf, work.log_styles[kind], work.styles_now[kind]
     for style in range(len(chance)):
         chance[style] = 1 / layout.lead_chance[kind, style]
@@ -244,8 +246,8 @@ def load(layout: Layout, tables: Tables, work: Workspace, rows: Array, backgroun
         event[EDGES + event[COUNT]], event[EDGES + event[COUNT] + 1] = row[START], row[STOP]
         event[COUNT] += 1 + (row[FORM] == GRADUAL)
     work.totals[TOP] = slot + 1
-    for at in range(len(work.crowding)):
-        work.crowding[at] = 0
+    for at in range(work.crowding.shape[1]):
+        work.crowding[0, at] = work.crowding[1, at] = 0
     for kind in range(len(work.counts)):
         work.counts[kind] = 0
         for style in range(len(layout.style_weight)):

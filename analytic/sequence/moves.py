@@ -104,7 +104,7 @@ def _sweep(layout: Layout, tables: Tables, guide: Guide, work: Workspace, run: R
 def log_weight(layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array) -> float:
     """A state's log posterior but for its events' prior, plus the surprise of each one's slabs given all else."""
     load(by_address(layout), by_address(tables), by_address(work), rows, background)
-    return _log_weight(by_address(layout), by_address(tables), by_address(work), np.zeros(len(work.crowding) + 1))
+    return _log_weight(by_address(layout), by_address(tables), by_address(work), np.zeros(len(layout.clock) + 1))
 
 
 @compiled
@@ -252,7 +252,7 @@ def _part(whole: Array, first: int, stop: int, part: Array) -> None:
 @compiled
 def _next_like(work: Workspace, event: Array, after: int) -> int:
     """The slot of the event of this form that begins soonest after that curve, or -1."""
-    found, soonest = -1, len(work.crowding)
+    found, soonest = -1, work.crowding.shape[1]
     for slot in range(work.totals[TOP]):
         if work.events[slot, FORM] == event[FORM] and after < work.events[slot, EDGES] < soonest:
             found, soonest = slot, work.events[slot, EDGES]

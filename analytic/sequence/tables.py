@@ -43,14 +43,11 @@ def tables_of(layout: Layout) -> Tables:
     for group, (series, count) in enumerate(zip(groups, regressors, strict=True)):
         own, white, series = slice(*offsets[group : group + 2]), np.empty(series.shape), np.ascontiguousarray(series)
         for choice in np.flatnonzero(layout.usual[group, NOISE]):
-            carry, deviation, gain = innovations(
-                layout.scale[group], layout.stray[group], elapsed, *layout.noise[choice]
-            )
+            phi, share = layout.noise[choice]
+            carry, deviation, gain = innovations(layout.scale[group], layout.stray[group], elapsed, phi, share)
             whiten(series, carry, deviation, gain, white)
-            gram[choice, :count, own], squares[choice, own] = (
-                white[:, :count].T @ white,
-                np.einsum("ij,ij->j", white, white),
-            )
+            gram[choice, :count, own] = white[:, :count].T @ white
+            squares[choice, own] = np.einsum("ij,ij->j", white, white)
             log_determinant[group, choice] = 2 * np.log(deviation).sum()
             _sum_from_end(white, elapsed, carry, deviation, gain, turns[choice], own.start)
             _follow_filter(carry, deviation, gain, filters[group, choice])
@@ -64,13 +61,13 @@ def innovations(scale: Array, stray: Array, elapsed: Array, phi: float, share: f
     Gives what the next curve keeps of the AR(1), the forecast's error, and the gain by which that moves the next.
     """
     carry, deviation, gain = np.empty(len(scale)), np.empty(len(scale)), np.empty(len(scale))
-    unknown = share * scale[0] ** 2 / (1 - phi**2)
+    variances = share * scale**2 / (1 - phi**2)
+    unknown = variances[0]
     for i in range(len(scale)):
         later, variance = min(i + 1, len(scale) - 1), unknown + (stray[i] ** 2 - share) * scale[i] ** 2
         carry[i] = phi ** elapsed[later]
         deviation[i], gain[i] = np.sqrt(variance), carry[i] * unknown / variance
-        fresh = share * scale[later] ** 2 * (1 - carry[i] ** 2) / (1 - phi**2)
-        unknown = carry[i] ** 2 * unknown * (1 - unknown / variance) + fresh
+        unknown = carry[i] ** 2 * unknown * (1 - unknown / variance) + variances[later] * (1 - carry[i] ** 2)
     return carry, deviation, gain
 
 

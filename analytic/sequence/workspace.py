@@ -28,7 +28,7 @@ class Workspace(NamedTuple):
     # What follows from it.
     totals: Array  # one past the last slot in use, the number of changes, and that of those in the mean
     counts: Array  # (kind): of events
-    crowding: Array  # (curve): the events that leave no room for another there
+    crowding: Array  # ([other forms, pairs], curve): the events that leave no room there for one of those
     log_styles: Array  # (kind, style): the log likelihood of the events' slabs
     styles_now: Array  # (kind, style): the posterior, given those
     bank: Array  # (block)
@@ -63,7 +63,7 @@ def workspace_for(layout: Layout, tables: Tables, room: int) -> Workspace:
         background=np.zeros((blocks, SEASONS + 1), np.int64),
         totals=np.zeros(OF_MEAN + 1, np.int64),
         counts=np.zeros(kinds, np.int64),
-        crowding=np.zeros(n + 1, np.int64),
+        crowding=np.zeros((2, n + 1), np.int64),
         log_styles=np.zeros((kinds, styles)),
         styles_now=np.zeros((kinds, styles)),
         bank=2 * np.arange(blocks),

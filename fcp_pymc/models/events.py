@@ -103,7 +103,8 @@ def have_room(events: Any, table: Mapping[str, Any], room: int, xp: Any = np) ->
     fits = (margin <= start) & (stop <= n - margin) & (window[:, 0] <= position) & (position <= window[:, 1])
     fits &= ~is_ramp | (family.after - family.before >= 2 * table["shortest_ramp"])
     fits |= _is(form, RAMP) & _is(start, 0) & _is(family.after, n)  # a trend
-    is_close = xp.maximum(start[:, None] - stop, start - stop[:, None]) < table["min_size"]
+    least = xp.where(_is(form, PAIR) | _is(form, PAIR)[:, None], 1, table["min_size"])
+    is_close = xp.maximum(start[:, None] - stop, start - stop[:, None]) < least
     return ~is_there | (fits & ~(is_close & is_there & ~np.eye(room, dtype=bool)).any(axis=1))
 
 

@@ -17,13 +17,14 @@ from analytic.sequence.effects import draw_effects
 from analytic.sequence.posterior import error_of
 from analytic.sequence.tables import from_the_others, innovations
 from analytic.sequence_retired import RETIRED
-from analytic.sequence_terms import GRADUAL, KIND_OF_FORM, NONE, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
+from analytic.sequence_terms import FORMS, GRADUAL, KIND_OF_FORM, PAIR, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
 
 SMALL = SequencePrior(
     odds=1.0,
     restless=0.4,
     steady_sizes=0.5,
     ramps=0.0,
+    pairs=0.0,
     repeats=0.4,
     longest_rise=2,
     margin=2,
@@ -55,8 +56,8 @@ def single_events(layout):
 
 
 def is_spaced(layout, rows):
-    spans = sorted((start, max(start, stop)) for _, start, stop in rows)
-    return all(later[0] - earlier[1] >= layout.min_size for earlier, later in zip(spans, spans[1:], strict=False))
+    spans = sorted((start, max(start, stop), form == PAIR) for form, start, stop in rows)
+    return all(b[0] - a[1] >= (1 if a[2] or b[2] else layout.min_size) for a, b in combinations(spans, 2))
 
 
 def event_sets(layout, events, rows=()):
@@ -111,22 +112,20 @@ def normalised(weights):
 def changes_of(rows):
     ramps = {start for form, start, _ in rows if form == RAMP}
     for form, start, stop in rows:
-        if form != RAMP and not (form in (RETURN, REPEAT) and stop in ramps):
+        if form not in (RAMP, PAIR) and not (form in (RETURN, REPEAT) and stop in ramps):
             yield (start + stop - 1) // 2 if form == GRADUAL else start, KIND_OF_FORM[form]
 
 
 def assert_matches_enumeration(x, prior, draws=8000, **given):
     posterior = analytic.sequence_posterior(x, prior, draws=draws, **given)
-    counts, places, forms = np.zeros(len(x)), np.zeros((len(x), 3)), np.zeros(NONE)
+    counts, places, forms = np.zeros(len(x)), np.zeros((len(x), 3)), np.zeros(len(FORMS))
     for events, probability in enumerated(posterior.layout).items():
         counts[len(list(changes_of(events)))] += probability
         for change in changes_of(events):
             places[change] += probability
         np.add.at(forms, [form for form, _, _ in events], probability)
-    drawn_places, drawn_forms = (
-        np.zeros((posterior.draws, len(x), 3)),
-        np.array([np.bincount(rows[:, 0], minlength=NONE) for rows in posterior.rows]),
-    )
+    drawn_places = np.zeros((posterior.draws, len(x), 3))
+    drawn_forms = np.array([np.bincount(rows[:, 0], minlength=len(FORMS)) for rows in posterior.rows])
     drawn_places[posterior.changes[:3]] = 1
     stated = np.pad(posterior.count_probability, (0, len(x)))[: len(x)]
     for exact, found, drawn in (
@@ -152,6 +151,13 @@ def test_pooled_columns_match_enumeration(rng, slabs):
     slabs(4)
     x = rng.normal(size=(8, 4)) + 2 * (np.arange(8) // 2 % 2)[:, None]
     assert_matches_enumeration(x, replace(SMALL, forms=(1, 0, 1, 0, 0)), blocks=[1, 3], pooled=1)
+
+
+@pytest.mark.slow
+def test_pairs_beside_steps_match_enumeration(rng, slabs):
+    slabs(8)
+    x = rng.normal(size=(8, 3)) + np.array([0, 0, 3, 3, 1, 1, 1, 1])[:, None]
+    assert_matches_enumeration(x, replace(SMALL, forms=(1, 0, 1, 0, 0), pairs=0.3, slow=(0.2, 0, 0)), blocks=[3])
 
 
 @pytest.mark.slow
@@ -193,6 +199,7 @@ def test_the_evidence_and_the_effects_are_those_of_dense_algebra(rng, is_plain):
     layout = SequencePrior().lay_out(rng.normal(size=(n, 10)).cumsum(axis=1), **given)
     places = [(RAMP, 0, 0), (STEP, 4, 4), (RETURN, 16, 4), (RETURN, 50, 4), (GRADUAL, 7, 11), (STEP, 14, 14)]
     places += [(REPEAT, 30, 14), (TURN, 24, 24), (RAMP, 20, 20), (RETURN, 41, 20), (SPREAD, 45, 45)]
+    places += [(PAIR, 1, 1), (PAIR, 17, 17), (PAIR, 59, 59)]
     events, sampler = np.c_[places, rng.integers(1, 6, (len(places), len(layout.group)))], Sampler.of(layout, rng)
     is_head = ~np.isin(events[:, 0], (RETURN, REPEAT))
     events[~is_head, 3:], events[4, 3] = 0, 0
@@ -211,11 +218,10 @@ def test_the_evidence_and_the_effects_are_those_of_dense_algebra(rng, is_plain):
     precision = np.linalg.inv(sequence_dense.covariance(layout, 2, events, background[2]))
     flat, y = np.c_[np.ones(n), layout.covariates, layout.columns[:, :4]], layout.columns[:, 4]
     residual = y - flat @ np.linalg.solve(flat.T @ precision @ flat, flat.T @ precision @ y)
-    variance = layout.slab_variance[events[:, 0], background[2, 0], events[:, 5]] * [1, 3, 0, 0, 1, 2, 0, 1, 2, 0, 1]
-    effects, exact = (
-        drawn[:, -is_head.sum() :, 4],
-        variance * (sequence_dense.shapes(layout, events).T @ precision @ residual),
-    )
+    times = [1, 3, 0, 0, 1, 2, 0, 1, 2, 0, 1, 1, 1, 1]
+    variance = layout.slab_variance[events[:, 0], background[2, 0], events[:, 5]] * times
+    exact = variance * (sequence_dense.shapes(layout, events).T @ precision @ residual)
+    effects = drawn[:, -is_head.sum() :, 4]
     assert (np.abs(effects.mean(axis=0) - exact[is_head]) <= 4 * effects.std(axis=0) / np.sqrt(3000)).all()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
-from analytic.sequence_terms import GRADUAL, KIND_OF_FORM, NOISE, NONE, RAMP, RETURN, SPREAD
+from analytic.sequence_terms import GRADUAL, KIND_OF_FORM, NOISE, NONE, PAIR, RAMP, RETURN, SPREAD
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.sequence.regressions import (
     FORM,
@@ -74,9 +74,10 @@ def log_rate(m: Model, w: Work, slot: int, event: Array) -> float:
         other = w.events[place]
         if place != slot and other[FORM] < NONE:
             rows, alike = rows + other[TIMES], alike + (KIND_OF_FORM[other[FORM]] == kind)
+            least = 1 if PAIR in (event[FORM], other[FORM]) else m.min_size
             for start in event[STARTS : STARTS + event[TIMES]]:
                 for at in other[STARTS : STARTS + other[TIMES]]:
-                    if max(start - at - other[RISE], at - start - event[RISE]) < m.min_size:
+                    if max(start - at - other[RISE], at - start - event[RISE]) < least:
                         return -np.inf
     rate += _log_pace(m, w, event)
     return rate + m.log_count[kind, alike + 1] - m.log_count[kind, alike] if rows <= len(w.events) else -np.inf
