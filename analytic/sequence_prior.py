@@ -79,7 +79,7 @@ class SequencePrior:
     """
 
     # How many events there are, and where.
-    odds: float = 0.35  # of a first change
+    odds: float = 1.0  # of a first change
     firmness: float = 2.0  # the events that those odds are worth, as each change makes another of its kind likelier
     forms: Forms = Forms(step=0.5, gradual=0.06, episode=0.28, turn=0.06, spread=0.1)
     restless: float = 0.1  # times the odds of each change in the mean, where any of its noise persists

@@ -8,7 +8,7 @@ import numpy as np
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
-from fcp_pymc.whole_sequence.directions import directions_of, level_units
+from fcp_pymc.whole_sequence.directions import directions_of
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.scales import neighbour_weights, noise_root, scales_of
 from fcp_pymc.whole_sequence.sizes import local_level, sizes_of
@@ -75,16 +75,15 @@ def columns_of(
         # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
         b = level_b + seasons @ (steps @ np.diff(b, axis=0))
     # Rough columns give the scales, and the final ones are made under those.
-    units = level_units(b, wavelets.levels, of_steps, rounding)
-    deviation = np.prod(scales_of(level_b / units, run > 0, prior), axis=0)
-    rough = directions_of(level_b, units, 1 / deviation, most, rounding)
+    deviation = np.prod(scales_of(level_b, run > 0, prior), axis=0)
+    rough = directions_of(level_b, 1 / deviation, most, rounding)
     root = noise_root(x := level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
     white, of_white = x @ np.linalg.inv(root), root @ rough.unmixing
     scale, stray = scales_of(white, run > 0, prior)
     sizes = sizes_of(white, y, wavelets.curves(of_white), prior.window)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
         b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(x[run > 0].shape) @ of_white
-    directions = directions_of(b, units, 1 / (scale * stray), most, rounding)
+    directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)

@@ -28,43 +28,39 @@ class Directions(NamedTuple):
     pooled: list[int]
 
 
-def level_units(b: Array, levels: Array, of_steps: Array, rounding: float) -> Array:
-    """For each coefficient, the size of the noise at its wavelet level."""
-    steps, level = of_steps @ np.abs(np.diff(b, axis=0)) / of_steps.sum(), np.unique(levels, return_inverse=True)[1]
-    unit = (np.bincount(level, steps) / np.bincount(level))[level]
-    return np.where(unit > rounding / len(b), unit, 1 + unit.max())  # or a constant would be its rounding error
-
-
-def directions_of(b: Array, unit: Array, weights: Array, most: int, rounding: float) -> Directions:
+def directions_of(b: Array, weights: Array, most: int, rounding: float) -> Directions:
     """The principal components that stand above chance lead, so that a large change of one shape lies in one column.
 
-    The coefficients follow from coarse to fine, at right angles to those, and freed of their own correlation.
+    The coefficients follow from coarse to fine, at right angles to those, and freed of their own correlation. Late
+    components are those of a few odd curves. So beyond half of the ``most`` that lead, coefficients take their place.
     """
-    rows = _innovations((b - weights**2 @ b / (weights @ weights)) / unit, weights)
+    rows = _innovations(b - weights**2 @ b / (weights @ weights), weights)
     squares, axes = _components(rows)
-    count = min(_above_chance(squares, len(rows) - 1, len(unit)), most)
-    axes, count = axes[:, :count], max(count, 1)
-    axes = np.linalg.qr(np.c_[axes, np.eye(len(unit), min(_MOST_POOLED, _MOST_PAIRS // count))])[0]
+    leading = min(_above_chance(squares, len(rows) - 1, b.shape[1]), most)
+    count = min(leading, (most + 1) // 2)
+    coarse, others = leading - count, np.eye(b.shape[1], min(_MOST_POOLED, _MOST_PAIRS // max(leading, 1)))
+    axes = np.linalg.qr(np.c_[axes[:, :count], others])[0]
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
     rows = rows @ axes
-    lengths = np.linalg.norm(rows, axis=0)
-    kept = lengths > np.maximum(
-        _OWN * lengths.max(), rounding * np.sqrt(len(rows)) * np.linalg.norm(axes / unit[:, None], axis=0)
-    )
+    lengths = np.linalg.norm(rows, axis=0) / np.sqrt(len(rows))
+    kept = lengths > max(_OWN * lengths.max(), rounding)
     if not kept.any():  # curves that are all alike have one column, of zeros
         return Directions(0 * axes[:, :1], 0 * axes[:, :1].T, axes[:, :1], [1], [])
-    count, axes, lengths = max(int(kept[:count].sum()), 1), axes[:, kept], lengths[kept] / np.sqrt(len(rows))
-    rows, mixing, unmixing = rows[:, kept] / lengths, axes / lengths / unit[:, None], (axes * lengths).T * unit
-    for stop in count + _edges(len(lengths) - count)[1:]:  # the coarse are few, and their correlation would pass unseen
+    count, axes, lengths = max(int(kept[:count].sum()), 1), axes[:, kept], lengths[kept]
+    rows, mixing, unmixing = rows[:, kept] / lengths, axes / lengths, (axes * lengths).T
+    for stop in count + _edges(0, len(lengths) - count)[1:]:  # or that among the few coarse ones would pass unseen
         there, back = _decorrelating(rows[:, count:stop], len(rows) - 1 - count)
         rows, mixing = (np.c_[each[:, :count], each[:, count:stop] @ there, each[:, stop:]] for each in (rows, mixing))
         unmixing = np.r_[unmixing[:count], back @ unmixing[count:stop], unmixing[stop:]]
-    axes = axes[:, : len(unmixing)]
-    return Directions(mixing, unmixing, axes, dyadic(count), np.diff(_edges(len(unmixing) - count)).tolist())
+    coarse, axes = min(coarse, len(unmixing) - count), axes[:, : len(unmixing)]
+    own, pooled = (np.diff(_edges(*ends)).tolist() for ends in ((0, coarse), (coarse, len(unmixing) - count)))
+    return Directions(mixing, unmixing, axes, dyadic(count) + own, pooled)
 
 
-def _edges(pooled: int) -> Array:
-    return np.unique([0, *np.minimum(_GROWTH ** np.arange(1, _MOST_POOLED.bit_length()), pooled)])
+def _edges(first: int, stop: int) -> Array:
+    """Of blocks that grow, from one coefficient up to another."""
+    powers = _GROWTH ** np.arange(1, _MOST_POOLED.bit_length())
+    return np.unique([first, *np.minimum(powers[powers >= 2 * first], stop)])
 
 
 def _innovations(b: Array, weights: Array) -> Array:

@@ -33,9 +33,8 @@ def noise_root(x: Array, leading: int, deviation: Array, is_stuck: Array) -> Arr
     steps = np.diff(x, axis=0) / np.hypot(deviation[1:], deviation[:-1])[:, None]
     steps = 0 * x if is_stuck.all() else steps[~(is_stuck[1:] & is_stuck[:-1])]
     sizes = np.abs(steps)
-    lengths = np.square(steps / (np.minimum(sizes, _usual(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY)).sum(
-        axis=1
-    )
+    units = np.minimum(sizes, _usual(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY
+    lengths = np.square(steps / units).sum(axis=1)
     steps = steps * np.sqrt(np.minimum(lengths, _usual(lengths)) / (lengths + _TINY) / len(steps))[:, None]
     gram, root = steps[:, :leading].T @ steps[:, :leading], np.diag(np.linalg.norm(steps, axis=0) + _RIDGE)
     root[:leading, :leading] = np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _RIDGE**2)).T
@@ -72,8 +71,8 @@ def _scales(white: Array, is_stuck: Array, run: int, prior: SequencePrior) -> Sc
         for squares, d in ((whole, _dimension(white[~is_stuck])), (first, 1))
     )
     own = np.ones(len(white))
-    own[~is_stuck] = np.where(first > 1, np.maximum(whole, first), whole)
-    return Scales(np.sqrt(variance * np.minimum(own, 1)), np.sqrt(np.maximum(own, 1)))
+    own[~is_stuck] = np.maximum(whole, first)
+    return Scales(np.sqrt(variance), np.sqrt(own))
 
 
 def _dimension(x: Array) -> float:
@@ -85,14 +84,15 @@ def _dimension(x: Array) -> float:
 
 
 def _own_variance(squares: Array, d: float, degrees: float) -> Array:
-    """Under a multivariate t. Its log is shrunk by the share that chance explains: of all, or of its own excess."""
+    """Under a multivariate t. Its log is shrunk by the share that chance explains: of all, or of its own excess.
+
+    No curve gains weight by lying near its neighbours, which would make any few such curves a change.
+    """
     usual = np.minimum(squares, _usual(squares)).mean() + _RIDGE**2
     logs = np.log((degrees + d * squares / usual) / (degrees + d))
     by_chance, spread = _CHANCE * d / (d + degrees) ** 2, np.square(logs - np.median(logs))
-    of_all = np.minimum(spread, _usual(spread)).mean()
-    return np.exp(
-        logs * np.maximum(1 - by_chance / (np.maximum(of_all, np.square(logs.clip(0) / _BEYOND_CHANCE)) + _TINY), 0)
-    )
+    seen = np.maximum(np.minimum(spread, _usual(spread)).mean(), np.square(logs / _BEYOND_CHANCE))
+    return np.exp(logs.clip(0) * np.maximum(1 - by_chance / (seen + _TINY), 0))
 
 
 def _usual(values: Array) -> Array:
