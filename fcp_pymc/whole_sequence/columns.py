@@ -10,7 +10,7 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
 from fcp_pymc.whole_sequence.directions import directions_of
 from fcp_pymc.whole_sequence.known import Known
-from fcp_pymc.whole_sequence.scales import neighbour_weights, noise_root, scales_of
+from fcp_pymc.whole_sequence.scales import neighbour_weights, scales_of, whitened
 from fcp_pymc.whole_sequence.sizes import local_level, sizes_of
 
 _ROUNDING = 1e-14  # of the largest values' size: some fifty times the last digit of a double
@@ -75,33 +75,20 @@ def columns_of(
         # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
         b = level_b + seasons @ (steps @ np.diff(b, axis=0))
     # Rough columns give the scales, and the final ones are made under those.
-    deviation = np.prod(scales_of(level_b, run > 0, prior), axis=0)
+    deviation = np.prod(scales_of(level_b, None, run > 0, prior), axis=0)
     rough = directions_of(level_b, 1 / deviation, most, rounding)
-    root = noise_root(x := level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
-    white, of_white = x @ np.linalg.inv(root), root @ rough.unmixing
-    scale, stray = scales_of(white, run > 0, prior)
+    white, root, differences = whitened(level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
+    (scale, stray), of_white = scales_of(white, differences, run > 0, prior), root @ rough.unmixing
     sizes = sizes_of(white, y, wavelets.curves(of_white), prior.window)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
-        b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(x[run > 0].shape) @ of_white
+        b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
-    return Columns(
-        x,
-        directions.leading + directions.pooled,
-        len(directions.pooled),
-        scale,
-        stray,
-        sizes,
-        seasons,
-        unit * basis,
-        directions.axes,
-        wavelets,
-        covariates,
-        known.times[known.used],
-        local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
-    )
+    times, level = known.times[known.used], local_level(values.mean(axis=1), prior.window) if known.are_logs else None
+    blocks, described = directions.leading + directions.pooled, (unit * basis, directions.axes, wavelets)
+    return Columns(x, blocks, len(directions.pooled), scale, stray, sizes, seasons, *described, covariates, times, level)
 
 
 def _take_out(y: Array, covariates: Array, seasons: Array | None) -> Array:

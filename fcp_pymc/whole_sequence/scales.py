@@ -14,6 +14,7 @@ _BEYOND_CHANCE = 2.0  # standard deviations
 _WILD = 2.0  # a curve's variance, over that of its stretch
 _BY_CHANCE = 0.05  # the runs of wild curves that a sequence may be expected to have, of a length that is a change
 _SHORTEST_RUN = 3  # curves: two may be wild together from one cause
+_AROUND, _LEAST_LEFT = 2, 1e-3  # steps on each side that a curve is not judged by; and a floor on what the rest hold
 _OVERLAP = 2.5  # neighbours share their distances, so a running mean varies so much more than if they were shuffled
 _SHUFFLES, _SAMPLE_CURVES = 8, 200
 _QUIETEST = 1e-3  # of the mean variance
@@ -28,17 +29,29 @@ def neighbour_weights(y: Array) -> tuple[Array, Array]:
     return 1 / np.maximum(nearer / usual, 1), 1 / np.maximum(steps / usual, 1)
 
 
-def noise_root(x: Array, leading: int, deviation: Array, is_stuck: Array) -> Array:
-    """A root of the noise's covariance, in which only the leading columns correlate. Steps hardly move it."""
+class Whitened(NamedTuple):
+    """The columns are ``white`` @ ``root``. ``steps`` are the leading columns' differences, whose Gram matrix is I."""
+
+    white: Array
+    root: Array
+    steps: Array
+
+
+def whitened(x: Array, leading: int, deviation: Array, is_stuck: Array) -> Whitened:
+    """By the noise's covariance, in which only the leading columns correlate. Changes hardly move it."""
     steps = np.diff(x, axis=0) / np.hypot(deviation[1:], deviation[:-1])[:, None]
-    steps = 0 * x if is_stuck.all() else steps[~(is_stuck[1:] & is_stuck[:-1])]
-    sizes = np.abs(steps)
+    counts = ~(is_stuck[1:] & is_stuck[:-1])
+    if not counts.any():
+        return Whitened(x, np.eye(x.shape[1]), 0 * steps[:, :leading])
+    sizes = np.abs(steps[counts])
     units = np.minimum(sizes, _usual(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY
     lengths = np.square(steps / units).sum(axis=1)
-    steps = steps * np.sqrt(np.minimum(lengths, _usual(lengths)) / (lengths + _TINY) / len(steps))[:, None]
+    steps *= np.sqrt(np.minimum(lengths, _usual(lengths[counts])) / (lengths + _TINY) * counts / counts.sum())[:, None]
     gram, root = steps[:, :leading].T @ steps[:, :leading], np.diag(np.linalg.norm(steps, axis=0) + _RIDGE)
     root[:leading, :leading] = np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _RIDGE**2)).T
-    return root
+    inverse, white = np.linalg.inv(root[:leading, :leading]), x / root.diagonal()
+    white[:, :leading] = x[:, :leading] @ inverse
+    return Whitened(white, root, steps[:, :leading] @ inverse)
 
 
 class Scales(NamedTuple):
@@ -46,32 +59,31 @@ class Scales(NamedTuple):
     stray: Array
 
 
-def scales_of(white: Array, is_stuck: Array, prior: SequencePrior) -> Scales:
-    """A curve strays if it is far from most of its neighbours: as a whole, or in the first column.
+def scales_of(white: Array, steps: Array | None, is_stuck: Array, prior: SequencePrior) -> Scales:
+    """A curve strays if it is far from most of its neighbours: as a whole, in the leading columns, or in the first.
 
     So no curve strays beside a step, however large. The neighbours reach as far as wild curves can run by chance.
     """
     n, run = len(white), max(_SHORTEST_RUN, prior.min_size)
-    scales = _scales(white, is_stuck, run, prior)
+    if is_stuck.all():
+        return Scales(np.ones(n), np.ones(n))
+    scales = _scales(white, steps, is_stuck, run, prior)
     share = np.mean(scales.stray**2 > _WILD)
     by_chance = int(np.ceil(np.log(_BY_CHANCE / n) / np.log(share))) if 0 < share < 1 else 0
-    return _scales(white, is_stuck, by_chance, prior) if by_chance > run else scales
+    return _scales(white, steps, is_stuck, by_chance, prior) if by_chance > run else scales
 
 
-def _scales(white: Array, is_stuck: Array, run: int, prior: SequencePrior) -> Scales:
-    if is_stuck.all():
-        return Scales(np.ones(len(white)), np.ones(len(white)))
-    whole, first = (own_squares(each, min(run, len(white) // 2) - 1) for each in (white, white[:, :1]))
+def _scales(white: Array, steps: Array | None, is_stuck: Array, run: int, prior: SequencePrior) -> Scales:
+    n, reach = len(white), min(run, len(white) // 2) - 1
+    whole = own_squares(white, reach)
     cut = np.minimum(whole, _usual(whole[~is_stuck]))[~is_stuck]
     local = _local_variance(cut / (cut.mean() or 1) + _QUIETEST, min(prior.window, (len(cut) - 1) // 2 * 2 + 1))
-    variance = np.full(len(white), local.max())  # equal curves show nothing of the noise
+    variance, own = np.full(n, local.max()), np.ones(n)  # equal curves show nothing of the noise
     variance[~is_stuck] = local
-    whole, first = (
-        _own_variance((squares / variance)[~is_stuck], d, prior.degrees)
-        for squares, d in ((whole, _dimension(white[~is_stuck])), (first, 1))
-    )
-    own = np.ones(len(white))
-    own[~is_stuck] = np.maximum(whole, first)
+    views = [(whole, _dimension(white[~is_stuck])), (own_squares(white[:, :1], reach), 1.0)]
+    if steps is not None and (leading := steps.shape[1]) > 1:
+        views.append((own_squares(white[:, :leading], reach, steps), leading * (1 - leading / n)))
+    own[~is_stuck] = np.max([_own_variance((each / variance)[~is_stuck], d, prior.degrees) for each, d in views], 0)
     return Scales(np.sqrt(variance), np.sqrt(own))
 
 
@@ -99,20 +111,27 @@ def _usual(values: Array) -> Array:
     return np.quantile(values, _USUAL, axis=0, method="lower")
 
 
-def own_squares(x: Array, reach: int) -> Array:
+def own_squares(x: Array, reach: int, steps: Array | None = None) -> Array:
     """The lower median of each curve's squared distances to those up to ``reach`` away, less that neighbour's share.
 
     A curve's share is the product of its differences from its two nearest, in which their own noise cancels.
+    With ``steps``, the distance is by the covariance of those elsewhere, as a few odd curves would mask themselves.
     """
     rows, lags = np.arange(len(x)), np.r_[-reach:0, 1 : reach + 1]
     squares = np.full((2 * reach, len(x)), np.inf)
     for lag in range(1, reach + 1):
-        steps = x[lag:] - x[:-lag]
-        squares[reach - lag, lag:] = squares[reach + lag - 1, :-lag] = np.einsum("ij,ij->i", steps, steps)
+        apart = x[lag:] - x[:-lag]
+        squares[reach - lag, lag:] = squares[reach + lag - 1, :-lag] = np.einsum("ij,ij->i", apart, apart)
     order, middle = np.argsort(squares, axis=0), np.maximum(np.isfinite(squares).sum(axis=0) // 2 - 1, 0)
     squares, others = squares[order, rows], np.clip(rows + lags[order], 0, len(x) - 1)
     share = np.clip(np.einsum("ij,ij->i", x - x[others[0]], x - x[others[1]]), 0, squares[0])
-    return np.maximum(squares[middle, rows] - share[others[middle, rows]], share)
+    own = np.maximum(squares[middle, rows] - share[others[middle, rows]], share)
+    if steps is None:
+        return own
+    near = np.pad(steps, ((_AROUND, _AROUND), (0, 0)))[rows[:, None] + np.arange(2 * _AROUND)]
+    along = near @ (x - x[others[middle, rows]])[..., None]  # Woodbury's identity leaves these steps out
+    left = (1 + _LEAST_LEFT) * np.eye(2 * _AROUND) - near @ near.transpose(0, 2, 1)
+    return own + (along * np.linalg.solve(left, along)).sum(axis=(1, 2))
 
 
 def _local_variance(squares: Array, width: int) -> Array:
