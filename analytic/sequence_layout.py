@@ -108,7 +108,7 @@ def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
     log_count = np.pad(np.cumsum(np.log((count + 1) * another), axis=1), ((0, 0), (1, 0)))
     log_count[KIND_OF_FORM[RAMP]] = 0  # their number is Poisson's
     margins = np.full(len(FORMS), prior.min_size)
-    margins[[GRADUAL, TURN, SPREAD]], margins[PAIR] = max(prior.margin, prior.min_size), 1
+    margins[[GRADUAL, RETURN, TURN, SPREAD]], margins[PAIR] = max(prior.margin, prior.min_size), 1
     return {
         "log_rate": by_length + log(shares / n)[..., None],
         "log_trend": float(log(prior.slow.trend / (1 - prior.slow.trend))),

@@ -80,15 +80,15 @@ class SequencePrior:
 
     # How many events there are, and where.
     odds: float = 1.0  # of a first change
-    firmness: float = 2.0  # the events that those odds are worth, as each change makes another of its kind likelier
-    forms: Forms = Forms(step=0.5, gradual=0.06, episode=0.28, turn=0.06, spread=0.1)
+    firmness: float = 3.0  # the events that those odds are worth, as each change makes another of its kind likelier
+    forms: Forms = Forms(step=0.52, gradual=0.06, episode=0.29, turn=0.06, spread=0.07)
     restless: float = 0.1  # times the odds of each change in the mean, where any of its noise persists
     ramps: float = 0.25  # the expected number of slow rises, which are no change
     pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
     longest_rise: int = 20  # curves that a gradual step may take
     min_size: int = 2  # curves between two changes
-    margin: int = 6  # curves between either end and a gradual step, a turn or a spread: fewer show no slope or spread
+    margin: int = 6  # curves from an end to a gradual step, turn or spread, and in an episode: fewer show no such thing
     # How large they are, and in which blocks.
     size: Size = Size(least=30.0, tail=0.6, odd=0.1)
     extents: tuple[Extent, ...] = (Extent(1.0, 1.0, 0.4), Extent(0.9, 0.02, 0.35), Extent(0.3, 0.3, 0.25))
@@ -100,7 +100,7 @@ class SequencePrior:
     )  # fmt: skip
     slow: Drift = Drift(trend=0.15, bend=0.1, tail=0.2)
     degree: int = 12  # of the bend's last Legendre polynomial
-    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(0.2, 0.25), Season(10.0, 0.25), Season(1e4, 0.1))
+    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(2.0, 0.4), Season(1e4, 0.2))
     alike: float = 0.7  # the chance that a block takes the sequence's usual noise, bend or seasons
     steady_sizes: float = 0.03  # times the weight of persistence or seasons in the sizes, which never drift or wander
     follows_level: float = 10.0  # the variance of the sizes' slope on the curves' level, if that is given

@@ -19,10 +19,10 @@ _RELEASED_ORDER = (
 _BY_SIZE, _BY_SCALE = "`size` replaces it", "a wild curve has a scale of its own, which `degrees` sets"
 # Each with its released default, and what stands in its place.
 RETIRED: dict[str, tuple[Any, str]] = {
-    "outliers": (1e-4, _BY_SCALE),
-    "longest_outlier": (2, "`min_size` sets the shortest blip that is a change"),
+    "outliers": (1e-4, f"{_BY_SCALE}, and two are one of the `pairs`"),
+    "longest_outlier": (2, "a blip of two curves is one of the `pairs`"),
     "episode": (20.0, "a step may recur after any time, with the weight `forms.episode`"),
-    "slabs": (((0.15, 0.07), (0.6, 0.66), (2.5, 0.08), (12.0, 0.07), (150.0, 0.06), (1e4, 0.04), (1e8, 0.02)), _BY_SIZE),
+    "slabs": (((0.15, 0.07), (0.6, 0.66), (2.5, 0.08), (12, 0.07), (150, 0.06), (1e4, 0.04), (1e8, 0.02)), _BY_SIZE),
     "form_variance": ((1.0, 30.0, 2.0, 400.0, 4.0, 4.0, 30.0), _BY_SIZE),
     "slab_scatter": (0.15, _BY_SIZE),
     "drift": (

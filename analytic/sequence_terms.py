@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     log_trend: float  # the same, for a trend
     log_count: Array  # (kind, events): the log of a factor on their rates
     pace: Array  # (noise): a factor on the rate of each change in the mean. The least of the mean's blocks counts
-    margins: Array  # (form): the fewest curves before and after an event
+    margins: Array  # (form): the fewest curves before and after an event, or from a recurrence to the last
     min_size: int
     shortest_ramp: int
     slab_variance: Array  # (form, noise, slab), where slab 0 is the spike

@@ -124,7 +124,7 @@ class Sampler:
         return [runs[chain][-1] for chain in np.where(is_hopeless, log_mass.argmax(), range(len(runs)))]
 
     def _log_mass(self, run: list[State]) -> float:
-        """Roughly: the mean log posterior, plus the entropy that the edges and backgrounds would have if independent."""
+        """Roughly: the mean log posterior, plus the entropy of the edges and backgrounds, as if independent."""
         some = run[:: len(run) // _WEIGHED + 1]
         mean = np.mean([self._log_weight(state) for state in some])
         backgrounds = np.array([state.background.ravel() for state in run])

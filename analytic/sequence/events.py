@@ -82,7 +82,7 @@ def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
     if edges[0] < layout.margins[form] or edges[-1] > n - layout.margins[form]:
         return -np.inf
     for k in range(1, len(edges)):
-        if edges[k] - edges[k - 1] < (1 if form == GRADUAL else layout.min_size):
+        if edges[k] - edges[k - 1] < (1 if form == GRADUAL else layout.margins[event[HOW]]):
             return -np.inf
     for k in range(len(edges) * (form == RAMP)):
         if (edges[k + 1] if k + 1 < len(edges) else n) - (edges[k - 1] if k else 0) < 2 * layout.shortest_ramp:

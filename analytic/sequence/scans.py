@@ -65,7 +65,7 @@ def crowded_starts(layout: Layout) -> list[Array]:
     jumps[width:-width] = (stretches[width:] - stretches[:-width]) @ axes[:, 0]
     edges = _peaks(np.abs(jumps), width, _JUMP * np.sqrt(width) * np.quantile(np.abs(np.diff(x @ axes[:, 0])), _ONE_SD))
     starts = [(STEP, edges), (REPEAT, edges[jumps[edges] * jumps[edges].sum() > 0])]
-    starts += [(RETURN, _crossings(stretches @ axis, width)) for axis in axes.T[:2]]
+    starts += [(RETURN, _crossings(stretches @ axis, width, layout.margins[RETURN])) for axis in axes.T[:2]]
     return [_as_rows(layout, form, edges) for form, edges in starts]
 
 
@@ -77,11 +77,11 @@ def _peaks(sizes: Array, width: int, least: float) -> Array:
     return np.array(sorted(edges), int)
 
 
-def _crossings(means: Array, width: int) -> Array:
+def _crossings(means: Array, width: int, least: int) -> Array:
     """Of 0, by running means. Two that are close undo each other."""
     edges = list[int]()
     for at in np.flatnonzero(np.diff(means > 0)) + (width + 1) // 2:
-        if edges and at - edges[-1] < width:
+        if edges and at - edges[-1] < max(width, least):
             edges.pop()
         elif width <= at < len(means):
             edges.append(at)

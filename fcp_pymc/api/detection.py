@@ -110,7 +110,7 @@ def detect(
     wavelet : str, default "db4"
     max_changes : int
         A cap on the number of changes.
-    sensitivity : float, default 0.35
+    sensitivity : float, default 1, or 0.35 with ``model``
         Calibrated: the prior odds of a first change. Lower it for fewer false alarms.
     kinds : list of {"step", "slope", "spread"}, default all
         Calibrated: the kinds of change to look for. Without "slope" the curves may not drift, so a trend is cut

@@ -133,7 +133,7 @@ def _add_detection(command: ArgumentParser) -> None:
     )
     add("--exclude", action="append", metavar="FIRST:LAST", help="labels of curves that have no say; may be repeated")
     add("--since", metavar="LABEL", help="give the probability of a change from this curve on")
-    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of a first change (default: 0.35)")
+    add("--sensitivity", type=float, metavar="ODDS", help="prior odds of a first change (default: 1)")
     add(
         "--kinds",
         nargs="+",

@@ -137,7 +137,7 @@ def demo(arguments: Namespace) -> int:
     check = fcp.crosscheck(simulation.curves, seed=arguments.seed, progressbar=sys.stderr.isatty())
     print(f"{check}\n")
     if not check.passed:
-        return 1
+        return FAILED_CHECK
     paper, calibrated = (fcp.detect(simulation.curves, method) for method in ("paper", "calibrated"))
     print("The paper's method, as position (depth in the tree):")
     for name, tree in (("truth", simulation.true_tree()), ("found", paper.tree)):

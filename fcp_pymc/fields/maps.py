@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.fields.cells import OUTPUTS
 from fcp_pymc.fields.discoveries import FALSE_DISCOVERY_RATE, q_values
 from fcp_pymc.reading.finishing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.whole_sequence.method import DEFAULT_SENSITIVITY
+from fcp_pymc.whole_sequence.method import SEARCH_ODDS
 
 MEANINGS = {name: output.meaning for name, output in OUTPUTS.items()} | {
     "main_label": "first curve after the main change",
@@ -28,8 +29,8 @@ def as_map(outputs: Sequence[xr.DataArray], labels: Array, units: str, options: 
     choices = _with_none(labels)
     found["main_label"] = _applied(partial(_take, choices), found["main_change"], choices.dtype)
     probability = found["no_change_probability"]
-    odds = options.get("sensitivity", getattr(options.get("prior"), "odds", DEFAULT_SENSITIVITY))
-    extra = float(np.log(odds / DEFAULT_SENSITIVITY))
+    usual = SequencePrior.odds if options.get("model") is None else SEARCH_ODDS
+    extra = float(np.log((options.get("sensitivity") or getattr(options.get("prior"), "odds", usual)) / usual))
     whole = probability if probability.chunks is None else probability.chunk(-1)
     q = _applied(partial(q_values, extra_log_odds=extra), whole, float)
     found["q_value"] = q if q.chunks is None else q.chunk(probability.chunksizes)

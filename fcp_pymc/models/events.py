@@ -101,6 +101,7 @@ def have_room(events: Any, table: Mapping[str, Any], room: int, xp: Any = np) ->
     stop, position = xp.where(_is(form, GRADUAL), events[:, STOP], start), positions_of(events, xp)
     margin, is_ramp = table["margins"][xp.clip(family.form, 0, REPEAT)], _is(family.form, RAMP)
     fits = (margin <= start) & (stop <= n - margin) & (window[:, 0] <= position) & (position <= window[:, 1])
+    fits &= family.is_head | (start - family.before >= table["margins"][xp.clip(form, 0, REPEAT)])
     fits &= ~is_ramp | (family.after - family.before >= 2 * table["shortest_ramp"])
     fits |= _is(form, RAMP) & _is(start, 0) & _is(family.after, n)  # a trend
     least = xp.where(_is(form, PAIR) | _is(form, PAIR)[:, None], 1, table["min_size"])

@@ -88,7 +88,9 @@ def columns_of(
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
     times, level = known.times[known.used], local_level(values.mean(axis=1), prior.window) if known.are_logs else None
     blocks, described = directions.leading + directions.pooled, (unit * basis, directions.axes, wavelets)
-    return Columns(x, blocks, len(directions.pooled), scale, stray, sizes, seasons, *described, covariates, times, level)
+    return Columns(
+        x, blocks, len(directions.pooled), scale, stray, sizes, seasons, *described, covariates, times, level
+    )
 
 
 def _take_out(y: Array, covariates: Array, seasons: Array | None) -> Array:

@@ -18,14 +18,16 @@ from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.under_model.finding import under_model
 
 FEWEST_CURVES = 6
-DEFAULT_SENSITIVITY, SHORTEST = SequencePrior.odds, SequencePrior.min_size
+SHORTEST = SequencePrior.min_size
+# The odds of a first change where a user's model is searched. They are lower, as that has no slow variation to blame.
+SEARCH_ODDS = 0.35
 
 
 @dataclass(frozen=True)
 class CalibratedMethod:
     """The method's options. `detect` describes each."""
 
-    sensitivity: float = DEFAULT_SENSITIVITY
+    sensitivity: float | None = None
     n_changes: int | None = None
     max_changes: int | None = None
     wavelet: str = DEFAULT_WAVELET
@@ -35,7 +37,7 @@ class CalibratedMethod:
     prior: SequencePrior | None = None
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.sensitivity, Real) and 0 < self.sensitivity <= 10):
+        if not (self.sensitivity is None or (isinstance(self.sensitivity, Real) and 0 < self.sensitivity <= 10)):
             raise InputError(f"sensitivity must be above 0 and at most 10, but is {self.sensitivity!r}.")
         check_count("n_changes", self.n_changes, 0, optional=True)
         check_count("max_changes", self.max_changes, 0, optional=True)
@@ -56,8 +58,9 @@ class CalibratedMethod:
                 f"method='calibrated' takes an analytic.SequencePrior, but got {type(self.prior).__name__}; "
                 "the other priors are for method='paper'."
             )
-        for option, name, default in (("sensitivity", "odds", DEFAULT_SENSITIVITY), ("min_size", "min_size", SHORTEST)):
-            given = {getattr(self, option), getattr(self.prior, name)} - {default}
+        for option, name in (("sensitivity", "odds"), ("min_size", "min_size")):
+            given = {getattr(self, option), getattr(self.prior, name)} - {default := getattr(SequencePrior, name), None}
+            given = given - {SEARCH_ODDS} or given  # a released default, which gives way
             if len(given) > 1:
                 raise InputError(f"{option} and the prior's {name} differ, and are the same thing; keep one.")
             object.__setattr__(self, option, given.pop() if given else default)
@@ -75,7 +78,7 @@ class CalibratedMethod:
             raise InputError(
                 f"min_size is {self.min_size}, so {n} curves cannot hold two segments; lower it to {n // 2} or less."
             )
-        prior = self.prior or SequencePrior(odds=self.sensitivity, min_size=self.min_size)
+        prior = self.prior or SequencePrior(odds=self.sensitivity or SequencePrior.odds, min_size=self.min_size)
         shortest = self.min_size if "step" in (self.kinds or KINDS) else max(self.min_size, prior.margin)
         if 2 * shortest > n:
             raise InputError(
@@ -87,11 +90,11 @@ class CalibratedMethod:
         if engine.explicit:
             for name in (name for name in ("kinds", "prior") if getattr(self, name) is not None):
                 raise InputError(f"{name} and model were both given, but a model has its own {name}; keep one.")
-            return under_model(curves, engine, dict(vars(self)), verify)
+            return under_model(curves, engine, vars(self) | {"sensitivity": self.sensitivity or SEARCH_ODDS}, verify)
         from fcp_pymc.whole_sequence.modelled import of_kinds, under_sequence_model  # which loads Numba
 
         kinds, saved = list(self.kinds or KINDS), json.loads(json.dumps(asdict(prior)))  # as it will be when loaded
-        settings = vars(self) | {"kinds": kinds, "prior": saved}
+        settings = vars(self) | {"sensitivity": prior.odds, "kinds": kinds, "prior": saved}
         return under_sequence_model(curves, known, of_kinds(prior, kinds), settings, chains, engine.sampling, verify)
 
 

@@ -21,7 +21,7 @@ from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.whole_sequence.allowed import allowed_for, seasons_found
 from fcp_pymc.whole_sequence.calendar import seasons_of
-from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, unused_warnings
+from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, swing_warnings, unused_warnings
 from fcp_pymc.whole_sequence.change import order_by_contrast
 from fcp_pymc.whole_sequence.columns import Columns, columns_of
 from fcp_pymc.whole_sequence.covariate_effects import as_variables, covariate_bands
@@ -100,6 +100,8 @@ def under_sequence_model(
     noise |= newest_far_off(posterior, columns, course, changes["index"].values, max(prior.margin, prior.min_size) - 1)
     noise["stray_curves"] = np.flatnonzero(used)[noise["stray_curves"]].tolist()
     warnings = known.warnings(labels) + (cycle_warnings(cycle, names, clock) if cycle is not None else [])
+    if cycle is not None and "annual mean" in names:
+        warnings += swing_warnings(labels[used], cycle[used], course.noise @ columns.basis)
     if settings["remove_annual"]:
         steps = changes["index"].values[changes["kind"].values == "step"]
         is_slow = bool(noise["drift_degree"] or noise["wanders"])

@@ -51,6 +51,8 @@ def single_events(layout):
         rise, margin = length * (form == GRADUAL), layout.margins[form]
         for first, *later in combinations(range(margin, n - margin - rise + 1), 1 + length - rise):
             ends = np.array([0, first, *later, n])
+            if later and np.diff(ends[1:-1]).min() < layout.margins[how]:
+                continue
             if form != RAMP or (ends[2:] - ends[:-2]).min() >= 2 * layout.shortest_ramp:
                 yield (form, first, first + rise), *((how, at, first) for at in later)
 
@@ -157,7 +159,9 @@ def test_pooled_columns_match_enumeration(rng, slabs):
 def test_pairs_beside_steps_match_enumeration(rng, slabs):
     slabs(8)
     x = rng.normal(size=(8, 3)) + np.array([0, 0, 3, 3, 1, 1, 1, 1])[:, None]
-    assert_matches_enumeration(x, replace(SMALL, forms=(1, 0, 1, 0, 0), pairs=0.3, slow=(0.2, 0, 0)), blocks=[3])
+    assert_matches_enumeration(
+        x, replace(SMALL, forms=(1, 0, 1, 0, 0), pairs=0.3, margin=3, slow=(0.2, 0, 0)), blocks=[3]
+    )
 
 
 @pytest.mark.slow

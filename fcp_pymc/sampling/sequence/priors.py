@@ -48,9 +48,10 @@ def _own_rate(m: Model, event: Array) -> float:
     n, starts, margin = m.gain.shape[2], event[STARTS : STARTS + event[TIMES]], m.margins[event[FORM]]
     if starts[0] < margin or starts[-1] + event[RISE] > n - margin or event[RISE] < 0:
         return -np.inf
+    least = m.margins[event[HOW]]
     for k in range(len(starts)):
         before, after = starts[k - 1] if k else 0, starts[k + 1] if k + 1 < len(starts) else n
-        if (k and starts[k] - before < m.min_size) or (event[FORM] == RAMP and after - before < 2 * m.shortest_ramp):
+        if (k and starts[k] - before < least) or (event[FORM] == RAMP and after - before < 2 * m.shortest_ramp):
             return -np.inf
     return m.log_rate[event[FORM], event[HOW], event[RISE] + len(starts) - 1]
 
