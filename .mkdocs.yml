@@ -60,6 +60,7 @@ nav:
       - validation.md
       - validation/paper.md
       - validation/sequence-model.md
+      - validation/overview.md
       - validation/real-curves.md
       - validation/simulated.md
       - validation/drift.md

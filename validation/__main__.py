@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 STUDIES = (
+    "overview",
     "real_curves",
     "surrogates",
     "stability",

@@ -122,7 +122,7 @@ def detect(
     min_size : int, default 2
         Calibrated: the fewest curves in a segment. A shorter blip is no change.
     prior : analytic.SequencePrior, analytic.LevelPrior or analytic.Prior
-        Calibrated: by default ``SequencePrior()``, which holds every tuned number of the model.
+        Calibrated: by default ``SequencePrior()``, whose fields docs/model.md explains.
         Paper: by default ``LevelPrior()``.
     smoother, points
         Paper: as in `coefficients`.

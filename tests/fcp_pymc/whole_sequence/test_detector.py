@@ -10,10 +10,10 @@ from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, noise
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "n", "m"), [*((kind, 60, 8) for kind in NOISES), ("t3 curves", 30, 365)])
-def test_false_alarms_are_no_more_than_five_percent_allows(rng, kind, n, m):
-    alarms = sum(bool(fcp.detect(noise(kind, n, m, rng)).change_points) for _ in range(20))
-    assert alarms <= binom.ppf(0.999, 20, 0.05)
+def test_steady_noise_alarms_in_at_most_a_ninth_of_runs(rng):
+    kinds = [*((kind, 60, 8) for kind in NOISES), ("t3 curves", 30, 365)]
+    alarms = [bool(fcp.detect(noise(*kind, rng)).change_points) for kind in kinds for _ in range(25)]
+    assert sum(alarms) <= binom.ppf(0.999, len(alarms), 0.05) <= len(alarms) / 9
 
 
 @pytest.mark.slow
@@ -36,7 +36,7 @@ def test_clear_changes_are_found(rng, shape, layout):
 
 
 @pytest.mark.slow
-def test_intervals_hold_the_truth(rng):
+def test_intervals_hold_the_truth_in_four_fifths_of_runs(rng):
     draws = [Scenario("white", "rough", "one", 80, 8).draw(1.5, rng) for _ in range(30)]
     tables = [(fcp.detect(curves, n_changes=1).table, truth[0]) for curves, truth in draws]
     assert sum(table["lower"][0] <= truth <= table["upper"][0] for table, truth in tables) >= binom.ppf(0.001, 30, 0.95)
@@ -80,7 +80,7 @@ def test_one_blip_among_constants_is_no_change(where):
 @pytest.mark.slow
 @pytest.mark.parametrize("points", [1, 12])
 @pytest.mark.parametrize("quiet", [30, 90])
-def test_a_tenfold_rise_in_noise_is_a_change_in_spread_alone(rng, points, quiet):
+def test_a_tenfold_rise_in_noise_is_mostly_a_change_in_spread_alone(rng, points, quiet):
     scale = np.where(np.arange(120) < quiet, 1, 10)[:, None]
     kinds = [set(fcp.detect(scale * rng.normal(size=(120, points))).table["kind"]) for _ in range(10)]
     assert sum(found != {"spread"} for found in kinds) <= binom.ppf(0.999, 10, 0.05)

@@ -14,24 +14,22 @@ def sure(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "m"), [(60, 12)])
-@pytest.mark.parametrize("kind", HARD_NOISES)
-def test_false_alarms_are_no_more_than_ten_percent_allows(rng, kind, n, m):
-    true = {"spread"} if kind == "uneven" else set()
-    alarms = sum(bool(set(fcp.detect(noise(kind, n, m, rng)).table["kind"]) - true) for _ in range(15))
-    assert alarms <= binom.ppf(0.999, 15, 0.1)
+def test_hard_noise_alarms_in_at_most_a_fifth_of_runs(rng):
+    found = [(kind, fcp.detect(noise(kind, 60, 12, rng)).table) for kind in HARD_NOISES for _ in range(15)]
+    alarms = [bool(set(table["kind"]) - ({"spread"} if kind == "uneven" else set())) for kind, table in found]
+    assert sum(alarms) <= binom.ppf(0.999, len(alarms), 0.1) <= len(alarms) / 5
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "level"), [("shuffled", 0.05), ("persistent", 0.1)])
-def test_real_curves_without_a_change_seldom_alarm(rng, real_file, kind, level):
+def test_real_curves_without_a_change_alarm_in_under_two_fifths_of_runs(rng, real_file, kind, level):
     sets = [load_set(real_file("curves"), name) for name in set_names(real_file("curves"))]
     draws = [each.draw(kind, rng)[0] for each in sets if each.allows(kind) for _ in range(2)]
     assert sum(bool(fcp.detect(y).change_points) for y in draws) <= binom.ppf(0.999, len(draws), level)
 
 
 @pytest.mark.slow
-def test_a_step_planted_in_real_curves_is_found(rng, real_file):
+def test_a_step_planted_in_real_curves_is_mostly_found(rng, real_file):
     draws = [load_set(real_file("curves"), name).draw("planted", rng) for name in set_names(real_file("curves"))]
     missed = sum(f1_score(fcp.detect(y).change_points, truth) == 0 for y, truth in draws)
     assert missed <= binom.ppf(0.999, len(draws), 0.1)

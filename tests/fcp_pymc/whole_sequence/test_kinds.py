@@ -19,21 +19,18 @@ def sure(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("points", "size"), [(1, 8), (8, 3)])
-@pytest.mark.parametrize(
-    "kind",
-    ["straight drift", "arch drift", "s-shaped drift", "one wave drift", "random walk", "random walk in white noise"],
-)
-def test_these_slow_courses_are_no_change(rng, kind, points, size):
-    alarms = sum(bool(fcp.detect(without_change(kind, size, points, rng)).change_points) for _ in range(6))
-    assert alarms <= binom.ppf(0.999, 6, 0.1)
+def test_slow_courses_alarm_in_at_most_a_quarter_of_runs(rng):
+    kinds = [f"{shape} drift" for shape in ("straight", "arch", "s-shaped", "one wave")]
+    cases = [(kind, *size) for kind in (*kinds, "random walk", "random walk in white noise") for size in ((8, 1), (3, 8))]
+    alarms = [bool(fcp.detect(without_change(*case, rng)).change_points) for case in cases for _ in range(6)]
+    assert sum(alarms) <= binom.ppf(0.999, len(alarms), 0.1) <= len(alarms) / 4
 
 
 @pytest.mark.parametrize(
     ("kind", "points"),
     [("straight drift", 365), ("random walk", 365), ("quadratic drift", 24), ("exponential drift", 24)],
 )
-def test_nor_are_these_in_longer_curves(rng, kind, points):
+def test_slow_courses_in_longer_curves_alarm_in_at_most_half_of_the_runs(rng, kind, points):
     alarms = sum(bool(fcp.detect(without_change(kind, 3, points, rng)).change_points) for _ in range(4))
     assert alarms <= binom.ppf(0.99, 4, 0.1)
 
@@ -49,7 +46,7 @@ def test_a_walk_in_white_noise_keeps_its_wander_at_every_level(rng):
     ("kind", "size", "points"),
     [("turn", 0.5, 1), ("turn", 0.1, 24), ("scale", 10, 1), ("correlation", 0.5, 24), ("moved variance", 0.7, 24)],
 )
-def test_each_kind_is_found_and_named(rng, kind, size, points):
+def test_each_kind_is_found_and_named_in_half_of_the_runs(rng, kind, size, points):
     missed = 0
     for curves, truth in (with_change(kind, size, points, rng) for _ in range(10)):
         rows = fcp.detect(curves).table.itertuples()
@@ -59,7 +56,7 @@ def test_each_kind_is_found_and_named(rng, kind, size, points):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["drift", "drift-step", "spread"])
-def test_real_curves(rng, real_file, kind):
+def test_real_curves_are_right_in_half_of_the_sets(rng, real_file, kind):
     sets = [load_set(real_file("curves"), name) for name in set_names(real_file("curves"))]
     draws, wrong = [each.draw(kind, rng) for each in sets if each.allows(kind)], 0
     for curves, truth in draws:

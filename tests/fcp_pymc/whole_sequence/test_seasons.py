@@ -86,7 +86,7 @@ def test_cycles_in_quarters_months_and_weeks(rng, frequency):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("points", "runs"), [(1, 10), (24, 10), (365, 3)])
-def test_annual_cycles_seldom_alarm(rng, points, runs):
+def test_annual_cycles_do_not_always_alarm(rng, points, runs):
     results = (fcp.detect(without_change("annual cycle, monthly", 4, points, rng)) for _ in range(runs))
     assert sum(bool(result.change_points) for result in results) <= binom.ppf(0.999, runs, 0.1)
 
