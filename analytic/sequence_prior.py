@@ -100,7 +100,7 @@ class SequencePrior:
     )  # fmt: skip
     slow: Drift = Drift(trend=0.15, bend=0.1, tail=0.2)
     degree: int = 12  # of the bend's last Legendre polynomial
-    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(2.0, 0.4), Season(1e4, 0.2))
+    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(0.3, 0.3), Season(300.0, 0.3))
     alike: float = 0.7  # the chance that a block takes the sequence's usual noise, bend or seasons
     steady_sizes: float = 0.03  # times the weight of persistence or seasons in the sizes, which never drift or wander
     follows_level: float = 10.0  # the variance of the sizes' slope on the curves' level, if that is given

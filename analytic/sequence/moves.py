@@ -37,7 +37,7 @@ from analytic.sequence.proposals import (
 )
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
-from analytic.sequence_terms import FORM, NOISE, NONE, REPEAT, RETURN, Layout
+from analytic.sequence_terms import FORM, NOISE, NONE, REPEAT, RETURN, STEP, Layout
 
 _TRIES = 5  # in a slot, which share the cost of taking its event out
 _EMPTY_SLOTS = 2  # that are visited beyond one for each event
@@ -192,18 +192,24 @@ def _move_slot(layout: Layout, tables: Tables, guide: Guide, work: Workspace, bi
 
 @compiled
 def _split_or_merge(layout: Layout, tables: Tables, work: Workspace, bias: Array, rng: Generator) -> None:
-    """An event that recurs is cut in two, or one takes on the edges of the next of its form."""
+    """An event that recurs is cut in two, or one takes on the edges of the next of its form.
+
+    Or one step becomes two that straddle it, or the reverse, as those leave each other no room to shift.
+    """
     whole, first, second = work.spare_events[0], work.spare_events[1], work.spare_events[2]
     slabs, later_slabs, count, is_split = work.spare_slabs[0], work.spare_slabs[1], _count(work), rng.random() < 0.5
     if not count:
         return
-    slot = _any_slot(work, rng)
+    slot, straddles, inside = _any_slot(work, rng), rng.random() < 0.5, 1 + below(layout.min_size - 1, rng)
     own = work.events[slot]
-    if not may_recur(own):
+    if not may_recur(own) or (own[COUNT] > 1 or own[FORM] != STEP if straddles else is_split and own[COUNT] == 1):
         return
-    if is_split:
-        if own[COUNT] == 1:
-            return
+    if is_split and straddles:
+        take_out(layout, tables, work, slot, whole, slabs)
+        copy_event(whole, first)
+        copy_event(whole, second)
+        first[EDGES], second[EDGES] = whole[EDGES] - inside, whole[EDGES] - inside + layout.min_size
+    elif is_split:
         cut = 1 + below(own[COUNT] - 1, rng)
         other = _next_like(work, own, own[EDGES + cut - 1])
         if other >= 0 and work.events[other, EDGES] < own[EDGES + cut]:
@@ -213,14 +219,21 @@ def _split_or_merge(layout: Layout, tables: Tables, work: Workspace, bias: Array
         _part(whole, cut, whole[COUNT], second)
     else:
         other, count = _next_like(work, own, own[EDGES + own[COUNT] - 1]), count - 1
-        if other < 0 or own[HOW] + work.events[other, HOW] == RETURN + REPEAT:
+        later = work.events[other]
+        if other < 0 or own[HOW] + later[HOW] == RETURN + REPEAT:
+            return
+        if straddles and (later[COUNT] > 1 or later[EDGES] != own[EDGES] + layout.min_size):
             return
         take_out(layout, tables, work, slot, first, slabs)
         take_out(layout, tables, work, other, second, later_slabs)
         copy_event(first, whole)
-        copy(second[EDGES : EDGES + second[COUNT]], whole[EDGES + first[COUNT] :])
-        whole[HOW], whole[COUNT] = max(first[HOW], second[HOW]) or recurring_form(rng), first[COUNT] + second[COUNT]
-    odds = np.log(count / (count + 1) * (whole[COUNT] - 1) * (recurring_chance(whole) if whole[COUNT] == 2 else 1.0))
+        if straddles:
+            whole[EDGES] += inside
+        else:
+            copy(second[EDGES : EDGES + second[COUNT]], whole[EDGES + first[COUNT] :])
+            whole[HOW], whole[COUNT] = max(first[HOW], second[HOW]) or recurring_form(rng), first[COUNT] + second[COUNT]
+    ways = recurring_chance(whole) if whole[COUNT] == 2 else max(whole[COUNT] - 1.0, 1.0)
+    odds = np.log(count / (count + 1) * ways)
     odds -= weigh(layout, tables, work, bias, whole)
     alone = weigh(layout, tables, work, bias, first)
     if is_split and alone == -np.inf:

@@ -6,10 +6,8 @@ import sys
 import traceback
 from collections.abc import Sequence
 
-from fcp_pymc.cli.process import end_soon_on_signals, guarded_streams
+from fcp_pymc.cli.process import CRASHED, FAILED_CHECK, INTERRUPTED, REFUSED, end_soon_on_signals, guarded_streams
 from fcp_pymc.common.log import early_logger, logger
-
-FAILED_CHECK, REFUSED, CRASHED, INTERRUPTED = 1, 2, 3, 130
 
 
 def run() -> None:

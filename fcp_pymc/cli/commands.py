@@ -15,9 +15,9 @@ import xarray as xr
 
 import fcp_pymc as fcp
 from fcp_pymc.api.result import Result
-from fcp_pymc.cli import FAILED_CHECK
 from fcp_pymc.cli.options import curves_from, detection_options, given_among, reading_options, sampling_options
 from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
+from fcp_pymc.cli.process import FAILED_CHECK
 from fcp_pymc.cli.terminal import print_result, print_table, progress, say
 from fcp_pymc.common.writing import check_target, write_netcdf
 from fcp_pymc.reading.files import read

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
+FAILED_CHECK, REFUSED, CRASHED, INTERRUPTED = 1, 2, 3, 130  # exit codes
+
 _GRACE = 1.0  # seconds to tidy up in
 _BY_SIGNAL = 128  # plus the signal's number, as shells report it
 

@@ -23,7 +23,7 @@ def check_model(model: Any) -> None:
     """Raise unless the model has a change point and data."""
     if not isinstance(model, pm.Model):
         raise InputError(f"A model must be a pm.Model, but is {type(model).__name__}; return the model.")
-    if "events" in [rv.name for rv in model.free_RVs] and "rate_table" in model.named_vars:  # `sequence_model`
+    if "events" in [rv.name for rv in model.free_RVs] and "log_rate_table" in model.named_vars:  # `sequence_model`
         return
     if "tau" not in [rv.name for rv in model.free_RVs]:
         raise InputError("The model has no free variable named 'tau'; add one for the change point.")

@@ -216,7 +216,7 @@ def test_the_checks_name_the_misfit_and_its_place(rng, misfit):
     else:
         curves[120:130] *= 2.5
     # A model without the scales, persistence and drift that would allow for these.
-    plain = {"noise": ((0, 0, 1),), "slow": (0, 0, 0), "ramps": 0, "degrees": 1e9, "window": 199}
+    plain = {"noise": ((0, 0, 1),), "slow": (0, 0, 0), "ramps": 0, "pairs": 0, "degrees": 1e9, "window": 199}
     result = fcp.detect(curves, prior=SequencePrior(**plain), kinds="step", n_changes=0)
     checks = fcp.predictive_checks(fcp.sample_result(result, **QUICK))
     assert not checks["fits"][misfit]

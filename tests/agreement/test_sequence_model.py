@@ -14,6 +14,7 @@ import fcp_pymc as fcp
 from analytic import SequencePrior
 from analytic.sequence.chains import Sampler
 from analytic.sequence.posterior import Events, error_of
+from analytic.sequence_terms import FORMS, NONE
 from fcp_pymc.checking.diagnostics import effective_draws
 from fcp_pymc.cli import main
 from fcp_pymc.sampling.chains import sample_stepwise
@@ -45,7 +46,7 @@ N = 16
 def quantities(posterior):
     events, changes, draws = posterior.events, posterior.changes, posterior.draws
     yield from (posterior.counts == k for k in range(3))
-    yield from np.transpose([np.bincount(rows[:, 0], minlength=7) for rows in posterior.rows])
+    yield from np.transpose([np.bincount(rows[:, 0], minlength=len(FORMS)) for rows in posterior.rows])
     yield from (np.bincount(changes.draw, changes.position <= cut, draws) for cut in (4, 7, 8, 11))
     yield from (
         np.bincount(events.draw, np.arcsinh(effect) ** power, draws) for effect in events.effect.T for power in (1, 2)
@@ -83,7 +84,7 @@ def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng, prior):
     ):
         posterior = analytic.sequence_posterior(x, prior, draws=25)
         none, drawn = posterior.no_change_probability, posterior.events
-        true = Events.of([events[events[:, 0] < 7]], effect[events[:, 0] < 7], len(x))
+        true = Events.of([events[events[:, 0] != NONE]], effect[events[:, 0] != NONE], len(x))
         early = np.bincount(drawn.draw, (drawn.start < N) * drawn.effect[:, 0], posterior.draws)
         rank = np.mean(np.sign(early - (true.start < N) @ true.effect[:, 0]))
         own = np.mean(np.sign(early[:, None] - early).mean(axis=0) ** 2)

@@ -256,6 +256,12 @@ def test_the_wander_is_what_the_other_curves_predict(rng):
     assert_allclose(predicted, x - precision @ x / np.diag(precision)[:, None])
 
 
+def test_the_prior_of_hundreds_of_events_is_finite(rng):
+    layout, starts = SequencePrior().lay_out(rng.normal(size=(1000, 16))), np.arange(4, 1000, 4)
+    events = np.c_[0 * starts, starts, starts, rng.integers(1, 6, (len(starts), len(layout.group)))]
+    assert np.isfinite(sequence_dense.log_prior(layout, events))
+
+
 def test_the_seed_sets_the_draws(rng):
     x = rng.normal(size=(40, 3))
     first, second, other = (analytic.sequence_posterior(x, **seed).sigma for seed in ({}, {}, {"seed": 1}))

@@ -100,7 +100,8 @@ def test_format_4_still_opens():
     result = fcp.load_result(FIXTURES / "format_4.nc")
     assert result.table["label"].tolist() == [result.change_probability.sel(kind="step").idxmax().item()] == [1970]
     assert result.count_probability.idxmax() == 1
-    assert analytic.SequencePrior(**result.settings["prior"]).odds == 0.2
+    with pytest.warns(FutureWarning, match="has left the model"):
+        assert analytic.SequencePrior(**result.settings["prior"]).odds == 0.2
 
 
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):

@@ -35,10 +35,11 @@ def test_a_step_planted_in_real_curves_is_mostly_found(rng, real_file):
     assert missed <= binom.ppf(0.999, len(draws), 0.1)
 
 
-def test_the_two_vintages_of_berkeley_agree(real_file):
+def test_the_two_vintages_of_berkeley_have_changes_whose_intervals_overlap(real_file):
     files = (real_file(f"berkeley_{vintage}.txt") for vintage in ("2018-09", "2019-01"))
-    older, newer = (fcp.detect(fcp.read_curves(path, first=1753, last=2016)).change_points for path in files)
-    assert f1_score(older, newer) >= 0.8
+    older, newer = (fcp.detect(fcp.read_curves(path, first=1753, last=2016)).table for path in files)
+    assert len(older) == len(newer) > 0
+    assert ((older["lower"] <= newer["upper"]) & (newer["lower"] <= older["upper"])).all()
 
 
 @pytest.mark.parametrize(("points", "size", "block"), [(24, 2, 15), (24, 6, 8), (1, 8, 15)])

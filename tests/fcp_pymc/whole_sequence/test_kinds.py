@@ -21,7 +21,9 @@ def sure(result):
 @pytest.mark.slow
 def test_slow_courses_alarm_in_at_most_a_quarter_of_runs(rng):
     kinds = [f"{shape} drift" for shape in ("straight", "arch", "s-shaped", "one wave")]
-    cases = [(kind, *size) for kind in (*kinds, "random walk", "random walk in white noise") for size in ((8, 1), (3, 8))]
+    cases = [
+        (kind, *size) for kind in (*kinds, "random walk", "random walk in white noise") for size in ((8, 1), (3, 8))
+    ]
     alarms = [bool(fcp.detect(without_change(*case, rng)).change_points) for case in cases for _ in range(6)]
     assert sum(alarms) <= binom.ppf(0.999, len(alarms), 0.1) <= len(alarms) / 4
 

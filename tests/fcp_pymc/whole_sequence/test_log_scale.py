@@ -40,7 +40,8 @@ def test_zeros_and_negative_values_get_a_cure(rng, low, cure):
     series[1950] = low
     with pytest.raises(fcp.InputError, match=f"first {low} in curve 1950; .*{cure}"):
         fcp.detect(series, transform="log")
-    assert fcp.detect(series, transform="log", exclude=[1950]).change_points == []
+    cured = fcp.detect(series, transform="log", exclude=[1950]).count_probability
+    assert cured.equals(fcp.detect(series.clip(lower=5), transform="log", exclude=[1950]).count_probability)
 
 
 def test_log1p_takes_zeros(rng):

@@ -139,7 +139,7 @@ def test_kinds_min_size_and_sensitivity_set_the_prior(rng):
         ({"prior": analytic.Prior()}, "takes an analytic.SequencePrior"),
         ({"method": "paper", "prior": PRIOR}, "prior"),
         ({"model": "ar1", "prior": PRIOR}, "keep one"),
-        ({"prior": replace(PRIOR, odds=1), "sensitivity": 2}, "keep one"),
+        ({"prior": replace(PRIOR, odds=3), "sensitivity": 2}, "keep one"),
         ({"prior": replace(PRIOR, forms=(1, 0, 0, 0, 0)), "kinds": "slope"}, "no weight"),
     ],
 )
