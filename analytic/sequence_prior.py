@@ -81,9 +81,9 @@ class SequencePrior:
     # How many events there are, and where.
     odds: float = 1.0  # of a first change
     firmness: float = 3.0  # the events that those odds are worth, as each change makes another of its kind likelier
-    forms: Forms = Forms(step=0.52, gradual=0.06, episode=0.29, turn=0.06, spread=0.07)
+    forms: Forms = Forms(step=0.48, gradual=0.09, episode=0.26, turn=0.11, spread=0.06)
     restless: float = 0.1  # times the odds of each change in the mean, where any of its noise persists
-    ramps: float = 0.25  # the expected number of slow rises, which are no change
+    ramps: float = 0.18  # the expected number of slow rises, which are no change
     pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
     longest_rise: int = 20  # curves that a gradual step may take
@@ -95,12 +95,12 @@ class SequencePrior:
     with_spread: float = 0.03  # the chance that a block of sizes takes part in a step
     # What is no change. The first choice of noise and of seasons is the plainest.
     noise: tuple[Noise, ...] = (
-        Noise(0.0, 0.0, 0.75), Noise(0.2, 1.0, 0.06), Noise(0.5, 1.0, 0.05), Noise(0.8, 1.0, 0.02),
-        Noise(0.8, 0.2, 0.03), Noise(0.99, 0.004, 0.03), Noise(0.98, 0.08, 0.03), Noise(0.99, 1.0, 0.03),
+        Noise(0.0, 0.0, 0.75), Noise(0.2, 1.0, 0.06), Noise(0.5, 1.0, 0.05), Noise(0.8, 1.0, 0.03),
+        Noise(0.99, 0.004, 0.03), Noise(0.98, 0.08, 0.03), Noise(0.99, 1.0, 0.03),
     )  # fmt: skip
     slow: Drift = Drift(trend=0.15, bend=0.1, tail=0.2)
     degree: int = 12  # of the bend's last Legendre polynomial
-    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(0.3, 0.3), Season(300.0, 0.3))
+    seasons: tuple[Season, ...] = (Season(0.0, 0.4), Season(0.2, 0.25), Season(10.0, 0.25), Season(1e4, 0.1))
     alike: float = 0.7  # the chance that a block takes the sequence's usual noise, bend or seasons
     steady_sizes: float = 0.03  # times the weight of persistence or seasons in the sizes, which never drift or wander
     follows_level: float = 10.0  # the variance of the sizes' slope on the curves' level, if that is given

@@ -13,7 +13,7 @@ import numpy as np
 
 from analytic.arrays import Array, InputError
 from analytic.sequence.moves import FLATTENING, Run, log_weight, sweep
-from analytic.sequence.proposals import Guide, guide_for, with_edges
+from analytic.sequence.proposals import Guide, guide_for, with_edges, with_pattern
 from analytic.sequence.scans import crowded_starts
 from analytic.sequence.tables import Tables, tables_of
 from analytic.sequence.workspace import Workspace, workspace_for
@@ -27,7 +27,7 @@ _STAGES, _STAGE = 3, 240  # of the warm-up; and the sweeps in each, times the bl
 _FILLING = 5.0  # nats that a chain adds to the bias in a stage, at first
 _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many small updates
 _HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
-_WEIGHED = 8  # states of a run
+_WEIGHED, _PATTERNS = 8, 20  # states of a run that are weighed, and that are searched for a pattern
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
 
 
@@ -59,7 +59,7 @@ class Sampler:
         return cls(layout, tables, guide, guide, workspace_for(layout, tables, _SPARE_SLOTS), filled, bias, rng)
 
     def make_room(self, state: State) -> None:
-        count = np.count_nonzero((state.events[:, FORM] != RETURN) & (state.events[:, FORM] != REPEAT))
+        count = int(np.sum((state.events[:, FORM] != RETURN) & (state.events[:, FORM] != REPEAT)))
         if count + _SPARE_SLOTS // 2 > len(self.work.events):
             self.work = workspace_for(self.layout, self.tables, count + count // 4 + _SPARE_SLOTS)
 
@@ -103,7 +103,9 @@ class Sampler:
             self.visits = _FEWEST_VISITS + int(np.mean([len(state.events) for state in states]))
             runs = [self.advance(state, sweeps, _FILLING / sweeps * is_filling * (stage > 0)) for state in states]
             states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]
-            self.guide = with_edges(self.first_guide, np.concatenate(edges))
+            some = [each.events for run in runs for each in run[:: len(run) // _PATTERNS + 1]]
+            guide = with_pattern(self.guide, some)._replace(starts=self.first_guide.starts)
+            self.guide = with_edges(guide, np.concatenate(edges))
         states = self._regrouped(runs)
         if is_filling:  # for the draws, the bias only fills the valleys between modes
             depth = -self.filled * (1 + 1 / FLATTENING)
@@ -151,7 +153,8 @@ class Sampler:
         log_chance, penalty, step = 0.0, 0.0, _FIRST_PENALTY
         while state.changes != changes and penalty < _FORBIDDING:
             log_chance, penalty = log_chance - step * abs(state.changes - changes), penalty + step
-            annealing = replace(self, bias=self._penalty(changes, penalty), visits=_FEWEST_VISITS + 2 * state.changes)
+            visits = _FEWEST_VISITS**2 + 2 * state.changes  # too few would lag, and overstate the evidence
+            annealing = replace(self, bias=self._penalty(changes, penalty), visits=visits)
             state, step = annealing.advance(state, 1)[-1], max(step, _PENALTY_GROWTH * penalty)
         return state, log_chance
 

@@ -77,7 +77,7 @@ def _sums(clock: Array, form: Array, start: Array, stop: Array, effect: Array, p
     effect = effect / np.where(turns, clock[-1], np.where(ends, clock[stop] - clock[start], 1))[:, None]
     jumps = np.zeros((2, places, len(clock), effect.shape[1]))  # of the level, and of the slope
     np.add.at(jumps, (1 * (turns | ends), place, start), effect)
-    np.add.at(jumps, (1, place[ends], stop[ends]), -effect[ends])
+    np.add.at(jumps[1], (place[ends], stop[ends]), -effect[ends])
     return np.cumsum(jumps[0, :, :-1] + np.diff(clock)[:, None] * np.cumsum(jumps[1, :, :-1], axis=1), axis=1)
 
 

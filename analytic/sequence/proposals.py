@@ -1,5 +1,6 @@
 """Where the chains look next. Any proposals would give the same posterior; good ones give it sooner."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from analytic.compiled import compiled
 from analytic.sequence.events import copy_event, may_recur, pick
 from analytic.sequence.products import COUNT, EDGES, HOW
 from analytic.sequence.scans import standing_out
-from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, STEP, Layout
+from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, START, STEP, STOP, Layout
 
 # By form. A return or a repeat stands for a step that has one.
 _FORM_SHARES = np.array([0.28, 0.06, 0.14, 0.09, 0.11, 0.18, 0.12, 0, 0.02])
 _PART_SHARES = np.array([0.5, 0.35, 0.15])
 _OF_TRENDS = 0.5  # of the new ramps
 _ANYWHERE = 1 / 3  # of the new events, which start at any curve alike
+_OF_PATTERNS, _NUDGE = 0.3, 0.25  # of the new events; and the factor on an edge's chance for each curve that it is off
 _OF_RETURNS = 0.8  # of the proposals that make a step recur
 
 
@@ -25,6 +27,7 @@ class Guide(NamedTuple):
     starts: Array  # cumulative, from 0 to 1
     longest_rise: int
     parts: Array  # of the backgrounds
+    pattern: Array  # a step that recurs often, as the chains hold an event; or one without edges
 
 
 def guide_for(layout: Layout) -> Guide:
@@ -35,7 +38,7 @@ def guide_for(layout: Layout) -> Guide:
     forms[RAMP] = _FORM_SHARES[RAMP] * (is_allowed[RAMP].any() or layout.log_trend > -np.inf)
     parts = _PART_SHARES * ((layout.usual > 0).sum(axis=2).max(axis=0) > 1)
     longest = int(np.flatnonzero(is_allowed[GRADUAL, 0]).max(initial=1))
-    return Guide(forms / (forms.sum() or 1), np.r_[0, 0, np.cumsum(starts)], longest, parts)
+    return Guide(forms / (forms.sum() or 1), np.r_[0, 0, np.cumsum(starts)], longest, parts, np.zeros(EDGES, np.int64))
 
 
 def with_edges(guide: Guide, edges: Array) -> Guide:
@@ -43,6 +46,20 @@ def with_edges(guide: Guide, edges: Array) -> Guide:
     seen = np.r_[0, np.cumsum(np.sqrt(np.bincount(edges[edges > 0], minlength=len(guide.starts) - 1)))]
     starts = guide.starts + seen / (seen[-1] or 1)
     return guide._replace(starts=starts / starts[-1])
+
+
+def with_pattern(guide: Guide, states: list[Array]) -> Guide:
+    """Some new events will be like the step that recurs most in these rows, so that it can come and go whole."""
+    seen = defaultdict(list)
+    for rows in states:
+        of_step = np.isin(rows[:, STOP], rows[rows[:, FORM] == STEP, START])
+        again = rows[np.isin(rows[:, FORM], (RETURN, REPEAT)) & of_step]
+        if len(again) > 1 and len(own := again[again[:, STOP] == np.bincount(again[:, STOP]).argmax()]) > 1:
+            seen[own[0, FORM], len(own) + 1].append([own[0, STOP], *own[:, START]])
+    if not seen:
+        return guide
+    how, count = max(seen, key=lambda key: len(seen[key]) * key[1])
+    return guide._replace(pattern=np.r_[STEP, how, count, np.median(seen[how, count], axis=0)].astype(np.int64))
 
 
 @compiled
@@ -115,13 +132,25 @@ def _position(event: Array) -> int:
 
 @compiled
 def draw_new(guide: Guide, event: Array, rng: Generator) -> None:
-    _place(guide, _draw_start(guide, 0, len(guide.starts) - 1, rng), event, rng)
+    if guide.pattern[COUNT] and rng.random() < _OF_PATTERNS:
+        copy_event(guide.pattern, event)
+        for k in range(event[COUNT]):  # the difference of two geometric variables
+            event[EDGES + k] += int(np.log(rng.random()) / np.log(_NUDGE)) - int(np.log(rng.random()) / np.log(_NUDGE))
+    else:
+        _place(guide, _draw_start(guide, 0, len(guide.starts) - 1, rng), event, rng)
 
 
 @compiled
 def log_new(guide: Guide, event: Array) -> float:
     """The log chance of that draw."""
-    return np.log(_form_chance(guide, event) * (_start_chance(guide, _position(event)) if _position(event) else 1.0))
+    pattern, share = guide.pattern, _OF_PATTERNS * (guide.pattern[COUNT] > 0)
+    if event[FORM] == pattern[FORM] and event[HOW] == pattern[HOW] and event[COUNT] == pattern[COUNT]:
+        total = np.log(share)
+        for k in range(EDGES, EDGES + event[COUNT]):
+            total += np.log((1 - _NUDGE) / (1 + _NUDGE)) + abs(event[k] - pattern[k]) * np.log(_NUDGE)
+        return total
+    of_place = _start_chance(guide, _position(event)) if _position(event) else 1.0
+    return np.log((1 - share) * _form_chance(guide, event) * of_place)
 
 
 # Each of the rest makes ``new`` from ``old``, and gives the log of the chance of the way back over the way there.

@@ -10,7 +10,7 @@ _MOST_STANDING_OUT = 12.0  # nats
 _LARGEST = 1e6  # times the noise, which keeps the sums' digits
 _SHORT, _JUMP, _MOST_JUMPS = 4, 2.3, 50  # curves on each side of a jump, its t statistic, and their number in a start
 _CLEAR = 8.0  # nats: chance gives a jump so large in all columns once in thousands of curves
-_SCALES, _BETWEEN_STEPS = np.array([1, 3, 9]), 0.25  # times the shortest width; and a quantile of jumps that is noise
+_SCALES, _BETWEEN_STEPS = np.array([3, 9]), 0.25  # times the shortest width; and a quantile of jumps that is noise
 _ONE_SD = 0.68  # the quantile of a normal variable's size
 _CURVES_A_COLUMN, _MOST_COLUMNS = 3, 48  # in the search for directions that persist
 
@@ -52,24 +52,24 @@ def standing_out(layout: Layout) -> Array:
 
 
 def crowded_starts(layout: Layout) -> list[Array]:
-    """Steps that are clear in all columns, or else seen in the direction that persists most. Those in that direction
-    as one that repeats. And one that is undone in turn, in that direction and the next.
+    """Steps that are clear in all columns, or else seen in the direction that persists most. Those that go one way in
+    that direction, as one that repeats. And one that is undone in turn, in that direction and the next.
 
     Many alike would hide one another, if they were added one by one.
     """
     n, width, means = len(layout.columns), max(_SHORT, layout.min_size), np.count_nonzero(layout.group == 0)
-    columns = _columns(layout)[:, : layout.edges[means]]
+    columns, widths = _columns(layout)[:, : layout.edges[means]], [width, *(width * _SCALES[2 * width * _SCALES <= n])]
     x = np.linalg.qr(columns[:, : min(n // _CURVES_A_COLUMN + 1, _MOST_COLUMNS)])[0]
     stretches = _stretches(x, width)
     axes = np.linalg.eigh(stretches.T @ stretches)[1][:, ::-1]
-    jumps = _jumps(stretches @ axes[:, 0], width)
-    least = _JUMP * np.sqrt(width) * np.quantile(np.abs(np.diff(x @ axes[:, 0])), _ONE_SD)
-    edges = _peaks(np.abs(jumps), width, least, _MOST_JUMPS)
-    clear = (_clear_steps(layout, columns, each) for each in width * _SCALES if 2 * each <= n)
-    steps = max(clear, key=len, default=_as_rows(layout, STEP, edges[:0]))
-    steps = steps if 2 * len(steps) > len(edges) else _as_rows(layout, STEP, edges)
-    starts = [(REPEAT, edges[jumps[edges] * jumps[edges].sum() > 0])]
+    along, starts = x @ axes[:, 0], []
+    for each in widths[1::-1]:
+        jumps, noise = _jumps(_stretches(along, each), each), np.quantile(np.abs(np.diff(along)), _ONE_SD)
+        edges = _peaks(np.abs(jumps), each, _JUMP * np.sqrt(each) * noise, _MOST_JUMPS)
+        starts.append((REPEAT, edges[jumps[edges] * jumps[edges].sum() > 0]))
     starts += [(RETURN, _crossings(stretches @ axis, width, layout.margins[RETURN])) for axis in axes.T[:2]]
+    steps = max((_clear_steps(layout, columns, each) for each in widths), key=len)
+    steps = steps if 2 * len(steps) > len(edges) else _as_rows(layout, STEP, edges)
     return [steps, *(_as_rows(layout, form, edges) for form, edges in starts)]
 
 
@@ -77,7 +77,7 @@ def _clear_steps(layout: Layout, columns: Array, width: int) -> Array:
     """Between stretches of this width. Each has slabs that fit it, or other events would be born to help."""
     squares, d = np.square(_jumps(_stretches(columns, width), width)) / (2 * width), columns.shape[1]
     of_all, edges = squares.mean(axis=1), layout.edges[layout.edges <= d]
-    least = max(np.quantile(of_all, _BETWEEN_STEPS), 1) * _beyond_chance(d, _CLEAR)
+    least = float(max(np.quantile(of_all, _BETWEEN_STEPS), 1) * _beyond_chance(d, _CLEAR))
     rows, widths = _as_rows(layout, STEP, _peaks(of_all, width, least, len(columns))), np.diff(edges)
     excess = np.add.reduceat(squares[rows[:, START]], edges[:-1], axis=1) / widths - _beyond_chance(widths, 1)
     own = rows[:, SLABS : SLABS + len(widths)]
@@ -87,7 +87,7 @@ def _clear_steps(layout: Layout, columns: Array, width: int) -> Array:
 
 def _stretches(x: Array, width: int) -> Array:
     """Running sums."""
-    sums = np.cumsum(np.vstack([0 * x[0], x]), axis=0)
+    sums = np.cumsum(np.concatenate([0 * x[:1], x]), axis=0)
     return sums[width:] - sums[:-width]
 
 
@@ -118,7 +118,7 @@ def _crossings(means: Array, width: int, least: int) -> Array:
         if edges and at - edges[-1] < max(width, least):
             edges.pop()
         elif width <= at < len(means):
-            edges.append(at)
+            edges.append(int(at))
     return np.array(edges[: _MOST_JUMPS * _MOST_JUMPS], int)
 
 

@@ -76,8 +76,7 @@ def scales_of(white: Array, steps: Array | None, is_stuck: Array, prior: Sequenc
 def _scales(white: Array, steps: Array | None, is_stuck: Array, run: int, prior: SequencePrior) -> Scales:
     n, reach = len(white), min(run, len(white) // 2) - 1
     whole = own_squares(white, reach)
-    cut = np.minimum(whole, _usual(whole[~is_stuck]))[~is_stuck]
-    local = _local_variance(cut / (cut.mean() or 1) + _QUIETEST, min(prior.window, (len(cut) - 1) // 2 * 2 + 1))
+    local = _local_variance(whole[~is_stuck], prior.window)
     variance, own = np.full(n, local.max()), np.ones(n)  # equal curves show nothing of the noise
     variance[~is_stuck] = local
     views = [(whole, _dimension(white[~is_stuck])), (own_squares(white[:, :1], reach), 1.0)]
@@ -134,12 +133,21 @@ def own_squares(x: Array, reach: int, steps: Array | None = None) -> Array:
     return own + (along * np.linalg.solve(left, along)).sum(axis=(1, 2))
 
 
-def _local_variance(squares: Array, width: int) -> Array:
-    """Their running mean. Its log is shrunk by the share of its variance that the same values have when shuffled."""
+def _local_variance(squares: Array, window: int) -> Array:
+    """Their running mean, with each cut against the running median.
 
-    def logs(values: Array) -> Array:
-        return np.log(np.convolve(np.pad(values, width // 2, "reflect"), np.ones(width) / width, "valid"))
+    Its log is shrunk by the share of its variance that chance explains: that of their shuffled ratios to it.
+    """
+    from scipy.ndimage import median_filter
 
-    rng, own = np.random.default_rng(0), logs(squares)
-    by_chance = _OVERLAP * np.mean([logs(rng.permutation(squares)).var() for _ in range(_SHUFFLES)])
+    width, usual = min(window, (len(squares) - 1) // 2 * 2 + 1), np.minimum(squares, _usual(squares)).mean()
+    squares = squares / (usual or 1) + _QUIETEST
+    level = np.maximum(median_filter(squares, width, mode="mirror"), np.median(squares))
+    squares = level * np.minimum(squares / level, _usual(squares / level))
+
+    def means(values: Array) -> Array:
+        return np.convolve(np.pad(values, width // 2, "reflect"), np.ones(width) / width, "valid")
+
+    rng, own, ratios = np.random.default_rng(0), np.log(means(squares)), squares / means(squares)
+    by_chance = _OVERLAP * np.mean([np.log(means(rng.permutation(ratios))).var() for _ in range(_SHUFFLES)])
     return np.exp((own - np.median(own)) * max(1 - by_chance / (own.var() + _TINY), 0))

@@ -107,7 +107,7 @@ def test_the_fit_has_the_released_variables(fit):
 
 @pytest.mark.slow
 def test_the_log_likelihood_and_the_predictions_follow_the_formula(rng):
-    prior = SequencePrior(noise=((0.5, 1, 1),), slow=(0, 0, 0), ramps=0)
+    prior = SequencePrior(noise=((0.5, 1, 1),), slow=(0, 0, 0), ramps=0, pairs=0)
     result = fcp.detect(noise("ar", 60, 1, rng) + 9 * (TIME >= 20), prior=prior, kinds="step")
     fit = fcp.sample_result(result, **QUICK, **GROUPS)
     p, b = fit.posterior, fit.observed_data["b"]

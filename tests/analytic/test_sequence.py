@@ -94,7 +94,7 @@ def enumerated(layout):
         if form in (RETURN, REPEAT):
             return patterns[:1]
         prior, leads = layout.slab_prior[KIND_OF_FORM[form]], layout.leads[KIND_OF_FORM[form]]
-        return [each for each in patterns if prior[range(blocks), each].all() and (each * leads).any()]
+        return [each for each in patterns if prior[range(blocks), each].all(axis=0).any() and (each * leads).any()]
 
     for rows in event_sets(layout, list(single_events(layout))):
         for chosen in product(*(allowed(form) for form, _, _ in rows)):

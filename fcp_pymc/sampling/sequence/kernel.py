@@ -1,6 +1,7 @@
 """The kernel for `sequence_model` and `result_model`."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -115,7 +116,7 @@ def _tables_for(data: Mapping[str, Array], x: Array, start: Points) -> tuple[Mod
         white[group, noise] = errors.T / data["deviation"][group, noise]
     tables = dict(data) | dict(zip(("slot_forms", "slot_window"), slots_of(data, room), strict=True))
     tables |= {"covariates": covariates.shape[1], "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2)}
-    arrays = (np.array(tables[name], order="C") for name in Model._fields)
+    arrays: Any = (np.array(tables[name], order="C") for name in Model._fields)
     model = Model(*(array if array.ndim else array.item() for array in arrays))
     return model._replace(min_size=int(model.min_size), shortest_ramp=int(model.shortest_ramp)), Work(
         events=np.zeros((room, STARTS + room + 2), int),

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import fcp_pymc as fcp
+from analytic import SequencePrior
 from validation.scenarios import LAYOUTS, NOISES, SHAPES, Scenario, noise
 
 
@@ -46,16 +47,18 @@ def test_intervals_hold_the_truth_in_four_fifths_of_runs(rng):
 def test_what_changed(rng):
     shift = fcp.idwt(6 * np.eye(16)[5])  # level 2
     curves = rng.normal(size=(80, 16)) + np.outer(np.arange(80) >= 30, shift)
-    result = fcp.detect(curves, kinds=["step"])  # a possible drift would widen the band beyond the formula
+    result = fcp.detect(curves, kinds=["step"])
     change = result.changes.isel(change=0)
     assert result.table["levels"][0] == [2]
     assert change["inclusion"][5] == change["inclusion"].max() > change["inclusion"][-1]
     assert_allclose(change["position"].sum(), 1)
-    assert_allclose((change["difference_upper"] - change["difference"]).mean(), 2 * np.sqrt(1 / 30 + 1 / 50), rtol=0.1)
     assert ((change["difference_lower"] < shift) & (shift < change["difference_upper"])).sum() >= binom.ppf(
         0.001, 16, 0.95
     )
     assert result.no_change_probability < 1e-6
+    # The usual formula holds where nothing is shrunk, and no drift is possible.
+    flat = fcp.detect(curves, kinds=["step"], prior=SequencePrior(extents=((1, 1, 1),), size=(1e4, 1, 0))).changes
+    assert_allclose((flat["difference_upper"] - flat["difference"]).mean(), 2 * np.sqrt(1 / 30 + 1 / 50), rtol=0.1)
 
 
 def test_the_result_says_what_it_allowed_for(rng):

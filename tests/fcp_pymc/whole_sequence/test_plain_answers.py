@@ -1,5 +1,7 @@
 """What anyone can see is found, and what is plainly noise is not."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +27,7 @@ def test_a_larger_step_is_never_less_sure(n, points, where, seed):
     noise, shape = rng.normal(size=(n, points)), rng.normal(size=points)
     step = np.outer(np.arange(n) >= 3 + round(where * (n - 6)), shape / np.sqrt(np.mean(shape**2)))
     found = [with_error(fcp.detect(noise + size * step)) for size in (3, 10, 100, 1e4, 1e6)]
-    for (smaller, one), (larger, other) in zip(found, found[1:], strict=False):
+    for (smaller, one), (larger, other) in pairwise(found):
         assert larger <= smaller + 3.5 * np.hypot(one, other)
     assert found[-1][0] < 0.05
 
