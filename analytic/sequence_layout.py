@@ -109,6 +109,7 @@ def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
     log_count[KIND_OF_FORM[RAMP]] = 0  # their number is Poisson's
     margins = np.full(len(FORMS), prior.min_size)
     margins[[GRADUAL, RETURN, TURN, SPREAD]], margins[PAIR] = max(prior.margin, prior.min_size), 1
+    margins[RAMP] = 2 * margins[TURN]  # it begins halfway there. One that reached an end would be a turn
     return {
         "log_rate": by_length + log(shares / n)[..., None],
         "log_trend": float(log(prior.slow.trend / (1 - prior.slow.trend))),

@@ -12,7 +12,7 @@ _USUAL = 0.88  # the quantile at which distances are cut for a mean. Anything co
 _CHANCE = 3.5  # the variance of the log of a Gaussian curve's own squared distance, times the number of columns
 _BEYOND_CHANCE = 2.0  # standard deviations
 _WILD = 2.0  # a curve's variance, over that of its stretch
-_BY_CHANCE = 0.05  # the runs of wild curves that a sequence may be expected to have, of a length that is a change
+_BY_CHANCE = 0.01  # the runs of wild curves that a sequence may be expected to have, of a length that is a change
 _SHORTEST_RUN = 3  # curves: two may be wild together from one cause
 _AROUND, _LEAST_LEFT = 2, 1e-3  # steps on each side that a curve is not judged by; and a floor on what the rest hold
 _OVERLAP = 2.5  # neighbours share their distances, so a running mean varies so much more than if they were shuffled
@@ -136,18 +136,18 @@ def own_squares(x: Array, reach: int, steps: Array | None = None) -> Array:
 def _local_variance(squares: Array, window: int) -> Array:
     """Their running mean, with each cut against the running median.
 
-    Its log is shrunk by the share of its variance that chance explains: that of their shuffled ratios to it.
+    Its log is shrunk by the share of its variance that chance explains: that of their shuffled ratios to the median.
     """
     from scipy.ndimage import median_filter
 
     width, usual = min(window, (len(squares) - 1) // 2 * 2 + 1), np.minimum(squares, _usual(squares)).mean()
     squares = squares / (usual or 1) + _QUIETEST
     level = np.maximum(median_filter(squares, width, mode="mirror"), np.median(squares))
-    squares = level * np.minimum(squares / level, _usual(squares / level))
+    ratios = np.minimum(squares / level, _usual(squares / level))
 
     def means(values: Array) -> Array:
         return np.convolve(np.pad(values, width // 2, "reflect"), np.ones(width) / width, "valid")
 
-    rng, own, ratios = np.random.default_rng(0), np.log(means(squares)), squares / means(squares)
+    rng, own = np.random.default_rng(0), np.log(means(level * ratios))
     by_chance = _OVERLAP * np.mean([np.log(means(rng.permutation(ratios))).var() for _ in range(_SHUFFLES)])
     return np.exp((own - np.median(own)) * max(1 - by_chance / (own.var() + _TINY), 0))

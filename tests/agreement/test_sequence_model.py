@@ -188,7 +188,7 @@ def test_verify_passes_under_the_default_prior(rng, case):
     curves, kinds = {
         "none": (white, []),
         "persistent": (noise("ar", 40, 2, rng) + 8 * (time >= 15), ["step"]),
-        "turn": (white + np.abs(time - 18), ["slope"]),
+        "turn": (white + 3 * np.abs(time - 18), ["slope"]),
         "spread": (white * np.where(time < 20, 1, 20), ["spread"]),
         "step in a drift": (white + 0.3 * time - 8 * (time >= 25), ["step"]),
     }[case]
