@@ -34,7 +34,12 @@ class Basis:
 
     def curves(self, coefficients: Array) -> Array:
         binned = coefficients @ self.matrix.T
-        return binned if self.bins is None else np.ascontiguousarray(binned @ self.bins.T)
+        if self.bins is None:
+            return binned
+        curves = np.empty((*binned.shape[:-1], self.bins.shape[0]))
+        for row in np.ndindex(binned.shape[:-1]):  # a product of all would come transposed, and need a copy
+            curves[row] = self.bins @ binned[row]
+        return curves
 
 
 @lru_cache(maxsize=4)

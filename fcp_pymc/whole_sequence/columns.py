@@ -51,6 +51,11 @@ class Columns:
         return sum(self.blocks[: len(self.blocks) - self.pooled])
 
     @property
+    def unit(self) -> float:
+        """The size of the basis, in which its squares are finite."""
+        return float(max(self.basis.max(), -self.basis.min())) or 1.0
+
+    @property
     def deviation(self) -> Array:
         """Of each curve's noise, relative to the others'."""
         return self.scale * self.stray
@@ -84,10 +89,11 @@ def columns_of(
         b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
+    basis *= unit
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
     times, level = known.times[known.used], local_level(values.mean(axis=1), prior.window) if known.are_logs else None
-    blocks, described = directions.leading + directions.pooled, (unit * basis, directions.axes, wavelets)
+    blocks, described = directions.leading + directions.pooled, (basis, directions.axes, wavelets)
     return Columns(
         x, blocks, len(directions.pooled), scale, stray, sizes, seasons, *described, covariates, times, level
     )

@@ -19,7 +19,7 @@ def covariate_bands(values: Array, columns: Columns, posterior: SequencePosterio
     The draws give the effects on the columns. A regression of the curves on the columns carries those to the points,
     and adds what lies outside the columns. It allows for the seasons, a line and steps at the ``changes``.
     """
-    (n, d), count, unit = columns.x.shape, columns.covariates.shape[1], np.abs(columns.basis).max() or 1.0
+    (n, d), count, unit = columns.x.shape, columns.covariates.shape[1], columns.unit
     y = (values - np.median(values, axis=0)) / unit
     y, drawn = np.c_[y, y.mean(axis=1)], posterior.covariate_effects[:, :d].transpose(2, 0, 1)
     if d == values.shape[1]:

@@ -10,7 +10,7 @@ from analytic.sequence.posterior import SequencePosterior, error_of
 from analytic.sequence_terms import GRADUAL, KINDS
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.course import row_sizes
-from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of, root_mean_square
+from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of
 from fcp_pymc.whole_sequence.change import Change, positions_of, summarise
 from fcp_pymc.whole_sequence.columns import Columns
 from fcp_pymc.whole_sequence.locating import Windows, nearest
@@ -19,7 +19,7 @@ _BAND, _BAND_NAMES = (0.025, 0.975), ("difference", "difference_lower", "differe
 _NEARBY = 150  # curves on each side, whose noise a change's importance is held against
 _SAMPLE_CURVES = 300  # enough for each coefficient's noise
 _CONSTANT = 1e-30  # of the noisiest coefficient's noise
-_BAND_DRAWS = 200  # of a difference curve, which may be long
+_BAND_DRAWS, _POINTS_AT_ONCE = 200, 4096  # of a difference curve, which may be long
 
 
 def probabilities_of(posterior: SequencePosterior) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def reported_changes(
             bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
         else:
             effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
-            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis)
+            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis, columns.unit)
             if len(basis) < m:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
                 outside = effect_of(kind, remainder, split - left, own, rise)
@@ -104,15 +104,21 @@ def reported_changes(
     return summary.assign(added).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
 
 
+def _by_points(basis: Array) -> list[Array]:
+    """In parts, as the basis of a few long curves is far larger than they are."""
+    return np.array_split(basis, basis.shape[1] // _POINTS_AT_ONCE + 1, axis=1)
+
+
 def _bands(effects: Array, basis: Array) -> Array:
     some = effects[:: len(effects) // _BAND_DRAWS + 1] if basis.shape[1] > _BAND_DRAWS else effects
-    return np.vstack([effects.mean(axis=0) @ basis, np.quantile(some @ basis, _BAND, axis=0)])
+    band = np.hstack([np.quantile(some @ part, _BAND, axis=0) for part in _by_points(basis)])
+    return np.vstack([effects.mean(axis=0) @ basis, band])
 
 
-def _size(effects: Array, basis: Array) -> float:
+def _size(effects: Array, basis: Array, unit: float) -> float:
     """The median of the draws' root mean squares along the curve, with the sign of their mean."""
-    unit = root_mean_square(basis) or 1.0
-    squares = np.einsum("ij,ij->i", effects @ ((basis / unit) @ (basis / unit).T), effects)
+    gram = sum((part / unit) @ (part / unit).T for part in _by_points(basis))
+    squares = np.einsum("ij,ij->i", effects @ gram, effects)
     size = unit * np.sqrt(max(np.median(squares), 0) / basis.shape[1])
     return float(np.copysign(size, effects.mean(axis=0) @ basis.mean(axis=1)))
 

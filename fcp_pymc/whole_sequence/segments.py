@@ -24,7 +24,7 @@ def drawn_segments(
     What the columns leave of them is added by least squares, as white noise. A wander is part of the course, so in a
     draw that has one, all that the draw leaves is added in that way.
     """
-    n, starts, unit = len(means), np.r_[0, changes["index"].values], np.abs(columns.basis).max() or 1.0
+    n, starts, unit = len(means), np.r_[0, changes["index"].values], columns.unit
     plain, weighted = (Lines(columns.times, starts, weights) for weights in (np.ones(n), columns.deviation**-2))
     centre, to_mean = np.median(means), columns.basis.mean(axis=1) / unit
     means, fitted = (means - centre) / unit, (changes["fitted"].values - centre) / unit
