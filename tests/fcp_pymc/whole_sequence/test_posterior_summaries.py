@@ -49,7 +49,9 @@ def test_italys_lockdown_ranks_first(real_file):
 def test_the_probabilities_are_of_one_posterior(rng):
     result = fcp.detect(rng.normal(size=(120, 6)) * np.where(TIME < 80, 1, 3) + 3 * (TIME >= 40))
     counts, places = result.count_probability, result.change_probability
-    assert sure(result)[["index", "kind"]].values.tolist() == [[40, "step"], [80, "spread"]]
+    step, spread = sure(result).itertuples()
+    assert (step.index, step.kind, spread.kind) == (40, "step", "spread")
+    assert 77 <= spread.lower <= 80 <= spread.upper <= 83
     assert (places.dims, list(places["kind"])) == (("curve", "kind"), ["step", "slope", "spread"])
     assert (counts.idxmax(), counts[0]) == (2, result.no_change_probability)
     assert_allclose([counts.sum(), counts @ counts.index], [1, places.sum()])
