@@ -27,3 +27,4 @@ def run(study: Study) -> None:
     for name, number in zip(FIGURES, pyplot.get_fignums(), strict=True):
         (figure := pyplot.figure(number)).set_layout_engine("constrained")
         study.figure(name, figure)
+    pyplot.close("all")
