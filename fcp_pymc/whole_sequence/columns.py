@@ -74,8 +74,8 @@ def columns_of(
     b, most = wavelets.coefficients(y), max(int(min(prior.columns.for_each_curve * len(y), prior.columns.in_all)), 1)
     level_b = b
     if seasons is not None:  # or the cycle would count as noise
-        steps = np.linalg.pinv(np.diff(seasons, axis=0) * (of_steps * (run[1:] + run[:-1] == 0))[:, None], 1e-6)
-        steps *= of_steps * (run[1:] + run[:-1] == 0)
+        of_steps = of_steps * (run[1:] + run[:-1] == 0)
+        steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
         level_b, y = (each - _held(seasons, run) @ (steps @ np.diff(each, axis=0)) for each in (b, y))
         # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
         b = level_b + seasons @ (steps @ np.diff(b, axis=0))
@@ -92,10 +92,20 @@ def columns_of(
     basis *= unit
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
-    times, level = known.times[known.used], local_level(values.mean(axis=1), prior.window) if known.are_logs else None
-    blocks, described = directions.leading + directions.pooled, (basis, directions.axes, wavelets)
     return Columns(
-        x, blocks, len(directions.pooled), scale, stray, sizes, seasons, *described, covariates, times, level
+        x=x,
+        blocks=directions.leading + directions.pooled,
+        pooled=len(directions.pooled),
+        scale=scale,
+        stray=stray,
+        sizes=sizes,
+        seasons=seasons,
+        basis=basis,
+        directions=directions.axes,
+        wavelets=wavelets,
+        covariates=covariates,
+        times=known.times[known.used],
+        level=local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
     )
 
 

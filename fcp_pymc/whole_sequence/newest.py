@@ -23,11 +23,8 @@ def newest_far_off(
     """
     from scipy.special import fdtri
 
-    n, d, most = (
-        len(columns.x),
-        columns.leading,
-        min(most, len(columns.x) // 4, len(columns.x) - 1 - index.max(initial=0)),
-    )
+    n, d = len(columns.x), columns.leading
+    most = min(most, n // 4, n - 1 - index.max(initial=0))
     squares = _distances(surprises(posterior, course), 1 / columns.stray, d)
     freedom = max(n - d - 1 - columns.covariates.shape[1], 1)
     degrees = columns.x.shape[1], freedom * (columns.x.shape[1] / d if columns.pooled else 1)
