@@ -47,6 +47,8 @@ def shapes(layout: Layout, events: Array) -> Array:
             shape[start - 1 : start + 1] = 1
         elif form not in (RETURN, REPEAT):
             shape[:] = levels[np.searchsorted(edges, np.arange(n), "right")]
+            angle = (stop - start) * layout.swing_angle
+            shape[:] = np.cos(angle) * shape + np.sin(angle) * (shape - shape.mean()) * layout.cycle
     return columns.T
 
 

@@ -49,11 +49,14 @@ def lay_out(
     covariates: ArrayLike | None = None,
     times: ArrayLike | None = None,
     level: ArrayLike | None = None,
+    cycle: ArrayLike | None = None,
 ) -> Layout:
     x = as_series(x)
     x = x.reshape(n := len(x), -1)
     sizes, seasons, level = _by_curve(sizes, "sizes", n), _by_curve(seasons, "seasons", n), _by_curve(level, "level", n)
     scale, stray = _factors(scale, "scale", n), _factors(stray, "stray", n)
+    if (cycle := _by_curve(cycle, "cycle", n)).shape[1] > 1:
+        raise InputError("cycle must hold one number for each curve.")
     if stray.min() < 1:
         raise InputError("stray must be at least 1 for each curve.")
     widths = dyadic(x.shape[1]) if blocks is None else list(blocks)
@@ -75,6 +78,8 @@ def lay_out(
         scale=np.array([scale, np.ones(n)]),
         stray=np.array([stray, np.ones(n)]),
         clock=clock,
+        cycle=cycle.sum(axis=1),
+        swing_angle=np.pi / 2 / (n // 2),
         covariates=np.ascontiguousarray(covariates),
         design=np.ascontiguousarray(np.c_[np.polynomial.legendre.legvander(along, prior.degree), seasons, level]),
         noise=noise,
@@ -83,13 +88,13 @@ def lay_out(
         shortest_ramp=prior.longest_rise // 2,
         odd=prior.size.odd,
         slab_variance=np.multiply.outer(_units(noise, n, clock[-1]), np.r_[0, _SLABS]),
-        **_rates(prior, n, has_sizes=sizes.size > 0),
+        **_rates(prior, n, has_sizes=sizes.size > 0, has_cycle=bool(cycle.any())),
         **_styles(prior, group, np.array(widths)),
         **_backgrounds(prior, group, np.array(widths), n, seasons.shape[1], level.shape[1]),
     )
 
 
-def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
+def _rates(prior: Any, n: int, has_sizes: bool, has_cycle: bool) -> dict[str, Any]:
     """Each kind of change has a count of its own, in which the chance of one more has a beta prior."""
     forms, count, rises = prior.forms, np.arange(n + 1.0), np.arange(2, min(prior.longest_rise, n) + 1)
     shares = np.zeros((len(FORMS), len(FORMS)))
@@ -100,6 +105,8 @@ def _rates(prior: Any, n: int, has_sizes: bool) -> dict[str, Any]:
     shares[PAIR, 0] = prior.pairs / (1 + prior.pairs)
     by_length = np.full((*shares.shape, n + 1), -np.inf)
     by_length[[STEP, TURN, SPREAD, RAMP, PAIR], 0, 0] = 0
+    angles, swings = np.arange(1, n // 2 * 2), prior.swings * has_cycle
+    by_length[STEP, 0, : n // 2 * 2] = log(np.r_[1 - swings, swings / 2 * (1 / len(angles) + (angles == n // 2))])
     by_length[GRADUAL, 0, rises] = np.log(rises**-0.5 / (rises**-0.5).sum())
     # So many recurrences have the chance 1 / (j (j + 1)). They and their event lie anywhere, in any order.
     by_length[:, 1:, 1:] = np.cumsum(np.log((count[1:] + 1) / n)) - np.log(count[1:] * (count[1:] + 1))

@@ -86,6 +86,7 @@ class SequencePrior:
     ramps: float = 0.18  # the expected number of slow rises, which are no change
     pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
+    swings: float = 0.1  # the chance that a lone step changes the season's swing: half alone, and half with the level
     longest_rise: int = 20  # curves that a gradual step may take
     min_size: int = 2  # curves between two changes
     margin: int = 6  # curves from an end to a gradual step, turn or spread, and in an episode: fewer show no such thing
@@ -113,7 +114,7 @@ class SequencePrior:
         for field in fields(self):
             object.__setattr__(self, field.name, _checked(field.name, getattr(self, field.name), field.default))
         inclusions = [chance for each in self.extents for chance in (each.first, each.last)]
-        chances = {name: getattr(self, name) for name in ("alike", "restless", "with_spread", "repeats")}
+        chances = {name: getattr(self, name) for name in ("alike", "restless", "with_spread", "repeats", "swings")}
         chances |= {"size.odd": self.size.odd, "slow.bend": self.slow.bend, "Each chance of extents": max(inclusions)}
         chances["Each share of noise"] = max(each.share for each in self.noise)
         for name in (name for name, chance in chances.items() if chance > 1):

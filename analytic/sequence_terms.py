@@ -12,7 +12,8 @@ STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, PAIR, NONE, REPEAT = range(len(FORMS)
 KINDS = ("step", "slope", "spread")
 KIND_OF_FORM = (0, 0, 0, 1, 2, 3, 4, 0, 0)  # beyond those of changes, ramps and pairs each have a kind
 # The parts of an event's row. Each recurrence has a further row, which starts there, and has the start of the event
-# itself as its stop.
+# itself as its stop. A step whose stop lies k after its start changes the swing of the seasonal cycle too: its shape
+# u becomes u cos θ + (u - mean u) cycle sin θ, where θ is k times `swing_angle`. The mean swing is left to the seasons.
 FORM, START, STOP, SLABS = range(4)
 NOISE, DRIFT, SEASONS = range(3)
 WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
@@ -28,13 +29,17 @@ class Layout(NamedTuple):
     scale: Array  # (group, curve)
     stray: Array  # (group, curve): a further factor on the scale, by noise that the next curve does not inherit
     clock: Array  # (curve + 1): the steps of time that have passed before each curve's own, and in all
+    cycle: Array  # (curve): the shape of the season, whose swing a step may change
+    swing_angle: float
     covariates: Array  # (curve, covariate), less their means. Their effects have flat priors
     design: Array  # (curve, term): Legendre's polynomials, the seasons, and the level that the sizes may follow
     design_variance: Array  # (block, drift, seasons, term). The level's is not used, as its prior is flat
     noise: Array  # (choice, [φ, share])
     usual: Array  # (group, [noise, drift, seasons], choice): the prior of the usual choice
     own: Array  # (group, [noise, drift, seasons], usual choice, a block's choice)
-    log_rate: Array  # (form, that of its recurrences or 0, their number or its length): of an event at given curves
+    log_rate: (
+        Array  # (form, that of its recurrences or 0, their number or else stop - start): of an event at given curves
+    )
     log_trend: float  # the same, for a trend
     log_count: Array  # (kind, events): the log of a factor on their rates
     pace: Array  # (noise): a factor on the rate of each change in the mean. The least of the mean's blocks counts

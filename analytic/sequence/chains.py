@@ -18,7 +18,7 @@ from analytic.sequence.scans import crowded_starts
 from analytic.sequence.tables import Tables, tables_of
 from analytic.sequence.workspace import Workspace, workspace_for
 from analytic.sequence_dense import log_prior
-from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SLABS, START, Layout
+from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SEASONS, SLABS, START, Layout
 
 CHAINS = 4
 _SPARE_SLOTS = 16
@@ -82,14 +82,23 @@ class Sampler:
         return states
 
     def started(self) -> list[State]:
-        """One chain finds a background without changes. The others are the best `crowded_starts`, in the plainest."""
-        plainest, settled = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], []
-        for rows in crowded_starts(self.layout):
+        """One chain finds a background without changes. The others are the best `crowded_starts`, in the plainest but
+        for those seasons. Where there is a cycle, one change alone is a start too, as steps would hide a new swing.
+        """
+        plainest, starts = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], crowded_starts(self.layout)
+        unchanged = self._with_so_many(0, State(starts[0][:0], plainest, 0))
+        plainest[:, SEASONS], settled = unchanged.background[:, SEASONS], []
+        for rows in starts:
             self.visits = _FEWEST_VISITS + min(len(rows), _FEWEST_VISITS**2)
             settled.append(self.advance(State(rows, plainest, len(rows)), self.stage // 2 + 1, is_plain=True)[-1])
+        if self.layout.cycle.any():
+            settled.append(self._with_so_many(1, unchanged._replace(background=plainest), is_plain=True))
         settled.sort(key=lambda state: -self._log_weight(state))
-        unchanged = replace(self, visits=_FEWEST_VISITS, bias=self._penalty(0, _FORBIDDING))
-        return [unchanged.advance(State(rows[:0], plainest, 0), self.stage)[-1], *(settled * CHAINS)[: CHAINS - 1]]
+        return [unchanged, *(settled * CHAINS)[: CHAINS - 1]]
+
+    def _with_so_many(self, changes: int, state: State, is_plain: bool = False) -> State:
+        held = replace(self, visits=_FEWEST_VISITS, bias=self._penalty(changes, _FORBIDDING))
+        return held.advance(state, self.stage, is_plain=is_plain)[-1]
 
     @property
     def stage(self) -> int:

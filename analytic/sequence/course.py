@@ -29,15 +29,25 @@ def course_of(posterior: SequencePosterior, degree: int) -> Course:
     changes, ramps = (_of_events(posterior, chosen, count) for chosen in (form < RAMP, form == RAMP))
     slow = layout.design[:, polynomials] @ coefficients[polynomials] + ramps
     seasons = layout.design[:, degree + 1 :] @ coefficients[degree + 1 :]
+    seasons += layout.cycle[:, None] * swings_of(posterior)[:, :count]
     covariates = layout.covariates @ posterior.covariate_effects[:, :count].mean(axis=0).T
     noise = layout.columns[:, :count] - changes - slow - seasons - covariates
     return Course(changes, slow + _wander(posterior, noise), seasons, covariates, noise)
 
 
+def swings_of(posterior: SequencePosterior) -> Array:
+    """(curve, column): what the steps add to the mean multiple of the cycle."""
+    added = np.zeros((len(posterior.layout.clock), posterior.events.swing.shape[1]))
+    np.add.at(added, posterior.events.start, posterior.events.swing)
+    added = np.cumsum(added[:-1], axis=0) / posterior.draws
+    return added - added.mean(axis=0)
+
+
 def drawn_courses(posterior: SequencePosterior, degree: int, weights: Array, draws: Array) -> Array:
     """(draw, curve): level, bend, ramps and changes of the columns @ ``weights``. The ``draws`` must rise."""
     layout, events, count = posterior.layout, posterior.events, len(weights)
-    draw, form, start, stop, _, effect = (each[np.isin(events.draw, draws) & (events.form != PAIR)] for each in events)
+    chosen = np.isin(events.draw, draws) & (events.form != PAIR)
+    draw, form, start, stop, _, effect, _ = (each[chosen] for each in events)
     places = np.searchsorted(draws, draw)
     of_events = _sums(layout.clock, form, start, stop, effect[:, :count] @ weights[:, None], places, len(draws))[..., 0]
     return of_events + weights @ posterior.coefficients[draws, :count, : degree + 1] @ layout.design[:, : degree + 1].T
@@ -67,7 +77,7 @@ def surprises(posterior: SequencePosterior, course: Course) -> Array:
 
 
 def _of_events(posterior: SequencePosterior, chosen: Array, count: int) -> Array:
-    draw, form, start, stop, _, effect = (each[chosen] for each in posterior.events)
+    draw, form, start, stop, _, effect, _ = (each[chosen] for each in posterior.events)
     return _sums(posterior.layout.clock, form, start, stop, effect[:, :count] / posterior.draws, 0 * draw, 1)[0]
 
 

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from analytic.arrays import Array
 from analytic.compiled import compiled
 from analytic.sequence.evidence import admit, dismiss, refit, total_of, weigh_block
-from analytic.sequence.products import COUNT, EDGES, HOW, times_of
+from analytic.sequence.products import COUNT, EDGES, HOW, SWING, times_of
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
 from analytic.sequence_terms import (
@@ -53,7 +53,7 @@ def pick(weights: Array, rng: Generator) -> int:
 
 @compiled
 def may_recur(event: Array) -> bool:
-    return event[FORM] in (STEP, RAMP) and event[EDGES] > 0
+    return event[FORM] in (STEP, RAMP) and event[EDGES] > 0 and not event[SWING]
 
 
 @compiled
@@ -91,7 +91,7 @@ def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
         for at in range(edges[k], edges[k + (form == GRADUAL)] + 1):
             if work.crowding[int(form == PAIR), at]:
                 return -np.inf
-    return layout.log_rate[form, event[HOW], edges[1] - edges[0] if form == GRADUAL else len(edges) - 1]
+    return layout.log_rate[form, event[HOW], edges[1] - edges[0] if form == GRADUAL else len(edges) - 1 + event[SWING]]
 
 
 @compiled
@@ -240,6 +240,7 @@ def load(layout: Layout, tables: Tables, work: Workspace, rows: Array, backgroun
         if row[FORM] not in (RETURN, REPEAT):
             slot += 1
             work.events[slot, FORM], work.events[slot, COUNT] = row[FORM], 0
+            work.events[slot, SWING] = (row[STOP] - row[START]) * (row[FORM] == STEP)
             copy(row[SLABS:], work.slabs[slot])
         event = work.events[slot]
         event[HOW] = row[FORM] * (event[COUNT] > 0)
@@ -268,7 +269,7 @@ def store(work: Workspace, rows: Array) -> int:
         for edge in range(times_of(event) * (event[FORM] != NONE)):
             row, count = rows[count], count + 1
             row[FORM] = event[HOW] if edge else event[FORM]
-            row[START], row[STOP] = event[EDGES + edge], event[EDGES + (event[FORM] == GRADUAL)]
+            row[START], row[STOP] = event[EDGES + edge], event[EDGES + (event[FORM] == GRADUAL)] + event[SWING]
             for b in range(work.slabs.shape[1]):
                 row[SLABS + b] = work.slabs[slot, b] * (edge == 0)
     return count

@@ -135,10 +135,12 @@ def _measure(layout: Layout, tables: Tables, work: Workspace, b: int, event: Arr
     bank, noise = work.bank[b], work.background[b, NOISE]
     kept, width = tables.filters[layout.group[b], noise], work.sizes[bank, WIDTH]
     row, members = work.row[: width + work.totals[TOP]], work.members[bank, : work.sizes[bank, MEMBERS]]
-    with_series(tables.turns[noise], kept, event, work.series[bank, :width], row)
+    with_series(
+        tables.turns[noise], tables.swings[noise], kept, event, layout.swing_angle, work.series[bank, :width], row
+    )
     for slot in members:
-        row[width + slot] = product(kept, event, work.events[slot])
-    information = product(kept, event, event)
+        row[width + slot] = product(kept, event, work.events[slot], layout.swing_angle)
+    information = product(kept, event, event, layout.swing_angle)
     for slot in members:
         information -= row[width + slot] ** 2 / work.event_pivots[bank, slot]
         subtract(row, row[width + slot], work.event_upper[bank, slot])

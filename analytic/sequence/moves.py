@@ -22,7 +22,7 @@ from analytic.sequence.events import (
     weigh,
 )
 from analytic.sequence.evidence import log_evidence, refit
-from analytic.sequence.products import COUNT, EDGES, HOW
+from analytic.sequence.products import COUNT, EDGES, HOW, SWING
 from analytic.sequence.proposals import (
     Guide,
     below,
@@ -220,7 +220,7 @@ def _split_or_merge(layout: Layout, tables: Tables, work: Workspace, bias: Array
     else:
         other, count = _next_like(work, own, own[EDGES + own[COUNT] - 1]), count - 1
         later = work.events[other]
-        if other < 0 or own[HOW] + later[HOW] == RETURN + REPEAT:
+        if other < 0 or later[SWING] or own[HOW] + later[HOW] == RETURN + REPEAT:
             return
         if straddles and (later[COUNT] > 1 or later[EDGES] != own[EDGES] + layout.min_size):
             return
@@ -258,7 +258,8 @@ def _split_or_merge(layout: Layout, tables: Tables, work: Workspace, bias: Array
 
 @compiled
 def _part(whole: Array, first: int, stop: int, part: Array) -> None:
-    part[FORM], part[HOW], part[COUNT] = whole[FORM], whole[HOW] * (stop - first > 1), stop - first
+    copy_event(whole, part)
+    part[HOW], part[COUNT] = whole[HOW] * (stop - first > 1), stop - first
     copy(whole[EDGES + first : EDGES + stop], part[EDGES:])
 
 

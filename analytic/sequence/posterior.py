@@ -13,13 +13,27 @@ from analytic.arrays import Array, InputError, log
 from analytic.sequence.chains import CHAINS, Sampler, State
 from analytic.sequence.effects import draw_effects
 from analytic.sequence_prior import SequencePrior
-from analytic.sequence_terms import FORM, GRADUAL, KIND_OF_FORM, KINDS, RAMP, REPEAT, RETURN, SLABS, START, STOP, Layout
+from analytic.sequence_terms import (
+    FORM,
+    GRADUAL,
+    KIND_OF_FORM,
+    KINDS,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SLABS,
+    START,
+    STEP,
+    STOP,
+    Layout,
+)
 
 _DRAWS, _SWEEPS_A_DRAW = 50, 2  # for each chain, at least
 _GROWTH = 3  # of the effort, from one round to the next
 _ERROR = 0.05  # the Monte Carlo error at which no more sweeps are made
 _MOST_VISITS = 20_000  # to slots, in a chain, after which no more are made either
 _BATCHES = 4  # in a chain
+_DIGITS = 12  # of a cosine, so that a change of swing alone leaves the level exactly as it was
 
 
 class Events(NamedTuple):
@@ -31,21 +45,24 @@ class Events(NamedTuple):
     stop: Array
     slabs: Array  # (event, block)
     effect: Array  # (event, column)
+    swing: Array  # (event, column): what a step adds to the multiple of the cycle
 
     @classmethod
-    def of(cls, by_draw: list[Array], effect: Array, n: int) -> "Events":
+    def of(cls, by_draw: list[Array], effect: Array, layout: Layout) -> "Events":
         """From each draw's rows, in any order. The ``effect`` of a recurrence is not read."""
         draw, rows = np.repeat(np.arange(len(by_draw)), list(map(len, by_draw))), np.concatenate(by_draw)
         recurs = np.isin(rows[:, FORM], (RETURN, REPEAT))
         order = np.lexsort((rows[:, START], np.where(recurs, rows[:, STOP], rows[:, START]), draw))
         draw, recurs, own = draw[order], recurs[order], np.arange(len(order))
         form, start, stop = rows[order, :SLABS].T
+        n, angle = len(layout.columns), ((stop - start) * (form == STEP) * layout.swing_angle)[:, None]
         first = np.maximum.accumulate(np.where(recurs, 0, own))
         sign, is_ramp = np.where(form == RETURN, (-1.0) ** (own - first), 1), form[first] == RAMP
         before, after = np.where(recurs, np.roll(start, 1), 0), np.where(np.roll(recurs, -1), np.roll(start, -1), n)
-        stop = np.where(is_ramp, np.where(start > 0, (start + after) // 2, n), np.where(recurs, start, stop))
+        stop = np.where(is_ramp, np.where(start > 0, (start + after) // 2, n), np.where(form == GRADUAL, stop, start))
         start, source = np.where(is_ramp, (before + start) // 2, start), order[first]
-        parts = draw, form[first], start, stop, rows[source, SLABS:], sign[:, None] * effect[source]
+        effect, of_level = sign[:, None] * effect[source], np.cos(angle).round(_DIGITS)
+        parts = draw, form[first], start, stop, rows[source, SLABS:], of_level * effect, np.sin(angle) * effect
         return cls(*(part[np.lexsort((start, draw))] for part in parts))
 
 
@@ -141,6 +158,7 @@ def sequence_posterior(
     level: ArrayLike | None = None,
     stray: ArrayLike | None = None,
     pooled: int = 0,
+    cycle: ArrayLike | None = None,
     n_changes: int | None = None,
     draws: int | None = None,
     seed: int | np.random.Generator = 0,
@@ -171,6 +189,8 @@ def sequence_posterior(
         A further factor of at least 1 on each curve's scale, by noise that the next curve does not inherit.
     pooled
         The number of last blocks whose columns share one σ, and are regressed on those of the other blocks alone.
+    cycle
+        The shape of the season, with a mean of 0 and a variance of 1. A step may then change its swing.
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
@@ -179,7 +199,9 @@ def sequence_posterior(
         The same input and seed give the same answer.
     """
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
-    layout = (prior or SequencePrior()).lay_out(x, **given, covariates=covariates, times=times, level=level)
+    layout = (prior or SequencePrior()).lay_out(
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle
+    )
     for name, value, least in (("draws", draws, _BATCHES), ("n_changes", n_changes, 0)):
         if value is not None and not (isinstance(value, Integral) and value >= least):
             raise InputError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
@@ -215,7 +237,7 @@ def _gathered(sampler: Sampler, drawn: list[State], log_no_change: float) -> Seq
     is_head = ~np.isin(np.concatenate(rows)[:, FORM], (RETURN, REPEAT))
     effect = np.zeros((len(is_head), layout.edges[-1]))
     effect[is_head] = np.concatenate([each[terms:] for each in effects])
-    events = Events.of(rows, effect, len(layout.columns))
+    events = Events.of(rows, effect, layout)
     coefficients = np.array([each[:terms].T for each in effects])
     coefficients[..., 0] += np.median(layout.columns, axis=0)  # which the tables leave out
     of_design, of_covariates = np.split(coefficients, [layout.design.shape[1]], axis=2)

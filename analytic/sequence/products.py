@@ -1,20 +1,21 @@
 """An event's products with the series and with other events, from the tables.
 
-Within the chains an event is a row of its form, that of its recurrences or 0, its number of edges, and those in order.
-Its shape is a sum of kinks, each a jump or a turn.
+Within the chains an event is a row of its form, that of its recurrences or 0, its swing in units of the layout's angle,
+its number of edges, and those in order. But for a swing, its shape is a sum of kinks, each a jump or a turn.
 """
 
 import numpy as np
 
 from analytic.arrays import Array
 from analytic.compiled import compiled
-from analytic.sequence.tables import CLOCK, ELAPSED, LOG_MEMORY, OF_CONSTANT, OF_TIME, PRODUCTS
+from analytic.sequence.tables import CLOCK, ELAPSED, LOG_MEMORY, OF_CONSTANT, OF_CYCLE, OF_TIME, PRODUCTS, SEQUENCES
 from analytic.sequence_terms import FORM, GRADUAL, PAIR, RAMP, RETURN, TURN
 
 Triple = tuple[float, float, float]
 Kink = tuple[int, float, float]  # its curve, its jump, and its turn per step of time
 
-HOW, COUNT, EDGES = 1, 2, 3
+HOW, SWING, COUNT, EDGES = 1, 2, 3, 4
+_MEMORY, _CYCLE = 2, 3  # among the sequences
 _FORGOTTEN = -40.0  # a log memory that is 0 in double precision, beside 1
 
 
@@ -75,23 +76,81 @@ def _whitened(kept: Array, kink: Kink) -> tuple[Triple, Triple]:
     row = kept[at]
     constant, time = jump + turn * (span - row[CLOCK] + 1), turn * span
     own = constant, time, constant * row[OF_CONSTANT] + time * row[OF_TIME]
-    return own, (
-        _dot((row[PRODUCTS], row[PRODUCTS + 1], row[PRODUCTS + 2]), own),
-        _dot((row[PRODUCTS + 3], row[PRODUCTS + 4], row[PRODUCTS + 5]), own),
-        _dot((row[PRODUCTS + 6], row[PRODUCTS + 7], row[PRODUCTS + 8]), own),
-    )
+    return own, (_dot(_products(row, 0), own), _dot(_products(row, 1), own), _dot(_products(row, _MEMORY), own))
 
 
 @compiled
-def product(kept: Array, one: Array, other: Array) -> float:
+def _products(row: Array, sequence: int) -> Triple:
+    at = PRODUCTS + SEQUENCES * sequence
+    return row[at], row[at + 1], row[at + 2]
+
+
+@compiled
+def _fade(kept: Array, first: int, last: int) -> float:
+    """What the filter still remembers at the last curve of the first."""
+    log_memory = kept[last, LOG_MEMORY] - kept[first, LOG_MEMORY]
+    return 1.0 if first == last else np.exp(log_memory) if log_memory > _FORGOTTEN else 0.0
+
+
+@compiled
+def product(kept: Array, one: Array, other: Array, angle: float) -> float:
+    total = _of_kinks(kept, one, other)
+    if not (one[SWING] or other[SWING]):
+        return total
+    a, b, ours, theirs = one[SWING] * angle, other[SWING] * angle, one[EDGES], other[EDGES]
+    of_swings = _of_cycles(kept, ours, theirs) - _later(kept, theirs) * _of_cycles(kept, ours, 0)
+    of_swings -= _later(kept, ours) * (_of_cycles(kept, 0, theirs) - _later(kept, theirs) * _of_cycles(kept, 0, 0))
+    total = np.cos(a) * (np.cos(b) * total + np.sin(b) * _with_swing(kept, one, theirs))
+    return total + np.sin(a) * (np.cos(b) * _with_swing(kept, other, ours) + np.sin(b) * of_swings)
+
+
+@compiled
+def _later(kept: Array, start: int) -> float:
+    """The share of the curves from there on."""
+    return 1 - start / (len(kept) - 1)
+
+
+@compiled
+def _with_swing(kept: Array, event: Array, start: int) -> float:
+    return _with_cycle(kept, event, start) - _later(kept, start) * _with_cycle(kept, event, 0)
+
+
+@compiled
+def _of_cycles(kept: Array, one: int, other: int) -> float:
+    """The product of the cycle from one curve on with that from the other."""
+    row, ours, theirs = kept[max(one, other)], _cycle_forecast(kept, one, other), _cycle_forecast(kept, other, one)
+    total = row[PRODUCTS + SEQUENCES * _CYCLE + _CYCLE] + (ours + theirs) * _products(row, _CYCLE)[_MEMORY]
+    return total + ours * theirs * _products(row, _MEMORY)[_MEMORY]
+
+
+@compiled
+def _cycle_forecast(kept: Array, start: int, at: int) -> float:
+    """The part of its forecast which is owed to the curves before the start, at the later of these two."""
+    return kept[start, OF_CYCLE] * _fade(kept, start, max(start, at))
+
+
+@compiled
+def _with_cycle(kept: Array, event: Array, start: int) -> float:
+    """The product of the event's kinks with the cycle from that curve on."""
+    total = 0.0
+    for k in range(_kinks(event)):
+        kink = _kink(kept, event, k)
+        at, (constant, time, memory) = max(kink[0], start), _whitened(kept, kink)[0]
+        own = constant, time, memory * _fade(kept, kink[0], at)
+        total += _dot(_products(kept[at], _CYCLE), own)
+        total += _dot(_products(kept[at], _MEMORY), own) * _cycle_forecast(kept, start, at)
+    return total
+
+
+@compiled
+def _of_kinks(kept: Array, one: Array, other: Array) -> float:
     """In one pass over the kinks of both, as all that lie before a kink reach it through three numbers."""
     total, i, j, ours, theirs = 0.0, 0, 0, _kink(kept, one, 0), _kink(kept, other, 0)
     a, b, last = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), min(ours[0], theirs[0])
     for _ in range(_kinks(one) + _kinks(other)):
         is_ours = j == _kinks(other) or (i < _kinks(one) and ours[0] <= theirs[0])
         kink = ours if is_ours else theirs
-        log_memory = kept[kink[0], LOG_MEMORY] - kept[last, LOG_MEMORY]
-        fade = 1.0 if kink[0] == last else np.exp(log_memory) if log_memory > _FORGOTTEN else 0.0
+        fade = _fade(kept, last, kink[0])
         a, b, last = (a[0], a[1], fade * a[2]), (b[0], b[1], fade * b[2]), kink[0]
         own, seen = _whitened(kept, kink)
         if is_ours:
@@ -104,7 +163,9 @@ def product(kept: Array, one: Array, other: Array) -> float:
 
 
 @compiled
-def with_series(turns: Array, kept: Array, event: Array, series: Array, out: Array) -> None:
+def with_series(
+    turns: Array, swings: Array, kept: Array, event: Array, angle: float, series: Array, out: Array
+) -> None:
     """A step is the difference of two turns next to each other."""
     for j in range(len(series)):
         out[j] = 0
@@ -114,3 +175,8 @@ def with_series(turns: Array, kept: Array, event: Array, series: Array, out: Arr
         for j in range(len(series)):
             own = np.uint64(series[j])  # which spares a test of its sign
             out[j] += up * (here[own] - then[own]) + turn * here[own]
+    if event[SWING]:
+        of_level, of_cycle = np.cos(event[SWING] * angle), np.sin(event[SWING] * angle)
+        here, later = swings[event[EDGES]], _later(kept, event[EDGES])
+        for j in range(len(series)):
+            out[j] = of_level * out[j] + of_cycle * (here[series[j]] - later * swings[0, series[j]])

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from analytic.arrays import Array
 from analytic.compiled import compiled
 from analytic.sequence.events import copy_event, may_recur, pick
-from analytic.sequence.products import COUNT, EDGES, HOW
+from analytic.sequence.products import COUNT, EDGES, HOW, SWING
 from analytic.sequence.scans import standing_out
 from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, START, STEP, STOP, Layout
 
@@ -19,6 +19,7 @@ _PART_SHARES = np.array([0.5, 0.35, 0.15])
 _OF_TRENDS = 0.5  # of the new ramps
 _ANYWHERE = 1 / 3  # of the new events, which start at any curve alike
 _OF_PATTERNS, _NUDGE = 0.3, 0.25  # of the new events; and the factor on an edge's chance for each curve that it is off
+_OF_SWINGS = 0.4  # of the new steps and their shifts, where there is a cycle
 _OF_RETURNS = 0.8  # of the proposals that make a step recur
 
 
@@ -26,6 +27,7 @@ class Guide(NamedTuple):
     forms: Array
     starts: Array  # cumulative, from 0 to 1
     longest_rise: int
+    angles: int  # that a step's swing may have, with that of none
     parts: Array  # of the backgrounds
     pattern: Array  # a step that recurs often, as the chains hold an event; or one without edges
 
@@ -38,7 +40,8 @@ def guide_for(layout: Layout) -> Guide:
     forms[RAMP] = _FORM_SHARES[RAMP] * (is_allowed[RAMP].any() or layout.log_trend > -np.inf)
     parts = _PART_SHARES * ((layout.usual > 0).sum(axis=2).max(axis=0) > 1)
     longest = int(np.flatnonzero(is_allowed[GRADUAL, 0]).max(initial=1))
-    return Guide(forms / (forms.sum() or 1), np.r_[0, 0, np.cumsum(starts)], longest, parts, np.zeros(EDGES, np.int64))
+    angles, starts = int(np.flatnonzero(is_allowed[STEP, 0]).max(initial=0)) + 1, np.r_[0, 0, np.cumsum(starts)]
+    return Guide(forms / (forms.sum() or 1), starts, longest, angles, parts, np.zeros(EDGES, np.int64))
 
 
 def with_edges(guide: Guide, edges: Array) -> Guide:
@@ -59,7 +62,7 @@ def with_pattern(guide: Guide, states: list[Array]) -> Guide:
     if not seen:
         return guide
     how, count = max(seen, key=lambda key: len(seen[key]) * key[1])
-    return guide._replace(pattern=np.r_[STEP, how, count, np.median(seen[how, count], axis=0)].astype(np.int64))
+    return guide._replace(pattern=np.r_[STEP, how, 0, count, np.median(seen[how, count], axis=0)].astype(np.int64))
 
 
 @compiled
@@ -101,7 +104,9 @@ def _place(guide: Guide, at: int, event: Array, rng: Generator) -> None:
     form = pick(guide.forms, rng)
     recurs, is_trend = form in (RETURN, REPEAT), form == RAMP and rng.random() < _OF_TRENDS
     event[FORM], event[HOW] = STEP if recurs else form, form * recurs
-    event[COUNT], event[EDGES] = 1, at * (not is_trend)
+    event[SWING], event[COUNT], event[EDGES] = 0, 1, at * (not is_trend)
+    if form == STEP and guide.angles > 1 and rng.random() < _OF_SWINGS:
+        event[SWING] = guide.angles // 2 if below(2, rng) else 1 + below(guide.angles - 1, rng)
     if recurs or form == GRADUAL:
         length = int(2 * ((_longest(guide, form) + 1) / 2) ** rng.random())
         event[COUNT], event[EDGES] = 2, at - (length - 1) // 2 * (form == GRADUAL)
@@ -111,10 +116,18 @@ def _place(guide: Guide, at: int, event: Array, rng: Generator) -> None:
 
 
 @compiled
+def _may_swing(guide: Guide, event: Array) -> bool:
+    return guide.angles > 1 and event[FORM] == STEP and event[COUNT] == 1
+
+
+@compiled
 def _form_chance(guide: Guide, event: Array) -> float:
     if event[FORM] == RAMP:
         return guide.forms[RAMP] * (event[COUNT] == 1) * (1 - _OF_TRENDS if event[EDGES] else _OF_TRENDS)
     chance = guide.forms[event[HOW] or event[FORM]] * (event[COUNT] <= 2)
+    if _may_swing(guide, event):
+        of_angle = (1 / (guide.angles - 1) + (event[SWING] == guide.angles // 2)) / 2
+        chance *= _OF_SWINGS * of_angle if event[SWING] else 1 - _OF_SWINGS
     if event[COUNT] == 2:
         first, second = event[EDGES], event[EDGES + 1]
         if not (first >= 0 and first + 1 < second < len(guide.starts) - 1):
@@ -175,9 +188,12 @@ def soften(old: Array, new: Array) -> float:
 
 @compiled
 def shift(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
-    """One edge moves, or both of a gradual step."""
+    """One edge moves, or both of a gradual step, or the angle of a swing."""
     copy_event(old, new)
     edge, offset = below(old[COUNT] + (old[FORM] == GRADUAL), rng), _offset(len(guide.starts), rng)
+    if _may_swing(guide, old) and rng.random() < _OF_SWINGS:
+        new[SWING] = (old[SWING] + offset) % guide.angles
+        return 0.0
     for k in range(old[COUNT]):
         new[EDGES + k] += offset * (edge == k or edge == old[COUNT])
     return 0.0

@@ -2,7 +2,8 @@
 
 With K the noise's covariance over time, the evidence needs only products uᵀK⁻¹v among the columns, the design and
 the events' shapes. From any curve on, a whitened shape is a sum of three sequences: the whitened constant, the
-whitened time, and the filter's fading memory. So sums from the end give every such product.
+whitened time, and the filter's fading memory. A change of swing adds a fourth, the whitened cycle. So sums from the end
+give every such product.
 """
 
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from analytic.compiled import entry
 from analytic.sequence_terms import NOISE, Layout
 
 # What is kept of the filter at each curve: the clock, and the time since the curve before; its forecasts of the
-# constant and of time; the log of its memory of the first curve; and the three sequences' products from there on.
-CLOCK, ELAPSED, OF_CONSTANT, OF_TIME, LOG_MEMORY, PRODUCTS = range(6)
+# constant, time and the cycle; the log of its memory of the first curve; and the sequences' products from there on.
+CLOCK, ELAPSED, OF_CONSTANT, OF_TIME, OF_CYCLE, LOG_MEMORY, PRODUCTS = range(7)
+SEQUENCES = 4
 _NO_MEMORY = 1e-18  # in place of 0, whose log could not be summed
 
 
@@ -24,6 +26,7 @@ class Tables(NamedTuple):
 
     offsets: Array
     turns: Array  # (noise, curve, series): the product with a turn that starts at that curve
+    swings: Array  # the same for the cycle from that curve on, if there is one
     gram: Array  # (noise, a group's series but for the pooled, series)
     squares: Array  # (noise, series)
     log_determinant: Array  # (group, noise)
@@ -38,20 +41,21 @@ def tables_of(layout: Layout) -> Tables:
     regressors = np.diff(offsets) - [np.diff(layout.edges)[layout.pooled].sum(), 0]
     turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, regressors.max(), offsets[-1]))
     squares, log_determinant = np.zeros((choices, offsets[-1])), np.zeros((2, choices))
-    filters = np.zeros((2, choices, n + 1, PRODUCTS + 9))
+    filters = np.zeros((2, choices, n + 1, PRODUCTS + SEQUENCES**2))
+    swings = np.zeros((choices, (n + 1) * layout.cycle.any(), offsets[-1]))
     filters[..., CLOCK], filters[..., ELAPSED] = layout.clock, np.r_[elapsed, 1]
     for group, (series, count) in enumerate(zip(groups, regressors, strict=True)):
         own, white, series = slice(*offsets[group : group + 2]), np.empty(series.shape), np.ascontiguousarray(series)
         for choice in np.flatnonzero(layout.usual[group, NOISE]):
             phi, share = layout.noise[choice]
-            carry, deviation, gain = innovations(layout.scale[group], layout.stray[group], elapsed, phi, share)
+            kalman = carry, deviation, gain = innovations(layout.scale[group], layout.stray[group], elapsed, phi, share)
             whiten(series, carry, deviation, gain, white)
             gram[choice, :count, own] = white[:, :count].T @ white
             squares[choice, own] = np.einsum("ij,ij->j", white, white)
             log_determinant[group, choice] = 2 * np.log(deviation).sum()
-            _sum_from_end(white, elapsed, carry, deviation, gain, turns[choice], own.start)
-            _follow_filter(carry, deviation, gain, filters[group, choice])
-    return Tables(offsets, turns, gram, squares, log_determinant, filters)
+            _sum_from_end(white, elapsed, layout.cycle, kalman, turns[choice], swings[choice], own.start)
+            _follow_filter(layout.cycle, carry, deviation, gain, filters[group, choice])
+    return Tables(offsets, turns, swings, gram, squares, log_determinant, filters)
 
 
 @entry
@@ -84,8 +88,9 @@ def whiten(series: Array, carry: Array, deviation: Array, gain: Array, white: Ar
 
 @entry
 def _sum_from_end(
-    white: Array, elapsed: Array, carry: Array, deviation: Array, gain: Array, turns: Array, offset: int
+    white: Array, elapsed: Array, cycle: Array, kalman: tuple[Array, ...], turns: Array, swings: Array, offset: int
 ) -> None:
+    carry, deviation, gain = kalman
     later, steps = np.zeros(white.shape[1]), np.zeros(white.shape[1])
     for i in range(len(white) - 1, -1, -1):
         precision, row, next_row = 1 / deviation[i], turns[i, offset:], turns[i + 1, offset:]
@@ -95,24 +100,27 @@ def _sum_from_end(
             later[j] = phi * later[j] + solved
             steps[j] += solved
             row[j] = next_row[j] + time * steps[j]
+            if len(swings):
+                swings[i, offset + j] = swings[i + 1, offset + j] + cycle[i] * solved
 
 
 @entry
-def _follow_filter(carry: Array, deviation: Array, gain: Array, kept: Array) -> None:
+def _follow_filter(cycle: Array, carry: Array, deviation: Array, gain: Array, kept: Array) -> None:
     """Time is counted from the end, in units of the whole sequence."""
-    n, white = len(gain), np.empty(3)
+    n, white = len(gain), np.empty(SEQUENCES)
     time = (kept[1:, CLOCK] - 1 - kept[n, CLOCK]) / kept[n, CLOCK]
     for i in range(n):
         memory = max(carry[i] - gain[i], _NO_MEMORY)
         kept[i + 1, OF_CONSTANT] = memory * kept[i, OF_CONSTANT] + gain[i]
         kept[i + 1, OF_TIME] = memory * kept[i, OF_TIME] + gain[i] * time[i]
+        kept[i + 1, OF_CYCLE] = memory * kept[i, OF_CYCLE] + gain[i] * cycle[i]
         kept[i + 1, LOG_MEMORY] = kept[i, LOG_MEMORY] + np.log(memory)
     for i in range(n - 1, -1, -1):
         white[0], white[1], white[2] = 1 - kept[i, OF_CONSTANT], time[i] - kept[i, OF_TIME], 1
-        fades = (1.0, 1.0, max(carry[i] - gain[i], _NO_MEMORY))
-        for a in range(3):
-            for b in range(3):
-                at = PRODUCTS + 3 * a + b
+        white[3], fades = cycle[i] - kept[i, OF_CYCLE], (1.0, 1.0, max(carry[i] - gain[i], _NO_MEMORY), 1.0)
+        for a in range(SEQUENCES):
+            for b in range(SEQUENCES):
+                at = PRODUCTS + SEQUENCES * a + b
                 kept[i, at] = white[a] * white[b] / deviation[i] ** 2 + fades[a] * fades[b] * kept[i + 1, at]
 
 

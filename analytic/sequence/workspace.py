@@ -22,7 +22,7 @@ class Workspace(NamedTuple):
     """
 
     # The state.
-    events: Array  # (slot, [form, how it recurs, count of edges, edges ...])
+    events: Array  # (slot, [form, how it recurs, swing, count of edges, edges ...])
     slabs: Array  # (slot, block)
     background: Array  # (block, [noise, drift, seasons])
     # What follows from it.

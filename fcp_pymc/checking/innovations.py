@@ -18,15 +18,17 @@ def of_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
     regressed = np.triu(group[:, None] == group, 1) if is_older else tuple(data["pairs_table"])
     unexplained[regressed] -= draw.get("regression", 0)
     mean = data["design_table"] @ draw["total_term"]
-    mean += (_older_shapes if is_older else shapes_of)(draw["events"], data["clock_table"]) @ draw["total_effect"]
+    table = {name.removesuffix("_table"): values for name, values in data.items()}
+    mean += (_older_shapes if is_older else shapes_of)(draw["events"], table) @ draw["total_effect"]
     mean += data["covariates"] @ draw["total_loading"] if "covariates" in data else 0
     gain, deviation = (data[name][group, choice].T for name in ("gain_table", "deviation_table"))
     errors = forecast_errors((b - mean) @ unexplained, gain, data["carry_table"][choice].T, len(b))
     return (errors / deviation / np.exp(draw["log_sigma"]))[:, :means]
 
 
-def _older_shapes(events: Array, clock: Array) -> Array:
+def _older_shapes(events: Array, table: dict[str, Array]) -> Array:
     """A ramp rose from its start to its stop, and an episode or an outlier was undone at its stop."""
+    clock = table["clock"]
     form, start, stop = events[:, FORM], clock[events[:, START]], clock[events[:, STOP]]
     rise = np.where(form == TURN, clock[-1], np.where(np.isin(form, (GRADUAL, RAMP)), stop - start, 1))
     is_over = np.isin(form, (RETURN, PAIR)) & (clock[1:, None] > stop)

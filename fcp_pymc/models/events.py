@@ -52,17 +52,19 @@ def families_of(events: Any, n: Any, xp: Any = np) -> Families:
     return Families(is_head, belongs, (belongs * form).sum(axis=1), is_earlier.sum(axis=1), before, after)
 
 
-def shapes_of(events: Any, clock: Any, xp: Any = np) -> Any:
-    """(curve, row). A head's has its recurrences, and any other is 0. ``clock`` has the time before each curve."""
-    n, form, start = clock.shape[0] - 1, events[:, FORM], events[:, START]
+def shapes_of(events: Any, table: Mapping[str, Any], xp: Any = np) -> Any:
+    """(curve, row). A head's has its recurrences, and any other is 0."""
+    clock, n, form, start = table["clock"], table["cycle"].shape[0], events[:, FORM], events[:, START]
     family = families_of(events, n, xp)
     is_ramp = _is(family.form, RAMP)
     first = xp.where(is_ramp, (family.before + start) // 2, start)
     stop = xp.where(is_ramp, xp.where(start > 0, (start + family.after) // 2, n), events[:, STOP])
     first, stop = clock[xp.clip(first, 0, n)], clock[xp.clip(stop, 0, n)]
     rise = xp.where(_is(form, TURN), clock[-1], xp.where(is_ramp | _is(form, GRADUAL), xp.maximum(stop - first, 1), 1))
+    angle = _is(form, STEP) * (events[:, STOP] - start) * table["swing_angle"]
     sign = xp.where(_is(form, RETURN), 1 - 2 * (family.earlier % 2), 1)
     shapes = xp.minimum(xp.maximum((clock[1:, None] - first) / rise, 0), 1) * sign
+    shapes = xp.cos(angle) * shapes + xp.sin(angle) * (shapes - shapes.mean(axis=0)) * table["cycle"][:, None]
     in_pair = _is(xp.arange(n)[:, None], start) | _is(xp.arange(n)[:, None], start - 1)
     return xp.where(_is(form, PAIR), in_pair, shapes) @ (1.0 * family.belongs)
 
@@ -181,7 +183,7 @@ def _draw_rows(masses: Array, positions: Array, rng: np.random.Generator) -> lis
     start = first - (length - 1) // 2 * (form == GRADUAL)
     if form == RAMP and not start:  # which would pass for a trend, and has no room
         start = -1
-    return [(form, start, start + length * (form == GRADUAL)), *((how, at, start) for at in later)]
+    return [(form, start, start + length * (not how)), *((how, at, start) for at in later)]
 
 
 def _draw_slabs(table: Mapping[str, Array], kind: int, style: int, rng: np.random.Generator) -> Array:

@@ -74,7 +74,9 @@ def _add_background(model: pm.Model, layout: Layout, degree: int) -> None:
     phi, share = model["noise_table"][:, 0], model["noise_table"][:, 1]
     correlation = phi * share / (1 - (1 - share) * phi**2)
     is_ramp = pt.eq(model["events"][:, FORM], RAMP)[:, None]
-    ramps = shapes_of(model["events"], model["clock_table"], pt) @ (is_ramp * model["total_effect"][:, :means])
+    ramps = shapes_of(model["events"], layout._asdict() | {"clock": model["clock_table"]}, pt) @ (
+        is_ramp * model["total_effect"][:, :means]
+    )
     as_polynomial = np.linalg.pinv(layout.design[:, : degree + 1]) @ ramps
     of_level, of_ramps = as_polynomial[0], as_polynomial[1:]
     pm.Deterministic("level", model["total_term"][0, :means] + of_level, dims="component")

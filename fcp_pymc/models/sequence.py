@@ -31,6 +31,7 @@ def sequence_model(
     level: ArrayLike | None = None,
     stray: ArrayLike | None = None,
     pooled: int = 0,
+    cycle: ArrayLike | None = None,
     room: int = 8,
 ) -> pm.Model:
     """The PyMC twin of `analytic.sequence_posterior`, whose arguments it takes. Column j of curve i is
@@ -41,8 +42,9 @@ def sequence_model(
     where each z is standard normal, and e is AR(1) plus white noise. ``b`` observes ``x``, by ``component``, and
     ``sizes`` the sizes; ``any_column`` runs over both. ``background`` chooses each block's noise, and the sd of its
     bend and seasons. ``events`` has ``room`` rows, each with a form (7 for none), a start, a stop and each block's
-    slab. A recurrence has a row of its own, whose stop is the start of the event that recurs. ``count`` is the number
-    of changes. ``total_effect``, ``total_term`` and ``total_loading`` are the whole effects on each column, with what
+    slab. A recurrence has a row of its own, whose stop is the start of the event that recurs, and a step with a later
+    stop changes the swing of the ``cycle``. ``count`` is the number of changes.
+    ``total_effect``, ``total_term`` and ``total_loading`` are the whole effects on each column, with what
     it inherits through the regression.
 
     The intercept, the regression, the loadings and log σ have flat priors, and are 0 in prior draws. The posterior of
@@ -50,7 +52,9 @@ def sequence_model(
     """
     check_count("room", room, 1)
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
-    layout = (prior or SequencePrior()).lay_out(x, **given, covariates=covariates, times=times, level=level)
+    layout = (prior or SequencePrior()).lay_out(
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle
+    )
     with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
         add_sequence(layout, np.ones((room, len(FORMS))), empty_slots(layout, room), {}, 0.0, True)
     return model
@@ -112,7 +116,7 @@ def add_sequence(
     event_sd = sigma * pt.sqrt(times * table["slab_variance"][form, noise, events[:, SLABS + block]])
     term = term_sd * pm.Normal("z_term", dims=("design_term", "any_column"))
     effect = event_sd * pm.Normal("z_effect", dims=("slot", "any_column"))
-    mean = intercept + table["design"][:, 1:] @ term + shapes_of(events, table["clock"], pt) @ effect
+    mean = intercept + table["design"][:, 1:] @ term + shapes_of(events, table, pt) @ effect
 
     whole = partial(with_inherited, regression=regression, regressors=np.flatnonzero(~is_pooled), xp=pt)
     if sizes["regressor"]:

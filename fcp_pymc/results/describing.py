@@ -34,7 +34,16 @@ def change_sentence(result: Answer, row: int) -> str:
     if kind == "slope":
         return f"{when} the slope turns {way} by {_rate(result, size)}{where}."
     over = f" over some {rise} curves" * int(rise > 1)
-    return f"{when} the curves step {way} by {_measured(result, size)}{over}{where}."
+    swing = _swing(result, row)
+    parts = [f"the curves step {way} by {_measured(result, size)}{over}{where}"] * bool(size or not swing)
+    if swing:
+        by = _measured(result, swing, is_share=False)
+        parts.append(f"the season's swing from low to high {'grows' if swing > 0 else 'shrinks'} by {by}")
+    return f"{when} {', and '.join(parts)}."
+
+
+def _swing(result: Answer, row: int) -> float:
+    return float(result.changes["swing"].values[row]) if "swing" in result.changes else 0.0
 
 
 def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
@@ -42,6 +51,11 @@ def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
     kind, rise = (result.changes[name].values[row] for name in ("kind", "rise"))
     name = {"step": "gradual step" if rise > 1 else "step", "slope": "slope turns", "spread": "spread"}[kind]
     way, where = _way_and_place(result, row)
+    if swing := _swing(result, row):
+        of_swing = f"swing {'up' if swing > 0 else 'down'}"
+        if not result.changes["size"].values[row]:
+            return of_swing, ""
+        way += f", {of_swing}"
     return f"{name} {way}", where.removeprefix(", ")
 
 

@@ -69,5 +69,9 @@ def seasons_found(
     jumps = {region: drawn @ jump for region, jump in seasons.clocks.items()}
     clear = [region for region, each in jumps.items() if (np.abs(each.mean(axis=0)) > _CLEAR * each.std(axis=0)).any()]
     clock = max(clear, key=lambda region: np.square(jumps[region].mean(axis=0)).sum(), default=None)  # dates overlap
-    found = {"annual mean": is_likely[layout.group == 0].any(), "annual spread": is_likely[layout.group == 1].any()}
+    swings = 2 * len(np.unique(posterior.events.draw[posterior.events.swing.any(axis=1)])) > posterior.draws
+    found = {
+        "annual mean": is_likely[layout.group == 0].any() or swings,
+        "annual spread": is_likely[layout.group == 1].any(),
+    }
     return [name for name, is_found in (found | {"clock change": clock}).items() if is_found], clock

@@ -19,6 +19,7 @@ ZONES = {
 YEAR = 365.2425  # days
 _FEWEST_A_YEAR = 3.5  # curves, so quarters count
 _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 16  # each more year makes finer ones measurable
+_REWEIGHTINGS, _OWN = 8, 1e-6  # of a robust fit; and the share of the largest term that another must add to count
 _BROAD = 2  # harmonics, which the weekend has of its own
 # Standard deviations over the first harmonic's: a power of the harmonic's number; the weekend's; and summer time's own
 # shift, and that shift's first harmonic.
@@ -64,6 +65,25 @@ def seasons_of(labels: Array, points: int, by_weekday: bool) -> SeasonalTerms | 
             terms += list(summer * broad[:3] * _OF_CLOCK[:, None])
     clocks = {region: np.diff(terms) @ signs for region, signs in switches.items()}
     return SeasonalTerms(np.array(terms).T - np.mean(terms, axis=1), clocks)
+
+
+def cycle_weights(x: Array, terms: Array, times: Array, deviation: Array) -> Array:
+    """Of the terms in the one shape that fits the seasons of the columns best, which has a variance of 1 or is 0.
+
+    It is fitted beside a trend, by least absolute deviations, so that an odd year does not bend it. A term counts if
+    what it adds to those before it passes Donoho and Johnstone's (1994) universal threshold.
+    """
+    design, weights = np.c_[np.ones(len(times)), times / times[-1], terms], 1 / deviation[:, None]
+    for _ in range(_REWEIGHTINGS):
+        effects = np.linalg.lstsq(design * weights, x * weights, _OWN)[0]
+        sizes = np.linalg.norm(x - design @ effects, axis=1, keepdims=True) / deviation[:, None]
+        weights = 1 / deviation[:, None] / np.sqrt(np.maximum(sizes, np.median(sizes) or 1))
+    series = x @ np.linalg.svd(terms @ effects[2:], full_matrices=False)[2][0] * weights[:, 0]
+    axes = np.linalg.qr(design * weights)[0]
+    added = series @ axes
+    is_clear = np.abs(added) > np.sqrt(2 * np.log(len(x))) * (series - axes @ added).std()
+    of_terms = np.linalg.lstsq(design * weights, axes @ (added * is_clear), _OWN)[0][2:] * is_clear[2:].any()
+    return of_terms / ((terms @ of_terms).std() or 1)
 
 
 def harmonics(years: Array, count: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
+from fcp_pymc.whole_sequence.calendar import cycle_weights
 from fcp_pymc.whole_sequence.directions import directions_of
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.scales import neighbour_weights, scales_of, whitened
@@ -39,11 +40,16 @@ class Columns:
     covariates: Array
     times: Array
     level: Array | None
+    in_cycle: Array | None  # the weight of each seasonal term
+
+    @property
+    def cycle(self) -> Array | None:
+        return None if self.in_cycle is None else self.seasons @ self.in_cycle
 
     @property
     def arguments(self) -> dict[str, Any]:
         """For `sequence_posterior` and `sequence_model`, beside ``x``."""
-        names = ("scale", "stray", "sizes", "seasons", "blocks", "pooled", "covariates", "times", "level")
+        names = ("scale", "stray", "sizes", "seasons", "blocks", "pooled", "covariates", "times", "level", "cycle")
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -90,6 +96,8 @@ def columns_of(
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     basis *= unit
+    times, leading = known.times[known.used], x[:, : sum(directions.leading)]
+    in_cycle = None if seasons is None else cycle_weights(leading, seasons, times, scale * stray)
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
     return Columns(
@@ -104,7 +112,8 @@ def columns_of(
         directions=directions.axes,
         wavelets=wavelets,
         covariates=covariates,
-        times=known.times[known.used],
+        times=times,
+        in_cycle=in_cycle,
         level=local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from analytic import SequencePrior, sequence_posterior
-from analytic.sequence.course import course_of
+from analytic.sequence.course import course_of, swings_of
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence_prior import Forms, Noise
 from analytic.sequence_terms import KIND_OF_FORM, KINDS, WANDERING
@@ -21,7 +21,7 @@ from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.whole_sequence.allowed import allowed_for, seasons_found
 from fcp_pymc.whole_sequence.calendar import seasons_of
-from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, swing_warnings, unused_warnings
+from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, unused_warnings
 from fcp_pymc.whole_sequence.change import order_by_contrast
 from fcp_pymc.whole_sequence.columns import Columns, columns_of
 from fcp_pymc.whole_sequence.covariate_effects import as_variables, covariate_bands
@@ -79,7 +79,7 @@ def under_sequence_model(
         windows = ordered_windows(posterior.changes, posterior.draws, n)
 
     course, (names, clock) = course_of(posterior, prior.degree), seasons_found(posterior, seasons, prior.degree)
-    cycle = _cycle(seasons.terms, posterior, prior.degree, columns) if seasons and names else None
+    cycle = _cycle(seasons.terms, posterior, prior.degree, columns, used) if seasons and names else None
     values = curves.values if cycle is None else curves.values - cycle
     facts = {"time": ("curve", known.times), "excluded": ("curve", ~used)}
     explained: Array | float = 0.0
@@ -100,8 +100,6 @@ def under_sequence_model(
     noise |= newest_far_off(posterior, columns, course, changes["index"].values, max(prior.margin, prior.min_size) - 1)
     noise["stray_curves"] = np.flatnonzero(used)[noise["stray_curves"]].tolist()
     warnings = known.warnings(labels) + (cycle_warnings(cycle, names, clock) if cycle is not None else [])
-    if cycle is not None and "annual mean" in names:
-        warnings += swing_warnings(labels[used], cycle[used], course.noise @ columns.basis)
     if settings["remove_annual"]:
         steps = changes["index"].values[changes["kind"].values == "step"]
         is_slow = bool(noise["drift_degree"] or noise["wanders"])
@@ -130,7 +128,8 @@ def under_sequence_model(
     )
 
 
-def _cycle(terms: Array, posterior: SequencePosterior, degree: int, columns: Columns) -> Array:
+def _cycle(terms: Array, posterior: SequencePosterior, degree: int, columns: Columns, used: Array) -> Array:
     """What the seasonal ``terms`` add to each curve."""
     drawn = posterior.coefficients[:, : len(columns.basis), degree + 1 : degree + 1 + terms.shape[1]]
-    return terms @ drawn.mean(axis=0).T @ columns.basis
+    swings = swings_of(posterior)[np.maximum(np.cumsum(used) - 1, 0), : len(columns.basis)]
+    return (terms @ drawn.mean(axis=0).T + (terms @ columns.in_cycle)[:, None] * swings) @ columns.basis

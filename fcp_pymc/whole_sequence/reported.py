@@ -65,13 +65,14 @@ def reported_changes(
     index = [int(np.quantile(posterior.changes.position[rows], 0.5, method="lower")) for rows in groups]
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
-    bands, (size, importance) = np.empty((3, count, m)), np.empty((2, count))
+    bands, (size, swing, importance) = np.empty((3, count, m)), np.zeros((3, count))
+    unit, cycle = columns.unit, posterior.layout.cycle
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
         drawn, mass = posterior.changes, np.bincount(posterior.changes.position[rows] - windows.first[k]) / len(rows)
         kind = KINDS[number := np.bincount(drawn.kind[rows]).argmax()]
         rows = rows[drawn.kind[rows] == number]
-        _, form, start, stop, slabs, effects = (each[drawn.event[rows]] for each in posterior.events)
+        _, form, start, stop, slabs, effects, swings = (each[drawn.event[rows]] for each in posterior.events)
         rise = int(np.median(np.where(form == GRADUAL, stop - start, 1)))
         own = weights[left:right]
         if kind == "spread":  # the columns of sizes say when it changed, but have no units
@@ -79,14 +80,19 @@ def reported_changes(
             bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
         else:
             effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
-            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis, columns.unit)
+            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis, unit)
+            if swings.any():
+                after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])
+                swing[k] = np.ptp(cycle) * _change_of_swing(swings[:, : len(basis)], after, basis, unit)
             if len(basis) < m:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
                 outside = effect_of(kind, remainder, split - left, own, rise)
                 margins = np.hypot(bands[1:, k] - bands[0, k], Z_95 * outside.error) * [[-1], [1]]
                 bands[:, k] = bands[0, k] + outside.difference + np.vstack([np.zeros(m), margins])
         usual = float(np.median(departure[max(split - _NEARBY, 0) : split + _NEARBY]))
-        importance[k] = importance_of(kind, abs(size[k]), usual, min(split - left, right - split), n, count)
+        importance[k] = importance_of(
+            kind, np.hypot(size[k], swing[k] / (np.ptp(cycle) or 1)), usual, min(split - left, right - split), n, count
+        )
         taking_part = np.repeat((slabs[:, : len(columns.blocks)] > 0).mean(axis=0), columns.blocks)
         inclusion = np.square(columns.directions) @ taking_part
         strength = _by_coefficient(bands[:1, k], columns) * precision
@@ -96,7 +102,7 @@ def reported_changes(
     wavelets, points = columns.wavelets, ("change", "point")
     summary = summarise(changes, positions_of(changes, n), np.arange(len(noise)), wavelets.levels, wavelets.shifts)
     added: dict[str, Any] = {name: (points, band) for name, band in zip(_BAND_NAMES, bands, strict=True)}
-    by_change = {"size": size, "importance": importance, "probability_error": error_of(is_there)}
+    by_change = {"size": size, "swing": swing, "importance": importance, "probability_error": error_of(is_there)}
     by_change |= {"earliest": windows.first, "latest": windows.last}
     added |= {name: ("change", values) for name, values in by_change.items()}
     added["fitted"], added["departure"] = ("curve", fit @ basis.mean(axis=1) + constant.mean()), ("curve", departure)
@@ -121,6 +127,12 @@ def _size(effects: Array, basis: Array, unit: float) -> float:
     squares = np.einsum("ij,ij->i", effects @ gram, effects)
     size = unit * np.sqrt(max(np.median(squares), 0) / basis.shape[1])
     return float(np.copysign(size, effects.mean(axis=0) @ basis.mean(axis=1)))
+
+
+def _change_of_swing(drawn: Array, after: Array, basis: Array, unit: float) -> float:
+    """In the multiple of the cycle, which then is ``after``. It is positive if the swing grows."""
+    before, then = (np.linalg.norm(each @ basis / unit) for each in (after - drawn.mean(axis=0), after))
+    return float(np.copysign(_size(drawn, basis, unit), then - before))
 
 
 def _by_coefficient(curves: Array, columns: Columns) -> Array:

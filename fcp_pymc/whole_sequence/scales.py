@@ -16,6 +16,7 @@ _BY_CHANCE = 0.01  # the runs of wild curves that a sequence may be expected to 
 _SHORTEST_RUN = 3  # curves: two may be wild together from one cause
 _AROUND, _LEAST_LEFT = 2, 1e-3  # steps on each side that a curve is not judged by; and a floor on what the rest hold
 _OVERLAP = 2.5  # neighbours share their distances, so a running mean varies so much more than if they were shuffled
+_WIDER = 3  # from one window to the next
 _SHUFFLES, _SAMPLE_CURVES = 8, 200
 _QUIETEST = 1e-3  # of the mean variance
 _TINY = 1e-150
@@ -134,20 +135,24 @@ def own_squares(x: Array, reach: int, steps: Array | None = None) -> Array:
 
 
 def _local_variance(squares: Array, window: int) -> Array:
-    """Their running mean, with each cut against the running median.
+    """Their running means over ever wider windows, with each square cut against the running median.
 
-    Its log is shrunk by the share of its variance that chance explains: that of their shuffled ratios to the median.
+    What each window adds to the next, in logs, is shrunk by the share that chance explains: that of the shuffled ratios
+    to the median. So a noise that varies slowly is followed in full, and its chance dips are not.
     """
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import median_filter, uniform_filter1d
 
     width, usual = min(window, (len(squares) - 1) // 2 * 2 + 1), np.minimum(squares, _usual(squares)).mean()
     squares = squares / (usual or 1) + _QUIETEST
     level = np.maximum(median_filter(squares, width, mode="mirror"), np.median(squares))
     ratios = np.minimum(squares / level, _usual(squares / level))
+    widths = width * _WIDER ** np.arange(max(int(np.log(len(squares) / width) / np.log(_WIDER)), 1))
 
-    def means(values: Array) -> Array:
-        return np.convolve(np.pad(values, width // 2, "reflect"), np.ones(width) / width, "valid")
+    def details(values: Array) -> Array:
+        logs = np.log([uniform_filter1d(values, each, mode="mirror").clip(values.min()) for each in widths])
+        return -np.diff(logs, axis=0, append=np.median(logs[-1]))
 
-    rng, own = np.random.default_rng(0), np.log(means(level * ratios))
-    by_chance = _OVERLAP * np.mean([np.log(means(rng.permutation(ratios))).var() for _ in range(_SHUFFLES)])
-    return np.exp((own - np.median(own)) * max(1 - by_chance / (own.var() + _TINY), 0))
+    rng, own = np.random.default_rng(0), details(level * ratios)
+    by_chance = _OVERLAP * np.mean([details(rng.permutation(ratios)).var(axis=1) for _ in range(_SHUFFLES)], axis=0)
+    logs = np.maximum(1 - by_chance / (own.var(axis=1) + _TINY), 0) @ own
+    return np.exp(logs - np.median(logs))

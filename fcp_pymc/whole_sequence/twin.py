@@ -3,9 +3,9 @@
 import numpy as np
 
 from analytic import SequencePrior
-from analytic.arrays import log
+from analytic.arrays import Array, log
 from analytic.sequence.posterior import Events, SequencePosterior
-from analytic.sequence_terms import FORM, NONE, Layout
+from analytic.sequence_terms import FORM, NOISE, NONE, Layout
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
 from fcp_pymc.models.sequence import empty_slots, sequence_model
 from fcp_pymc.sampling.chains import sample_stepwise
@@ -21,14 +21,15 @@ def sample_twin(
 ) -> Draws:
     """The chains start at draws of the closed form, and have room for more events than any of those.
 
-    In a check, every other chain starts without events in the plainest background, so that it may find another mode.
+    In a check, every other chain starts without events, in the most persistent noise, and must find the changes for
+    itself. In plain noise it would cut any slow variation into steps, and seldom get away from them.
     """
     room = max(map(len, closed.rows)) + _SPARE_SLOTS
     chosen = np.linspace(0, closed.draws - 1, settings.chains).astype(int)
     starts, backgrounds = np.array([empty_slots(closed.layout, room)] * settings.chains), closed.background[chosen]
     for chain, draw in enumerate(chosen):
         if is_check and chain % 2:
-            backgrounds[chain] = (closed.layout.usual > 0).argmax(axis=2)[closed.layout.group]
+            backgrounds[chain] = _most_persistent(closed.layout)
         else:
             starts[chain, : len(closed.rows[draw])] = closed.rows[draw]
     model = sequence_model(columns.x, prior, room=room, **columns.arguments)
@@ -38,11 +39,18 @@ def sample_twin(
     return drawn
 
 
+def _most_persistent(layout: Layout) -> Array:
+    is_allowed = layout.usual > 0
+    background = is_allowed.argmax(axis=2)
+    background[0, NOISE] = np.where(is_allowed[0, NOISE, : len(layout.noise)], layout.noise.prod(axis=1), -1).argmax()
+    return background[layout.group]
+
+
 def as_posterior(layout: Layout, drawn: Draws) -> SequencePosterior:
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in drawn.variables.items()}
     is_there = flat["events"][..., FORM] != NONE
     rows = [own[there] for own, there in zip(flat["events"], is_there, strict=True)]
-    events = Events.of(rows, flat["total_effect"][is_there], len(layout.columns))
+    events = Events.of(rows, flat["total_effect"][is_there], layout)
     coefficients, none = flat["total_term"].transpose(0, 2, 1), float(log((flat["count"] == 0).mean()))
     loadings = flat.get("total_loading", flat["total_term"][:, :0]).transpose(0, 2, 1)
     sigma = np.exp(flat["log_sigma"])

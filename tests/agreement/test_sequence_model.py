@@ -32,6 +32,7 @@ PRIOR = SequencePrior(
     steady_sizes=0.5,
     ramps=1.0,
     repeats=0.4,
+    swings=0.5,
     longest_rise=4,
     margin=3,
     size=(8, 2, 0.2),
@@ -51,6 +52,7 @@ def quantities(posterior):
     yield from (
         np.bincount(events.draw, np.arcsinh(effect) ** power, draws) for effect in events.effect.T for power in (1, 2)
     )
+    yield from (np.bincount(events.draw, np.arcsinh(swing) ** 2, draws) for swing in events.swing.T)
     yield from posterior.background.reshape(draws, -1).T
     yield from np.log(posterior.sigma).T
     yield from (
@@ -63,7 +65,7 @@ def test_the_twin_agrees_with_the_closed_form(rng):
     x = (rng.normal(size=(N, 4)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
     given = {"scale": np.exp(0.3 * rng.normal(size=N)), "sizes": rng.normal(size=N), "seasons": np.cos(np.arange(N))}
     given |= {"covariates": rng.normal(size=N), "times": np.cumsum(rng.choice([1, 1, 4], N))}
-    given |= {"stray": 1 + rng.exponential(0.3, N), "blocks": [2, 2], "pooled": 1}
+    given |= {"stray": 1 + rng.exponential(0.3, N), "blocks": [2, 2], "pooled": 1, "cycle": np.cos(np.arange(N))}
     closed = analytic.sequence_posterior(x, PRIOR, draws=3000, **given)
     drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, room=9, **given), Sampling(1500, 8, seed=1))
     assert (drawn.stats["jump_acceptance"] == 1).all()  # so the model's density is the one that the moves assume
@@ -77,14 +79,15 @@ def test_the_twin_agrees_with_the_closed_form(rng):
 @pytest.mark.parametrize("prior", [PRIOR, SequencePrior()], ids=["crowded", "default"])
 def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng, prior):
     """Each surprise, truth less posterior mean, has mean 0, and is uncorrelated with what was stated."""
-    model, gaps = fcp.sequence_model(rng.normal(size=(2 * N, 2)), prior, room=N + 1), []
+    cycle = np.sqrt(2) * np.cos(np.arange(2 * N))
+    model, gaps = fcp.sequence_model(rng.normal(size=(2 * N, 2)), prior, room=N + 1, cycle=cycle), []
     names = ("b", "count", "events", "total_effect", "background")
     for x, count, events, effect, background in zip(
         *pm.draw([model[name] for name in names], 300, random_seed=1, mode=NUMPY_MODE), strict=True
     ):
-        posterior = analytic.sequence_posterior(x, prior, draws=25)
+        posterior = analytic.sequence_posterior(x, prior, draws=25, cycle=cycle)
         none, drawn = posterior.no_change_probability, posterior.events
-        true = Events.of([events[events[:, 0] != NONE]], effect[events[:, 0] != NONE], len(x))
+        true = Events.of([events[events[:, 0] != NONE]], effect[events[:, 0] != NONE], posterior.layout)
         early = np.bincount(drawn.draw, (drawn.start < N) * drawn.effect[:, 0], posterior.draws)
         rank = np.mean(np.sign(early - (true.start < N) @ true.effect[:, 0]))
         own = np.mean(np.sign(early[:, None] - early).mean(axis=0) ** 2)

@@ -47,7 +47,10 @@ def single_events(layout):
     n = len(layout.columns)
     if layout.log_trend > -np.inf:
         yield ((RAMP, 0, 0),)
-    for form, how, length in np.argwhere(layout.log_rate[..., : n // 2] > -np.inf).tolist():
+    for form, how, length in np.argwhere(layout.log_rate > -np.inf).tolist():
+        if (form, how) == (STEP, 0):
+            yield from (((STEP, at, at + length),) for at in range(layout.min_size, n - layout.min_size + 1))
+            continue
         rise, margin = length * (form == GRADUAL), layout.margins[form]
         for first, *later in combinations(range(margin, n - margin - rise + 1), 1 + length - rise):
             ends = np.array([0, first, *later, n])
@@ -58,7 +61,7 @@ def single_events(layout):
 
 
 def is_spaced(layout, rows):
-    spans = sorted((start, max(start, stop), form == PAIR) for form, start, stop in rows)
+    spans = sorted((start, stop if form == GRADUAL else start, form == PAIR) for form, start, stop in rows)
     return all(b[0] - a[1] >= (1 if a[2] or b[2] else layout.min_size) for a, b in combinations(spans, 2))
 
 
@@ -156,6 +159,14 @@ def test_pooled_columns_match_enumeration(rng, slabs):
 
 
 @pytest.mark.slow
+def test_changes_of_swing_match_enumeration(rng, slabs):
+    slabs(20)
+    cycle, prior = np.cos(2.0 * np.arange(8)), replace(SMALL, forms=(1, 0, 1, 0, 0), swings=0.6)
+    x = rng.normal(size=8) + (np.arange(8) >= 4) * (1 + 4 * cycle)
+    assert_matches_enumeration(x, prior, cycle=cycle)
+
+
+@pytest.mark.slow
 def test_pairs_beside_steps_match_enumeration(rng, slabs):
     slabs(8)
     x = rng.normal(size=(8, 3)) + np.array([0, 0, 3, 3, 1, 1, 1, 1])[:, None]
@@ -197,13 +208,13 @@ def test_a_turn_and_a_trend_get_their_weights(rng, slabs):
 def test_the_evidence_and_the_effects_are_those_of_dense_algebra(rng, is_plain):
     n, given = 60, {"blocks": [1, 3, 2, 4], "pooled": 2}
     given |= {"scale": np.exp(0.4 * rng.normal(size=n)), "stray": 1 + rng.exponential(size=n)}
-    given |= {"sizes": rng.normal(size=(n, 2)), "seasons": rng.normal(size=(n, 2))}
+    given |= {"sizes": rng.normal(size=(n, 2)), "seasons": rng.normal(size=(n, 2)), "cycle": rng.normal(size=n)}
     if not is_plain:
         given |= {"covariates": rng.normal(size=(n, 2)), "times": np.cumsum(rng.choice([1, 1, 2, 9], n))}
     layout = SequencePrior().lay_out(rng.normal(size=(n, 10)).cumsum(axis=1), **given)
     places = [(RAMP, 0, 0), (STEP, 4, 4), (RETURN, 16, 4), (RETURN, 50, 4), (GRADUAL, 7, 11), (STEP, 14, 14)]
     places += [(REPEAT, 30, 14), (TURN, 24, 24), (RAMP, 20, 20), (RETURN, 41, 20), (SPREAD, 45, 45)]
-    places += [(PAIR, 1, 1), (PAIR, 17, 17), (PAIR, 59, 59)]
+    places += [(PAIR, 1, 1), (PAIR, 17, 17), (PAIR, 59, 59), (STEP, 34, 44), (STEP, 37, 67)]
     events, sampler = np.c_[places, rng.integers(1, 6, (len(places), len(layout.group)))], Sampler.of(layout, rng)
     is_head = ~np.isin(events[:, 0], (RETURN, REPEAT))
     events[~is_head, 3:], events[4, 3] = 0, 0
@@ -222,7 +233,7 @@ def test_the_evidence_and_the_effects_are_those_of_dense_algebra(rng, is_plain):
     precision = np.linalg.inv(sequence_dense.covariance(layout, 2, events, background[2]))
     flat, y = np.c_[np.ones(n), layout.covariates, layout.columns[:, :4]], layout.columns[:, 4]
     residual = y - flat @ np.linalg.solve(flat.T @ precision @ flat, flat.T @ precision @ y)
-    times = [1, 3, 0, 0, 1, 2, 0, 1, 2, 0, 1, 1, 1, 1]
+    times = [1, 3, 0, 0, 1, 2, 0, 1, 2, 0, 1, 1, 1, 1, 1, 1]
     variance = layout.slab_variance[events[:, 0], background[2, 0], events[:, 5]] * times
     exact = variance * (sequence_dense.shapes(layout, events).T @ precision @ residual)
     effects = drawn[:, -is_head.sum() :, 4]

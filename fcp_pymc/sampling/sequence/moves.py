@@ -127,7 +127,13 @@ def _length_chance(n: int, length: int) -> float:
 
 
 @compiled
-def _draw_event(n: int, position: int, event: Array, rng: Generator) -> None:
+def _may_swing(m: Model, event: Array) -> bool:
+    return event[FORM] == STEP and event[TIMES] == 1 and m.log_rate[STEP, 0, 1] > -np.inf
+
+
+@compiled
+def _draw_event(m: Model, position: int, event: Array, rng: Generator) -> None:
+    n = len(m.cycle)
     form, length = _FORMS[_below(len(_FORMS), rng)], _length(n, rng)
     event[FORM], event[HOW], event[RISE], event[TIMES] = form, 0, length * (form == GRADUAL), 1
     event[STARTS] = position - (length - 1) // 2 * (form == GRADUAL)
@@ -135,17 +141,22 @@ def _draw_event(n: int, position: int, event: Array, rng: Generator) -> None:
         event[FORM], event[HOW], event[TIMES], event[STARTS + 1] = STEP, RETURN, 2, position + length
     elif form == RAMP and rng.random() < _OF_TRENDS:
         event[STARTS] = 0
+    elif _may_swing(m, event):  # of no swing, of the swing alone, or of any
+        event[RISE] = (0, n // 2, 1 + _below(n, rng))[_below(3, rng)]
 
 
 @compiled
-def _log_drawn(n: int, event: Array) -> float:
+def _log_drawn(m: Model, event: Array) -> float:
     """The log chance of that draw, at a position that is uniform from 1 to n."""
+    n = len(m.cycle)
     chance = (2.0 if event[FORM] == STEP and event[TIMES] == 1 else 1.0) / len(_FORMS) / n
     if event[TIMES] > 1:
         is_drawn = event[FORM] == STEP and event[HOW] == RETURN and event[TIMES] == 2
         chance *= is_drawn * _length_chance(n, event[STARTS + 1] - event[STARTS])
     elif event[FORM] == RAMP:
         chance *= 1 - _OF_TRENDS if event[STARTS] else n * _OF_TRENDS
+    elif _may_swing(m, event):
+        chance *= ((event[RISE] == n // 2) + 1 / n if event[RISE] else 1.0) / 3
     return np.log(chance * (_length_chance(n, event[RISE]) if event[FORM] == GRADUAL else 1.0))
 
 
@@ -188,23 +199,24 @@ def _move_slot(m: Model, w: Work, rng: Generator) -> None:
         kind, ratio = rng.random(), 0.0
         copy(event, new)
         if not is_there:
-            _draw_event(n, 1 + _below(n, rng), new, rng)
-            ratio = of_birth - _log_drawn(n, new)
+            _draw_event(m, 1 + _below(n, rng), new, rng)
+            ratio = of_birth - _log_drawn(m, new)
         elif kind < _DEATH:
-            if m.slot_forms[slot, NONE] and _accepts(_log_drawn(n, event) - of_birth - odds, rng):
+            if m.slot_forms[slot, NONE] and _accepts(_log_drawn(m, event) - of_birth - odds, rng):
                 is_there, odds = False, 0.0
             continue
         elif kind < _NEW_FORM:  # near the same position, or anywhere
             is_near = rng.random() < 0.5
-            _draw_event(n, position_of(event) + _offset(n, rng) if is_near else 1 + _below(n, rng), new, rng)
+            _draw_event(m, position_of(event) + _offset(n, rng) if is_near else 1 + _below(n, rng), new, rng)
             is_barred = is_near and not (event[STARTS] and new[STARTS])
-            ratio = -np.inf if is_barred else _log_drawn(n, event) - _log_drawn(n, new)
+            ratio = -np.inf if is_barred else _log_drawn(m, event) - _log_drawn(m, new)
         elif kind < _SOFTEN:
             new[FORM] = STEP + RAMP - event[FORM] if event[FORM] in (STEP, RAMP) else event[FORM]
         elif kind < _RECUR:
             ratio = _recur(n, new, rng)
-        else:  # one start moves. So may the stop of a gradual step, or both
+        else:  # one start moves. So may the stop of a gradual step, or both; or a swing
             shift, ends = _offset(n, rng), _below(3, rng) if event[FORM] == GRADUAL else 1
+            ends += _below(2, rng) if _may_swing(m, event) else 0
             new[STARTS + _below(event[TIMES], rng)] += shift * (ends < 2)
             new[RISE] += shift * (ends - 1)
         proposed = _log_odds(m, w, slot, new) if ratio > -np.inf else ratio
@@ -235,6 +247,8 @@ def _split_or_merge(m: Model, w: Work, rng: Generator) -> None:
         whole[TIMES] += second[TIMES]
         whole[HOW], count = max(first[HOW], second[HOW]) or (RETURN if rng.random() < 0.5 else REPEAT), count - 1
         copy(second[STARTS : STARTS + second[TIMES]], whole[STARTS + first[TIMES] :])
+    if first[RISE] or second[RISE]:
+        return
     if not second[TIMES] or first[FORM] != second[FORM] or first[HOW] + second[HOW] == RETURN + REPEAT:
         return
     slabs, later_slabs = w.held_slabs[0], w.held_slabs[1]
@@ -276,7 +290,7 @@ def _move_background(m: Model, w: Work, is_exchange: bool, rng: Generator) -> No
     odds, event, slabs = np.log(weights[one] / weights[other]), w.held[0], w.held_slabs[0]
     if is_exchange and dies:
         _take_out(w, slot, event, slabs)
-        odds += _log_drawn(n, event) + np.log(count) - _log_odds(m, w, slot, event)
+        odds += _log_drawn(m, event) + np.log(count) - _log_odds(m, w, slot, event)
         w.events[slot, FORM] = NONE
     odds -= log_background_prior(m, w, group, part)
     for b in range(first, stop):
@@ -287,8 +301,8 @@ def _move_background(m: Model, w: Work, is_exchange: bool, rng: Generator) -> No
             odds += log_evidence(m, w, b)
     odds += log_background_prior(m, w, group, part)
     if is_exchange and not dies:
-        _draw_event(n, 1 + _below(n, rng), event, rng)
-        odds += _log_odds(m, w, slot, event) - _log_drawn(n, event) - np.log(count + 1)
+        _draw_event(m, 1 + _below(n, rng), event, rng)
+        odds += _log_odds(m, w, slot, event) - _log_drawn(m, event) - np.log(count + 1)
     is_accepted = _accepts(odds, rng)
     for b in range(first, first if is_accepted else stop):
         w.background[b, part], w.width[b] = old[b], w.width[b] * (w.background[b, part] == old[b])

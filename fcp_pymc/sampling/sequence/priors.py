@@ -42,11 +42,16 @@ def position_of(event: Array) -> int:
 
 
 @compiled
+def _rise(event: Array) -> int:
+    return event[RISE] * (event[FORM] == GRADUAL)
+
+
+@compiled
 def _own_rate(m: Model, event: Array) -> float:
     if event[FORM] == RAMP and event[TIMES] == 1 and not event[STARTS]:
         return m.log_trend
     n, starts, margin = m.gain.shape[2], event[STARTS : STARTS + event[TIMES]], m.margins[event[FORM]]
-    if starts[0] < margin or starts[-1] + event[RISE] > n - margin or event[RISE] < 0:
+    if starts[0] < margin or starts[-1] + _rise(event) > n - margin or not 0 <= event[RISE] <= n * (len(starts) == 1):
         return -np.inf
     least = m.margins[event[HOW]]
     for k in range(len(starts)):
@@ -78,7 +83,7 @@ def log_rate(m: Model, w: Work, slot: int, event: Array) -> float:
             least = 1 if PAIR in (event[FORM], other[FORM]) else m.min_size
             for start in event[STARTS : STARTS + event[TIMES]]:
                 for at in other[STARTS : STARTS + other[TIMES]]:
-                    if max(start - at - other[RISE], at - start - event[RISE]) < least:
+                    if max(start - at - _rise(other), at - start - _rise(event)) < least:
                         return -np.inf
     rate += _log_pace(m, w, event)
     return rate + m.log_count[kind, alike + 1] - m.log_count[kind, alike] if rows <= len(w.events) else -np.inf

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
-from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, PAIR, RAMP, RETURN, SEASONS, TURN
+from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, PAIR, RAMP, RETURN, SEASONS, STEP, TURN
 from fcp_pymc.common.checks import Array
 
-# The parts of an event: its form, that of its recurrences or 0, the length of its rise, how many times it comes, and
-# the curves at which it does, in order.
+# The parts of an event: its form, that of its recurrences or 0, the length of its rise or a step's swing, how many
+# times it comes, and the curves at which it does, in order.
 FORM, HOW, RISE, TIMES, STARTS = range(5)
 _RIDGE = 1e-13  # keeps a Gram matrix definite under rounding
 _TINY = 1e-300
@@ -24,6 +24,8 @@ class Model(NamedTuple):
     pooled: Array
     design_variance: Array
     clock: Array
+    cycle: Array
+    swing_angle: float
     carry: Array
     deviation: Array
     gain: Array
@@ -104,6 +106,11 @@ def _trace(m: Model, event: Array, shape: Array) -> None:
     if event[FORM] == PAIR:
         for i in range(n):
             shape[i] = starts[0] - 1 <= i <= starts[0]
+        return
+    if event[FORM] == STEP and event[RISE]:
+        of_level, of_cycle = np.cos(event[RISE] * m.swing_angle), np.sin(event[RISE] * m.swing_angle)
+        for i in range(n):
+            shape[i] = of_level * (i >= starts[0]) + of_cycle * m.cycle[i] * (starts[0] / n - (i < starts[0]))
         return
     for k in range(len(starts)):
         first, stop, sign = starts[k], starts[k] + event[RISE], -1 if event[HOW] == RETURN and k % 2 else 1

@@ -107,12 +107,23 @@ def test_a_change_among_excluded_curves_is_dated_after_them(rng):
     assert result.change_points == [80]
 
 
-@pytest.mark.parametrize(("later", "warns"), [(0.15, True), (0.3, False)])
-def test_a_season_whose_swing_changes_is_named(rng, later, warns):
+@pytest.mark.parametrize("later", [0.15, 0.3, 0.6])
+def test_a_season_whose_swing_changes_is_a_change(rng, later):
     months = pd.date_range("2001", periods=240, freq="MS")
-    swing = np.where(months.year < 2013, 0.3, later) * np.sin(np.arange(240) * np.pi / 6)
+    swing = np.where(months.year < 2013, 0.3, later) * np.cos(np.arange(240) * np.pi / 6)
     result = fcp.detect(pd.Series(swing + rng.normal(0, 0.03, 240), months), period="none")
-    assert any("does not fit all years" in text and "about 2013-0" in text for text in result.warnings) == warns
+    assert result.change_points == [144] * (later != 0.3)
+    assert_allclose(result.changes["swing"], 2 * (later - 0.3), atol=0.05)  # four standard errors
+    assert ("the season's swing from low to high" in str(result), "curves step" in str(result)) == (later != 0.3, False)
+
+
+def test_a_fall_in_proportion_is_one_change_of_level_and_swing(rng):
+    days = pd.date_range("2020", "2023-12-31")
+    usual = 20 - 14 * np.cos(2 * np.pi * days.day_of_year / 365.25)
+    values = usual * np.where(days < "2021-08-10", 1, 0.4) + rng.normal(size=len(days))
+    result = fcp.detect(pd.Series(values, days), period="none")
+    assert list(result.table["label"]) == [pd.Timestamp("2021-08-10")]
+    assert_allclose([result.changes["size"][0], result.changes["swing"][0]], [-12, -16.8], rtol=0.05)
 
 
 def test_a_run_is_repeated_from_its_settings(stepped):
