@@ -97,6 +97,8 @@ def log_prior(layout: Layout, events: Array) -> float:
         again = _recurrences(events, start)
         how, length = (again[0, FORM], len(again)) if len(again) else (0, stop - start)
         total += layout.log_rate[form, how, length] if start else layout.log_trend
+        places = np.r_[(start + stop - 1) // 2 if form == GRADUAL else start, again[:, START]]
+        total += layout.log_place[places].sum() if start and form != PAIR else 0
     for kind, by_block in enumerate(layout.slab_prior):
         slabs = own[np.take(KIND_OF_FORM, own[:, FORM]) == kind, SLABS:]
         by_style = by_block[np.arange(len(by_block)), slabs].prod(axis=1) / layout.lead_chance[kind]

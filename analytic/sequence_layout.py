@@ -78,6 +78,7 @@ def lay_out(
         scale=np.array([scale, np.ones(n)]),
         stray=np.array([stray, np.ones(n)]),
         clock=clock,
+        log_place=np.log(np.diff(clock) * n / clock[-1]),
         cycle=cycle.sum(axis=1),
         swing_angle=np.pi / 2 / (n // 2),
         covariates=np.ascontiguousarray(covariates),

@@ -40,6 +40,7 @@ class Layout(NamedTuple):
     log_rate: (
         Array  # (form, that of its recurrences or 0, their number or else stop - start): of an event at given curves
     )
+    log_place: Array  # (curve): a factor on that for each time that it comes there, but for a pair. It counts gaps
     log_trend: float  # the same, for a trend
     log_count: Array  # (kind, events): the log of a factor on their rates
     pace: Array  # (noise): a factor on the rate of each change in the mean. The least of the mean's blocks counts

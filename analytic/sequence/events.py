@@ -6,7 +6,7 @@ from numpy.random import Generator
 from analytic.arrays import Array
 from analytic.compiled import compiled
 from analytic.sequence.evidence import admit, dismiss, refit, total_of, weigh_block
-from analytic.sequence.products import COUNT, EDGES, HOW, SWING, times_of
+from analytic.sequence.products import COUNT, EDGES, HOW, SWING, position_of, times_of
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
 from analytic.sequence_terms import (
@@ -91,7 +91,12 @@ def _log_rate(layout: Layout, work: Workspace, event: Array) -> float:
         for at in range(edges[k], edges[k + (form == GRADUAL)] + 1):
             if work.crowding[int(form == PAIR), at]:
                 return -np.inf
-    return layout.log_rate[form, event[HOW], edges[1] - edges[0] if form == GRADUAL else len(edges) - 1 + event[SWING]]
+    if form == GRADUAL:
+        return layout.log_rate[form, 0, edges[1] - edges[0]] + layout.log_place[position_of(event)]
+    rate = layout.log_rate[form, event[HOW], len(edges) - 1 + event[SWING]]
+    for k in range(len(edges) * (form != PAIR)):
+        rate += layout.log_place[edges[k]]
+    return rate
 
 
 @compiled

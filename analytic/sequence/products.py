@@ -26,6 +26,11 @@ def times_of(event: Array) -> int:
 
 
 @compiled
+def position_of(event: Array) -> int:
+    return (event[EDGES] + event[EDGES + 1] - 1) // 2 if event[FORM] == GRADUAL else event[EDGES]
+
+
+@compiled
 def _kinks(event: Array) -> int:
     return event[COUNT] + (event[FORM] in (RAMP, PAIR))
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from analytic.arrays import Array
 from analytic.compiled import compiled
 from analytic.sequence.events import copy_event, may_recur, pick
-from analytic.sequence.products import COUNT, EDGES, HOW, SWING
+from analytic.sequence.products import COUNT, EDGES, HOW, SWING, position_of
 from analytic.sequence.scans import standing_out
 from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, START, STEP, STOP, Layout
 
@@ -139,11 +139,6 @@ def _form_chance(guide: Guide, event: Array) -> float:
 
 
 @compiled
-def _position(event: Array) -> int:
-    return (event[EDGES] + event[EDGES + 1] - 1) // 2 if event[FORM] == GRADUAL else event[EDGES]
-
-
-@compiled
 def draw_new(guide: Guide, event: Array, rng: Generator) -> None:
     if guide.pattern[COUNT] and rng.random() < _OF_PATTERNS:
         copy_event(guide.pattern, event)
@@ -162,7 +157,7 @@ def log_new(guide: Guide, event: Array) -> float:
         for k in range(EDGES, EDGES + event[COUNT]):
             total += np.log((1 - _NUDGE) / (1 + _NUDGE)) + abs(event[k] - pattern[k]) * np.log(_NUDGE)
         return total
-    of_place = _start_chance(guide, _position(event)) if _position(event) else 1.0
+    of_place = _start_chance(guide, position_of(event)) if position_of(event) else 1.0
     return np.log((1 - share) * _form_chance(guide, event) * of_place)
 
 
@@ -172,7 +167,7 @@ def log_new(guide: Guide, event: Array) -> float:
 @compiled
 def reform(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
     """Another form, at or near the same curve."""
-    _place(guide, _position(old) + below(2, rng) * _offset(len(guide.starts), rng), new, rng)
+    _place(guide, position_of(old) + below(2, rng) * _offset(len(guide.starts), rng), new, rng)
     if not (old[EDGES] and new[EDGES]):
         return -np.inf
     return np.log(_form_chance(guide, old) / _form_chance(guide, new))

@@ -136,7 +136,12 @@ def log_prior_of(events: Any, table: dict[str, Any], room: int) -> Any:
     top = log_styles.max(axis=1)
     of_styles = top + pt.log(pt.exp(log_styles - top[:, None]).sum(axis=1))
     of_counts = table["log_count"][pt.arange(kinds), pt.minimum(is_of_kind.sum(axis=1), n)]
-    total = pt.where(is_head, rate, 0).sum() + (of_styles + of_counts).sum() + pt.gammaln(1.0 + pt.eq(form, NONE).sum())
+    of_places = table["log_place"][pt.clip(positions_of(events, pt), 0, n - 1)] * ((start > 0) & pt.neq(form, PAIR))
+    total = (
+        (pt.where(is_head, rate, 0) + of_places).sum()
+        + (of_styles + of_counts).sum()
+        + pt.gammaln(1.0 + pt.eq(form, NONE).sum())
+    )
     return pt.where(is_sound.all(), total + pt.log(mean_pace(changes_of(events, SPREAD, pt), table)), -np.inf)
 
 
@@ -148,7 +153,7 @@ def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[st
     (forms, window), times = slots_of(table, room), 1 + np.arange(n + 1)
     is_free, counts = forms[:, NONE], np.arange(min(forms[:, NONE].sum(), n) + 1)
     places = np.full(table["log_rate"].shape[1:], np.log(n))
-    places[1:] = gammaln(n + 1) - gammaln(times + 1) - gammaln(n + 1 - times)
+    places[1:] = times * np.log(n) - gammaln(times + 1)
     masses = np.exp(table["log_rate"] + places)
     masses[RAMP, STEP, n] = np.exp(table["log_trend"])  # a ramp as long as the sequence
     by_kind = [masses * (forms[-1] & (kind == _KINDS))[:, None, None] for kind in np.unique(_KINDS)]
@@ -156,12 +161,12 @@ def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[st
         rows = [
             row
             for allowed, (first, last) in zip(forms[~is_free], window[~is_free], strict=True)
-            for row in _draw_rows(masses[:, :1] * allowed[:, None, None], np.arange(first, last + 1), rng)
+            for row in _draw_rows(masses[:, :1] * allowed[:, None, None], np.arange(first, last + 1), table, rng)
         ]
         for mass, log_count in zip(by_kind, table["log_count"], strict=True):
             if mass.any():
                 count = _pick(softmax(counts * np.log(mass.sum()) + log_count[counts] - gammaln(1 + counts)), rng)
-                rows += [row for _ in range(count) for row in _draw_rows(mass, np.arange(n), rng)]
+                rows += [row for _ in range(count) for row in _draw_rows(mass, np.arange(n), table, rng)]
         events = np.zeros((max(room, len(rows)), SLABS + len(table["group"])), int)
         events[:, FORM], events[: len(rows), :SLABS] = NONE, np.reshape(rows, (-1, SLABS))
         is_kept = rng.random() < mean_pace(changes_of(events, SPREAD), table) or not is_free.all()  # or it is given
@@ -175,11 +180,14 @@ def draw_events(rng: np.random.Generator, size: Any = None, *, table: Mapping[st
     raise InputError("The changes are too crowded to be drawn from their prior; leave out prior_predictive.")
 
 
-def _draw_rows(masses: Array, positions: Array, rng: np.random.Generator) -> list[tuple[Any, ...]]:
+def _draw_rows(
+    masses: Array, positions: Array, table: Mapping[str, Array], rng: np.random.Generator
+) -> list[tuple[Any, ...]]:
     form, how, length = np.unravel_index(_pick(masses.ravel(), rng), masses.shape)
     if form == RAMP and length and not how:
         return [(RAMP, 0, 0)]
-    first, *later = np.sort(rng.choice(positions, 1 + length * (how > 0), replace=False))
+    chances = softmax(table["log_place"].take(positions, mode="clip") * (form != PAIR))
+    first, *later = np.sort(rng.choice(positions, 1 + length * (how > 0), p=chances))
     start = first - (length - 1) // 2 * (form == GRADUAL)
     if form == RAMP and not start:  # which would pass for a trend, and has no room
         start = -1

@@ -79,13 +79,13 @@ def test_the_twin_agrees_with_the_closed_form(rng):
 @pytest.mark.parametrize("prior", [PRIOR, SequencePrior()], ids=["crowded", "default"])
 def test_on_data_from_the_twins_prior_the_closed_form_is_calibrated(rng, prior):
     """Each surprise, truth less posterior mean, has mean 0, and is uncorrelated with what was stated."""
-    cycle = np.sqrt(2) * np.cos(np.arange(2 * N))
-    model, gaps = fcp.sequence_model(rng.normal(size=(2 * N, 2)), prior, room=N + 1, cycle=cycle), []
+    given = {"cycle": np.sqrt(2) * np.cos(np.arange(2 * N)), "times": np.cumsum(rng.choice([1, 1, 1, 6], 2 * N))}
+    model, gaps = fcp.sequence_model(rng.normal(size=(2 * N, 2)), prior, room=N + 1, **given), []
     names = ("b", "count", "events", "total_effect", "background")
     for x, count, events, effect, background in zip(
         *pm.draw([model[name] for name in names], 300, random_seed=1, mode=NUMPY_MODE), strict=True
     ):
-        posterior = analytic.sequence_posterior(x, prior, draws=25, cycle=cycle)
+        posterior = analytic.sequence_posterior(x, prior, draws=25, **given)
         none, drawn = posterior.no_change_probability, posterior.events
         true = Events.of([events[events[:, 0] != NONE]], effect[events[:, 0] != NONE], posterior.layout)
         early = np.bincount(drawn.draw, (drawn.start < N) * drawn.effect[:, 0], posterior.draws)

@@ -148,7 +148,8 @@ def assert_matches_enumeration(x, prior, draws=8000, **given):
 def test_changes_of_every_form_in_several_blocks_match_enumeration(rng, slabs):
     slabs(8)
     x, sizes = rng.normal(size=(7, 2)) + 2 * (np.arange(7) >= 3)[:, None], rng.normal(size=7) + 3 * (np.arange(7) >= 4)
-    assert_matches_enumeration(x, SMALL, sizes=sizes, scale=np.exp(0.3 * rng.normal(size=7)), stray=1 + np.eye(7)[2])
+    given = {"scale": np.exp(0.3 * rng.normal(size=7)), "stray": 1 + np.eye(7)[2], "times": [0, 1, 2, 3, 8, 9, 10]}
+    assert_matches_enumeration(x, SMALL, sizes=sizes, **given)
 
 
 @pytest.mark.slow

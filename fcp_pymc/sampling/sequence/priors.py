@@ -53,12 +53,13 @@ def _own_rate(m: Model, event: Array) -> float:
     n, starts, margin = m.gain.shape[2], event[STARTS : STARTS + event[TIMES]], m.margins[event[FORM]]
     if starts[0] < margin or starts[-1] + _rise(event) > n - margin or not 0 <= event[RISE] <= n * (len(starts) == 1):
         return -np.inf
-    least = m.margins[event[HOW]]
+    least, of_places = m.margins[event[HOW]], 0.0
     for k in range(len(starts)):
         before, after = starts[k - 1] if k else 0, starts[k + 1] if k + 1 < len(starts) else n
         if (k and starts[k] - before < least) or (event[FORM] == RAMP and after - before < 2 * m.shortest_ramp):
             return -np.inf
-    return m.log_rate[event[FORM], event[HOW], event[RISE] + len(starts) - 1]
+        of_places += m.log_place[starts[k] if k else position_of(event)] * (event[FORM] != PAIR)
+    return of_places + m.log_rate[event[FORM], event[HOW], event[RISE] + len(starts) - 1]
 
 
 @compiled

@@ -32,6 +32,7 @@ class Model(NamedTuple):
     usual: Array
     own: Array
     log_rate: Array
+    log_place: Array
     log_trend: float
     log_count: Array
     pace: Array
