@@ -23,11 +23,13 @@ from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SEASONS, SLABS, 
 CHAINS = 4
 _SPARE_SLOTS = 16
 _FEWEST_VISITS, _TURNS = 4, 4  # in a sweep: to slots, and moves of backgrounds for each block
+_FEW_EDGES, _FEW_EVENTS = 12, 5  # up to which a sweep has a visit for each, and all its moves of backgrounds
 _STAGES, _STAGE = 3, 240  # of the warm-up; and the sweeps in each, times the blocks
+_FITTING = 8  # sweeps in which a start's slabs come to fit it, before other events can be born to help
 _FILLING = 5.0  # nats that a chain adds to the bias in a stage, at first
 _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many small updates
 _HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
-_WEIGHED, _PATTERNS = 8, 20  # states of a run that are weighed, and that are searched for a pattern
+_WEIGHED, _PATTERNS = 6, 20  # states of a run that are weighed, and that are searched for a pattern
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
 
 
@@ -37,6 +39,15 @@ class State(NamedTuple):
     events: Array
     background: Array  # (block, [noise, drift, seasons])
     changes: int
+
+
+def _heads(state: State) -> int:
+    return int(np.sum((state.events[:, FORM] != RETURN) & (state.events[:, FORM] != REPEAT)))
+
+
+def _visits(edges: float) -> int:
+    """In a sweep. A visit costs as the square of the events, so among many each gets fewer."""
+    return _FEWEST_VISITS + int(min(edges, np.sqrt(_FEW_EDGES * edges)))
 
 
 @dataclass
@@ -52,6 +63,7 @@ class Sampler:
     bias: Array  # and that in force
     rng: np.random.Generator
     visits: int = _FEWEST_VISITS
+    events: float = 0.0  # in a usual state. A new background must admit each of them again
 
     @classmethod
     def of(cls, layout: Layout, rng: np.random.Generator) -> "Sampler":
@@ -59,14 +71,13 @@ class Sampler:
         return cls(layout, tables, guide, guide, workspace_for(layout, tables, _SPARE_SLOTS), filled, bias, rng)
 
     def make_room(self, state: State) -> None:
-        count = int(np.sum((state.events[:, FORM] != RETURN) & (state.events[:, FORM] != REPEAT)))
-        if count + _SPARE_SLOTS // 2 > len(self.work.events):
+        if (count := _heads(state)) + _SPARE_SLOTS // 2 > len(self.work.events):
             self.work = workspace_for(self.layout, self.tables, count + count // 4 + _SPARE_SLOTS)
 
     def advance(self, state: State, sweeps: int, filling: float = 0.0, is_plain: bool = False) -> list[State]:
         """The state after each sweep. If ``is_plain``, the background is held and no ramp is born."""
         states, blocks, guide = list[State](), len(self.layout.group), self.guide
-        turns = 0 if is_plain else _TURNS * (blocks + 1)
+        turns = 0 if is_plain else int(np.ceil(_TURNS * (blocks + 1) * min(_FEW_EVENTS / max(self.events, 1), 1)))
         if is_plain:
             guide = guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
         while count := min(sweeps - len(states), _MOST_SWEEPS):
@@ -89,8 +100,11 @@ class Sampler:
         unchanged = self._with_so_many(0, State(starts[0][:0], plainest, 0))
         plainest[:, SEASONS], settled = unchanged.background[:, SEASONS], []
         for rows in starts:
-            self.visits = _FEWEST_VISITS + min(len(rows), _FEWEST_VISITS**2)
-            settled.append(self.advance(State(rows, plainest, len(rows)), self.stage // 2 + 1, is_plain=True)[-1])
+            state, self.visits = State(rows, plainest, len(rows)), _visits(len(rows))
+            no_more = np.minimum(len(rows) - np.arange(len(self.bias)), 0) * _FORBIDDING
+            fitting = replace(self, visits=_FEWEST_VISITS + _heads(state), bias=no_more)
+            state = fitting.advance(state, _FITTING, is_plain=True)[-1]
+            settled.append(self.advance(state, self.stage // 2 + 1, is_plain=True)[-1])
         if self.layout.cycle.any():
             settled.append(self._with_so_many(1, unchanged._replace(background=plainest), is_plain=True))
         settled.sort(key=lambda state: -self._log_weight(state))
@@ -108,14 +122,17 @@ class Sampler:
     def adapt(self, states: list[State], effort: int, is_filling: bool) -> list[State]:
         """Learn the proposals, the length of a sweep and the bias."""
         self.bias, sweeps = self.filled if is_filling else self.bias, effort * self.stage
+        seen = list[list[State]]()
         for stage in range(_STAGES):
-            self.visits = _FEWEST_VISITS + int(np.mean([len(state.events) for state in states]))
+            self.visits = _visits(np.mean([len(state.events) for state in states]))
+            self.events = np.mean([_heads(state) for state in states])
             runs = [self.advance(state, sweeps, _FILLING / sweeps * is_filling * (stage > 0)) for state in states]
             states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]
             some = [each.events for run in runs for each in run[:: len(run) // _PATTERNS + 1]]
             guide = with_pattern(self.guide, some)._replace(starts=self.first_guide.starts)
             self.guide = with_edges(guide, np.concatenate(edges))
-        states = self._regrouped(runs)
+            seen = seen or runs
+        states = self._regrouped(runs, seen)
         if is_filling:  # for the draws, the bias only fills the valleys between modes
             depth = -self.filled * (1 + 1 / FLATTENING)
             self.bias = np.minimum(np.maximum.accumulate(depth), np.maximum.accumulate(depth[::-1])[::-1]) - depth
@@ -128,11 +145,15 @@ class Sampler:
         weights = np.cumsum(np.exp(bias.min() - bias))
         return [states[at] for at in np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])]
 
-    def _regrouped(self, runs: list[list[State]]) -> list[State]:
-        """Their last states. A chain whose mode has next to no weight starts again beside the best."""
-        log_mass = np.array([self._log_mass(run[len(run) // 3 :]) for run in runs])
-        is_hopeless = log_mass < log_mass.max() - _HOPELESS - _DOUBT * np.array([len(run[-1].events) for run in runs])
-        return [runs[chain][-1] for chain in np.where(is_hopeless, log_mass.argmax(), range(len(runs)))]
+    def _regrouped(self, runs: list[list[State]], earlier: list[list[State]]) -> list[State]:
+        """Their last states. A chain whose mode has next to no weight starts again beside the best.
+
+        That may be an ``earlier`` one, as the bias can drive every chain out of it.
+        """
+        every = runs + earlier
+        log_mass = np.array([self._log_mass(run[len(run) // 3 :]) for run in every])
+        is_hopeless = log_mass < log_mass.max() - _HOPELESS - _DOUBT * np.array([len(run[-1].events) for run in every])
+        return [every[log_mass.argmax() if is_hopeless[chain] else chain][-1] for chain in range(len(runs))]
 
     def _log_mass(self, run: list[State]) -> float:
         """Roughly: the mean log posterior, plus the entropy of the edges and backgrounds, as if independent."""

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from analytic.arrays import Array
 from analytic.compiled import compiled
-from analytic.sequence.evidence import admit, dismiss, refit, total_of, weigh_block
+from analytic.sequence.evidence import admit, dismiss, forget_products, refit, total_of, weigh_block
 from analytic.sequence.products import COUNT, EDGES, HOW, SWING, position_of, times_of
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
@@ -107,6 +107,7 @@ def weigh(layout: Layout, tables: Tables, work: Workspace, bias: Array, event: A
         return odds
     odds += bias[changes + _changes_in(event)] - bias[changes] + _of_mean(event) * log_pace(layout, work)
     odds += layout.log_count[kind, work.counts[kind] + 1] - layout.log_count[kind, work.counts[kind]]
+    forget_products(work)
     some, none, on = work.styles[0], work.styles[1], work.styles[2]  # whether a block that leads takes part
     for style in range(len(on)):
         some[style], none[style] = 0, 1
@@ -219,6 +220,7 @@ def put_in(layout: Layout, tables: Tables, work: Workspace, event: Array, slabs:
     copy_event(event, work.events[slot])
     copy(slabs, work.slabs[slot])
     _tally(layout, work, slot, 1)
+    forget_products(work)
     for b in range(len(slabs)):
         if slabs[b]:
             admit(layout, tables, work, b, slot)

@@ -81,6 +81,7 @@ def refit(layout: Layout, tables: Tables, work: Workspace, b: int) -> None:
         pivots[j] = max(pivots[j], _floor(tables, work, b, j))
     for slot in range(work.totals[TOP]):
         if work.events[slot, FORM] != NONE and work.slabs[slot, b]:
+            forget_products(work)
             admit(layout, tables, work, b, slot)
 
 
@@ -130,6 +131,13 @@ def total_of(values: Array) -> float:
 
 
 @compiled
+def forget_products(work: Workspace) -> None:
+    """Before another event is weighed or admitted."""
+    for slot in range(work.totals[TOP]):
+        work.under[slot] = -1
+
+
+@compiled
 def _measure(layout: Layout, tables: Tables, work: Workspace, b: int, event: Array) -> float:
     """Given the block's events: this one's product with itself. Those with the series are left in ``row``."""
     bank, noise = work.bank[b], work.background[b, NOISE]
@@ -138,8 +146,11 @@ def _measure(layout: Layout, tables: Tables, work: Workspace, b: int, event: Arr
     with_series(
         tables.turns[noise], tables.swings[noise], kept, event, layout.swing_angle, work.series[bank, :width], row
     )
+    under = 2 * noise + layout.group[b]
     for slot in members:
-        row[width + slot] = product(kept, event, work.events[slot], layout.swing_angle)
+        if work.under[slot] != under:
+            work.products[slot], work.under[slot] = product(kept, event, work.events[slot], layout.swing_angle), under
+        row[width + slot] = work.products[slot]
     information = product(kept, event, event, layout.swing_angle)
     for slot in members:
         information -= row[width + slot] ** 2 / work.event_pivots[bank, slot]

@@ -68,21 +68,16 @@ def crowded_starts(layout: Layout) -> list[Array]:
         edges = _peaks(np.abs(jumps), each, _JUMP * np.sqrt(each) * noise, _MOST_JUMPS)
         starts.append((REPEAT, edges[jumps[edges] * jumps[edges].sum() > 0]))
     starts += [(RETURN, _crossings(stretches @ axis, width, layout.margins[RETURN])) for axis in axes.T[:2]]
-    steps = max((_clear_steps(layout, columns, each) for each in widths), key=len)
-    steps = steps if 2 * len(steps) > len(edges) else _as_rows(layout, STEP, edges)
-    return [steps, *(_as_rows(layout, form, edges) for form, edges in starts)]
+    steps = max((_clear_steps(columns, each) for each in widths), key=len)
+    starts.insert(0, (STEP, steps if 2 * len(steps) > len(edges) else edges))
+    return [_as_rows(layout, form, edges) for form, edges in starts]
 
 
-def _clear_steps(layout: Layout, columns: Array, width: int) -> Array:
-    """Between stretches of this width. Each has slabs that fit it, or other events would be born to help."""
-    squares, d = np.square(_jumps(_stretches(columns, width), width)) / (2 * width), columns.shape[1]
-    of_all, edges = squares.mean(axis=1), layout.edges[layout.edges <= d]
-    least = float(max(np.quantile(of_all, _BETWEEN_STEPS), 1) * _beyond_chance(d, _CLEAR))
-    rows, widths = _as_rows(layout, STEP, _peaks(of_all, width, least, len(columns))), np.diff(edges)
-    excess = np.add.reduceat(squares[rows[:, START]], edges[:-1], axis=1) / widths - _beyond_chance(widths, 1)
-    own = rows[:, SLABS : SLABS + len(widths)]
-    own[:] = np.maximum(own, np.searchsorted(layout.slab_variance[STEP, 0, :-1], excess * 2 / width))
-    return rows
+def _clear_steps(columns: Array, width: int) -> Array:
+    """Between stretches of this width, by Laurent and Massart's (2000) bound on a mean of squared normal variables."""
+    squares, excess = np.square(_jumps(_stretches(columns, width), width)).mean(axis=1), _CLEAR / columns.shape[1]
+    noise = max(np.quantile(squares, _BETWEEN_STEPS), 2 * width)
+    return _peaks(squares, width, float(noise * (1 + 2 * np.sqrt(excess) + 2 * excess)), len(columns))
 
 
 def _stretches(x: Array, width: int) -> Array:
@@ -96,11 +91,6 @@ def _jumps(stretches: Array, width: int) -> Array:
     jumps = np.zeros((len(stretches) + width, *stretches.shape[1:]))
     jumps[width:-width] = stretches[width:] - stretches[:-width]
     return jumps
-
-
-def _beyond_chance(columns: Array | int, nats: float) -> Array:
-    """Laurent and Massart's (2000) bound on a mean of so many squared normal variables."""
-    return 1 + 2 * np.sqrt(nats / np.asarray(columns)) + 2 * nats / columns
 
 
 def _peaks(sizes: Array, width: int, least: float, most: int) -> Array:

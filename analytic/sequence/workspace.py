@@ -42,6 +42,8 @@ class Workspace(NamedTuple):
     # Of the event that was weighed last.
     factors: Array  # (block, slab): its Bayes factors, over the block's largest
     by_style: Array  # (style): its weight
+    products: Array  # (slot): with that slot's event, which blocks with the same noise share
+    under: Array  # (slot): the group and noise under which that was taken, as one number; or -1
     # Room to work in.
     row: Array
     unexplained: Array
@@ -76,6 +78,8 @@ def workspace_for(layout: Layout, tables: Tables, room: int) -> Workspace:
         event_pivots=np.zeros((2 * blocks, room)),
         factors=np.zeros((blocks, slabs)),
         by_style=np.zeros(styles),
+        products=np.zeros(room),
+        under=np.zeros(room, np.int64),
         row=np.zeros(width + room),
         unexplained=np.zeros(regressors + 1),
         styles=np.zeros((4, styles)),
