@@ -103,7 +103,7 @@ def log_prior(layout: Layout, events: Array) -> float:
         slabs = own[np.take(KIND_OF_FORM, own[:, FORM]) == kind, SLABS:]
         by_style = by_block[np.arange(len(by_block)), slabs].prod(axis=1) / layout.lead_chance[kind]
         by_style *= (slabs * layout.leads[kind]).any(axis=1, keepdims=True)
-        by_style = (1 - layout.odd) * by_style + layout.odd * (by_style @ layout.style_weight)[:, None]
+        by_style = (1 - layout.odd) * by_style + layout.odd * (by_style @ layout.odd_weight)[:, None]
         log_styles = log(by_style).sum(axis=0) + log(layout.style_weight)
         total += layout.log_count[kind, len(slabs)] + np.logaddexp.reduce(log_styles)
     return float(total)

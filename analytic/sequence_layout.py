@@ -163,6 +163,7 @@ def _styles(prior: Any, group: Array, widths: Array) -> dict[str, Array]:
         "leads": leads,
         "lead_chance": np.where(lead_chance > 0, lead_chance, 1),
         "style_weight": weight / weight.sum(),
+        "odd_weight": np.repeat(weights / weights.sum() / len(sizes), len(sizes)),
     }
 
 

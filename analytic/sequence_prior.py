@@ -26,7 +26,7 @@ class Size(NamedTuple):
     """Of the events of one kind, as the squared t statistic that one of them would have alone.
 
     A size over the ``least`` has a weight that falls with the power ``tail``. An event is ``odd`` with that chance,
-    and then draws a size and an extent of its own.
+    and then draws an extent of its own, and any size alike.
     """
 
     least: float

@@ -53,3 +53,4 @@ class Layout(NamedTuple):
     lead_chance: Array  # (kind, style): that one does, but for that condition
     style_weight: Array  # (style)
     odd: float  # the chance that an event draws a style of its own
+    odd_weight: Array  # (style): in which it then draws them

@@ -139,7 +139,7 @@ def weigh(layout: Layout, tables: Tables, work: Workspace, bias: Array, event: A
 @compiled
 def _style_weight(layout: Layout, work: Workspace, kind: int, style: int) -> float:
     """For one more event, given the others."""
-    weight = (1 - layout.odd) * work.styles_now[kind, style] + layout.odd * layout.style_weight[style]
+    weight = (1 - layout.odd) * work.styles_now[kind, style] + layout.odd * layout.odd_weight[style]
     return weight / layout.lead_chance[kind, style]
 
 
@@ -199,7 +199,7 @@ def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
         chance[style] = 1 / layout.lead_chance[kind, style]
         for b in range(len(layout.group)):
             chance[style] *= layout.slab_prior[kind, b, work.slabs[slot, b], style]
-        mean += layout.style_weight[style] * chance[style]
+        mean += layout.odd_weight[style] * chance[style]
     for style in range(len(chance)):
         logs[style] += sign * np.log((1 - layout.odd) * chance[style] / (mean + _TINY) + layout.odd + _TINY)
         top = max(top, logs[style])

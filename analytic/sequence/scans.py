@@ -70,7 +70,8 @@ def crowded_starts(layout: Layout) -> list[Array]:
     starts += [(RETURN, _crossings(stretches @ axis, width, layout.margins[RETURN])) for axis in axes.T[:2]]
     steps = max((_clear_steps(columns, each) for each in widths), key=len)
     starts.insert(0, (STEP, steps if 2 * len(steps) > len(edges) else edges))
-    return [_as_rows(layout, form, edges) for form, edges in starts]
+    squares = np.square(_jumps(_stretches(columns, width), width) / width)
+    return [_as_rows(layout, form, edges, squares[edges] - 2 / width) for form, edges in starts]
 
 
 def _clear_steps(columns: Array, width: int) -> Array:
@@ -112,10 +113,15 @@ def _crossings(means: Array, width: int, least: int) -> Array:
     return np.array(edges[: _MOST_JUMPS * _MOST_JUMPS], int)
 
 
-def _as_rows(layout: Layout, how: int, edges: Array) -> Array:
+def _as_rows(layout: Layout, how: int, edges: Array, squares: Array) -> Array:
+    """``squares`` (edge, column) are those of the jumps, beyond their noise. They set each block's slab."""
     rows = np.zeros((len(edges) * (layout.log_rate[STEP, 0, 0] > -np.inf), SLABS + len(layout.group)), np.int64)
     rows[:, START] = rows[:, STOP] = edges[: len(rows)]
     rows[:, SLABS:] = (layout.group == 0) * np.where(layout.pooled, 1, layout.slab_prior.shape[2] // 3)
+    ends = layout.edges[layout.edges <= squares.shape[1]]
+    variances = np.add.reduceat(squares.sum(axis=0), ends[:-1]) / np.diff(ends) / max(len(edges), 1)
+    own = rows[:, SLABS : SLABS + len(variances)]
+    own[:] = np.maximum(own, np.searchsorted(layout.slab_variance[STEP, 0, :-1], variances))
     if how != STEP and layout.log_rate[STEP, how, 1] > -np.inf:
         rows[1:, FORM], rows[1:, STOP], rows[1:, SLABS:] = how, rows[:1, START], 0
     return rows if how != RETURN or rows[1:, FORM].all() else rows[:_MOST_JUMPS]

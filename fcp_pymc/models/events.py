@@ -130,7 +130,7 @@ def log_prior_of(events: Any, table: dict[str, Any], room: int) -> Any:
     blocks = pt.arange(slabs.shape[1])
     by_style = table["slab_prior"][kind[:, None], blocks, pt.clip(slabs, 0, slab_count - 1)].prod(axis=1)
     by_style /= table["lead_chance"][kind]
-    by_style = (1 - table["odd"]) * by_style + table["odd"] * (by_style * table["style_weight"]).sum(axis=1)[:, None]
+    by_style = (1 - table["odd"]) * by_style + table["odd"] * (by_style * table["odd_weight"]).sum(axis=1)[:, None]
     is_of_kind = is_head & pt.eq(kind, pt.arange(kinds)[:, None])
     log_styles = pt.log(table["style_weight"]) + pt.where(is_of_kind[..., None], pt.log(by_style), 0).sum(axis=1)
     top = log_styles.max(axis=1)
@@ -195,7 +195,7 @@ def _draw_rows(
 
 
 def _draw_slabs(table: Mapping[str, Array], kind: int, style: int, rng: np.random.Generator) -> Array:
-    style, slabs = _pick(table["style_weight"], rng) if rng.random() < table["odd"] else style, np.array(0)
+    style, slabs = _pick(table["odd_weight"], rng) if rng.random() < table["odd"] else style, np.array(0)
     while not (slabs * table["leads"][kind]).any():
         slabs = rng.multinomial(1, table["slab_prior"][kind, :, :, style]).argmax(axis=1)
     return slabs

@@ -102,7 +102,7 @@ def _learn_styles(m: Model, w: Work, kind: int, but: int) -> float:
                 own[style] = 1 / m.lead_chance[kind, style]
                 for b in range(len(m.group)):
                     own[style] *= m.slab_prior[kind, b, w.slabs[slot, b], style]
-            odd = m.odd * dot(own, m.style_weight) + _TINY
+            odd = m.odd * dot(own, m.odd_weight) + _TINY
             chance = (1 - m.odd) * dot(own, w.by_style) + odd
             for style in range(len(own)):
                 w.by_style[style] *= ((1 - m.odd) * own[style] + odd) / chance
@@ -126,7 +126,7 @@ def log_over_slabs(m: Model, w: Work, slot: int) -> float:
     _learn_styles(m, w, kind, slot)
     mixture = 0.0
     for style in range(len(w.by_style)):
-        weight = (1 - m.odd) * w.by_style[style] + m.odd * m.style_weight[style]
+        weight = (1 - m.odd) * w.by_style[style] + m.odd * m.odd_weight[style]
         w.by_style[style] = weight / m.lead_chance[kind, style] * _by_first_lead(m, w, kind, style)
         mixture += w.by_style[style]
     return total + np.log(mixture)

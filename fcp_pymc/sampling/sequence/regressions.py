@@ -45,6 +45,7 @@ class Model(NamedTuple):
     lead_chance: Array
     style_weight: Array
     odd: float
+    odd_weight: Array
     slot_forms: Array
     slot_window: Array
     covariates: int
