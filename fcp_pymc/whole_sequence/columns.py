@@ -90,7 +90,7 @@ def columns_of(
     rough = directions_of(level_b, 1 / deviation, most, rounding)
     white, root, differences = whitened(level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
     (scale, stray), of_white = scales_of(white, differences, run > 0, prior), root @ rough.unmixing
-    sizes = sizes_of(white, y, wavelets.curves(of_white), prior.window)
+    sizes = sizes_of(white, y, wavelets.curves(of_white), sum(rough.leading), prior.window)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
         b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
     directions = directions_of(b, 1 / (scale * stray), most, rounding)

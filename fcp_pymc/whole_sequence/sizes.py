@@ -14,24 +14,25 @@ _TIED = 1e-7  # of the usual size: a smaller residual is rounding error
 _PAIRS = (((-1, 1), _OF_NEIGHBOURS), ((-2, -1), 3.0), ((1, 2), 3.0))
 
 
-def sizes_of(white: Array, y: Array, basis: Array, window: int) -> Array:
+def sizes_of(white: Array, y: Array, basis: Array, leading: int, window: int) -> Array:
     """``white`` @ ``basis`` stands for the points ``y``.
 
     A residual is the curve less the nearest of: the median of those before it, that of those after, and the mean of two
-    next to it. So neither a step nor a slope nor a random walk counts as noise.
+    next to it. So neither a step nor a slope nor a random walk counts as noise. Its distance is in the ``leading``
+    columns alone: whitened by so few curves, all of them would only echo the weights that those curves were given.
     """
     n, rows = len(white), np.arange(len(white))
     width = min(window, (n // 2 - 1) // 2 * 2 + 1)
     starts, medians = np.array([rows - width, rows + 1]), _running_median(white, width)
     starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
     squares = [_squares(white - medians[each]) for each in starts]
-    nearest, distance = np.argmin(squares, axis=0), np.min(squares, axis=0)
-    residuals, least = y - medians[starts[nearest, rows]] @ basis, distance.copy()
+    nearest, least = medians[starts[np.argmin(squares, axis=0), rows]], np.min(squares, axis=0)
+    residuals, distance = y - nearest @ basis, _squares((white - nearest)[:, :leading])
     for offsets, handicap in _PAIRS:
-        own = _squares(_less_neighbours(white, rows, *offsets))
-        is_nearer = (handicap**2 * own < least) & ((rows + offsets[1] < n) | (offsets[0] < 0))
+        own = handicap**2 * _squares(left := _less_neighbours(white, rows, *offsets))
+        is_nearer = (own < least) & ((rows + offsets[1] < n) | (offsets[0] < 0))
         is_nearer &= (rows + offsets[0] >= 0) | (offsets[1] > 0)
-        distance[is_nearer], least[is_nearer] = own[is_nearer], handicap**2 * own[is_nearer]
+        distance[is_nearer], least[is_nearer] = _squares(left[is_nearer, :leading]), own[is_nearer]
         residuals[is_nearer] = _less_neighbours(y, rows[is_nearer], *offsets)
     return _logs(residuals, np.sqrt(distance))
 
