@@ -5,8 +5,8 @@ from typing import NamedTuple
 from analytic.arrays import Array
 
 # A ramp is a step that is spread out, from the middle of the stretch before it to that of the one after. It is no
-# change. One at the first curve is a straight trend. A step or a ramp may recur: it is undone and made again in turn,
-# or else repeated. A pair is a curve and the one before it, which are alike by chance. It is no change either.
+# change. One at the first curve is a straight trend. A step, spread or ramp may recur: it is undone and made again in
+# turn, or repeated. A pair is a curve and the one before it, which are alike by chance. It is no change either.
 FORMS = ("step", "gradual", "return", "turn", "spread", "ramp", "pair", "none", "repeat")
 STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, PAIR, NONE, REPEAT = range(len(FORMS))
 KINDS = ("step", "slope", "spread")
