@@ -18,6 +18,7 @@ from analytic.sequence_terms import (
     GRADUAL,
     KIND_OF_FORM,
     NOISE,
+    OF_REPEATED_SIZES,
     PAIR,
     RAMP,
     REPEAT,
@@ -70,6 +71,8 @@ def covariance(layout: Layout, b: int, events: Array, background: Array) -> Arra
     """V, for a block with this ``background``."""
     u, design = shapes(layout, events), layout.design
     edges = 1 + (np.isin(events[:, FORM], (RETURN, REPEAT)) & (events[:, STOP] == events[:, START, None])).sum(axis=1)
+    repeats = np.isin(events[:, START], events[events[:, FORM] == REPEAT, STOP])
+    edges = edges * OF_REPEATED_SIZES ** (repeats * layout.group[b])
     of_events = u * edges * layout.slab_variance[events[:, FORM], background[NOISE], events[:, SLABS + b]] @ u.T
     of_design = design * layout.design_variance[b, background[DRIFT], background[SEASONS]] @ design.T
     return noise_covariance(layout, layout.group[b], background[NOISE]) + of_design + of_events

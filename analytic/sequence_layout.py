@@ -101,7 +101,6 @@ def _rates(prior: Any, n: int, has_sizes: bool, has_cycle: bool) -> dict[str, An
     shares = np.zeros((len(FORMS), len(FORMS)))
     shares[[STEP, GRADUAL, TURN, SPREAD], 0] = forms.step, forms.gradual, forms.turn, forms.spread * has_sizes
     shares[STEP, [RETURN, REPEAT]] = forms.episode * (1 - prior.repeats), forms.episode * prior.repeats
-    shares[SPREAD] = shares[SPREAD, 0] * (shares[STEP] / shares[STEP].sum() if forms.step else np.eye(len(FORMS))[0])
     shares *= prior.odds / (1 + prior.odds) / sum(forms)
     shares[RAMP, [0, RETURN, REPEAT]] = prior.ramps * _OF_RAMPS
     shares[PAIR, 0] = prior.pairs / (1 + prior.pairs)

@@ -13,7 +13,7 @@ from analytic.sequence_terms import Layout
 
 
 class Forms(NamedTuple):
-    """The weights of the forms of a change. An ``episode`` is a step that recurs, and a spread recurs as often."""
+    """The weights of the forms of a change. An ``episode`` is a step that recurs."""
 
     step: float
     gradual: float

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from analytic.arrays import Array
 
 # A ramp is a step that is spread out, from the middle of the stretch before it to that of the one after. It is no
-# change. One at the first curve is a straight trend. A step, spread or ramp may recur: it is undone and made again in
-# turn, or repeated. A pair is a curve and the one before it, which are alike by chance. It is no change either.
+# change. One at the first curve is a straight trend. A step or a ramp may recur: it is undone and made again in turn,
+# or else repeated. A pair is a curve and the one before it, which are alike by chance. It is no change either.
 FORMS = ("step", "gradual", "return", "turn", "spread", "ramp", "pair", "none", "repeat")
 STEP, GRADUAL, RETURN, TURN, SPREAD, RAMP, PAIR, NONE, REPEAT = range(len(FORMS))
 KINDS = ("step", "slope", "spread")
@@ -16,6 +16,9 @@ KIND_OF_FORM = (0, 0, 0, 1, 2, 3, 4, 0, 0)  # beyond those of changes, ramps and
 # u becomes u cos θ + (u - mean u) cycle sin θ, where θ is k times `swing_angle`. The mean swing is left to the seasons.
 FORM, START, STOP, SLABS = range(4)
 NOISE, DRIFT, SEASONS = range(3)
+# A factor on the slab of a step that repeats, in the sizes. At 1, a few of next to no size would pass for changes in
+# spread, which they would explain at one price.
+OF_REPEATED_SIZES = 1e-30
 WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 
 

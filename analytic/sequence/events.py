@@ -53,7 +53,7 @@ def pick(weights: Array, rng: Generator) -> int:
 
 @compiled
 def may_recur(event: Array) -> bool:
-    return event[FORM] in (STEP, SPREAD, RAMP) and event[EDGES] > 0 and not event[SWING]
+    return event[FORM] in (STEP, RAMP) and event[EDGES] > 0 and not event[SWING]
 
 
 @compiled

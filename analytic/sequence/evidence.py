@@ -4,10 +4,10 @@ import numpy as np
 
 from analytic.arrays import Array
 from analytic.compiled import compiled
-from analytic.sequence.products import product, times_of, with_series
+from analytic.sequence.products import HOW, product, times_of, with_series
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import MEMBERS, REGRESSORS, TOP, WIDTH, Workspace
-from analytic.sequence_terms import DRIFT, FORM, NOISE, NONE, SEASONS, Layout
+from analytic.sequence_terms import DRIFT, FORM, NOISE, NONE, OF_REPEATED_SIZES, REPEAT, SEASONS, Layout
 
 # Noise under this share of a column's sum of squares is rounding error, so curves without noise have an answer too.
 RESOLUTION = 1e-10
@@ -92,13 +92,14 @@ def _floor(tables: Tables, work: Workspace, b: int, j: int) -> float:
 
 
 @compiled
-def _slab_variance(layout: Layout, event: Array, noise: int, slab: int) -> float:
-    return layout.slab_variance[event[FORM], noise, slab] * times_of(event)
+def _slab_variance(layout: Layout, work: Workspace, b: int, event: Array, slab: int) -> float:
+    variance = layout.slab_variance[event[FORM], work.background[b, NOISE], slab] * times_of(event)
+    return variance * (OF_REPEATED_SIZES if layout.group[b] and event[HOW] == REPEAT else 1.0)
 
 
 @compiled
 def _variance(layout: Layout, work: Workspace, b: int, slot: int) -> float:
-    return _slab_variance(layout, work.events[slot], work.background[b, NOISE], work.slabs[slot, b])
+    return _slab_variance(layout, work, b, work.events[slot], work.slabs[slot, b])
 
 
 @compiled
@@ -175,7 +176,7 @@ def weigh_block(layout: Layout, tables: Tables, work: Workspace, b: int, event: 
         rest, degrees = max(rest - total_of(own) / total_of(pivots[first:width]), 0.0), degrees * occams
     out[0] = 0
     for slab in range(1, len(out)):
-        variance = _slab_variance(layout, event, work.background[b, NOISE], slab)
+        variance = _slab_variance(layout, work, b, event, slab)
         whole = 1 + variance * left[first]
         log_occam, occam = 0.0, whole
         for j in range(first + 1, regressors):

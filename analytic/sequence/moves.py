@@ -28,12 +28,12 @@ from analytic.sequence.proposals import (
     below,
     draw_new,
     log_new,
-    recast,
     recur,
     recurring_chance,
     recurring_form,
     reform,
     shift,
+    soften,
 )
 from analytic.sequence.tables import Tables
 from analytic.sequence.workspace import CHANGES, OF_MEAN, TOP, Workspace
@@ -42,7 +42,7 @@ from analytic.sequence_terms import FORM, NOISE, NONE, REPEAT, RETURN, STEP, Lay
 _TRIES = 5  # in a slot, which share the cost of taking its event out
 _EMPTY_SLOTS = 2  # that are visited beyond one for each event
 # The chances of a try. The rest are shifts.
-_DEATH, _ANEW, _REFORM, _RECAST, _RECUR = np.cumsum([0.15, 0.1, 0.13, 0.11, 0.27])
+_DEATH, _ANEW, _REFORM, _SOFTEN, _RECUR = np.cumsum([0.15, 0.1, 0.13, 0.08, 0.27])
 _OF_SPLITS = 0.3  # for each visit to a slot
 _OF_RUNS, _OF_EXCHANGES = 0.3, 0.4  # of the moves of backgrounds
 FLATTENING = 4.0  # nats of bias, over which the bias grows e times as slowly
@@ -176,8 +176,8 @@ def _move_slot(layout: Layout, tables: Tables, guide: Guide, work: Workspace, bi
             ratio = (log_new(guide, event) if is_there else of_birth) - log_new(guide, new)
         elif kind < _REFORM:
             ratio = reform(guide, event, new, rng)
-        elif kind < _RECAST:
-            ratio = recast(event, new, rng)
+        elif kind < _SOFTEN:
+            ratio = soften(event, new)
         elif kind < _RECUR:
             ratio = recur(guide, event, new, rng)
         else:

@@ -11,7 +11,7 @@ from analytic.compiled import compiled
 from analytic.sequence.events import copy_event, may_recur, pick
 from analytic.sequence.products import COUNT, EDGES, HOW, SWING, position_of
 from analytic.sequence.scans import standing_out
-from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, SPREAD, START, STEP, STOP, Layout
+from analytic.sequence_terms import FORM, GRADUAL, RAMP, REPEAT, RETURN, START, STEP, STOP, Layout
 
 # By form. A return or a repeat stands for a step that has one.
 _FORM_SHARES = np.array([0.28, 0.06, 0.14, 0.09, 0.11, 0.18, 0.12, 0, 0.02])
@@ -20,7 +20,6 @@ _OF_TRENDS = 0.5  # of the new ramps
 _ANYWHERE = 1 / 3  # of the new events, which start at any curve alike
 _OF_PATTERNS, _NUDGE = 0.3, 0.25  # of the new events; and the factor on an edge's chance for each curve that it is off
 _OF_SWINGS = 0.4  # of the new steps and their shifts, where there is a cycle
-_OF_RAMPS = 0.7  # of the proposals that recast a step
 _OF_RETURNS = 0.8  # of the proposals that make a step recur
 
 
@@ -125,7 +124,7 @@ def _may_swing(guide: Guide, event: Array) -> bool:
 def _form_chance(guide: Guide, event: Array) -> float:
     if event[FORM] == RAMP:
         return guide.forms[RAMP] * (event[COUNT] == 1) * (1 - _OF_TRENDS if event[EDGES] else _OF_TRENDS)
-    chance = guide.forms[event[HOW] or event[FORM]] * (event[COUNT] <= (1 if event[FORM] == SPREAD else 2))
+    chance = guide.forms[event[HOW] or event[FORM]] * (event[COUNT] <= 2)
     if _may_swing(guide, event):
         of_angle = (1 / (guide.angles - 1) + (event[SWING] == guide.angles // 2)) / 2
         chance *= _OF_SWINGS * of_angle if event[SWING] else 1 - _OF_SWINGS
@@ -175,12 +174,11 @@ def reform(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
 
 
 @compiled
-def recast(old: Array, new: Array, rng: Generator) -> float:
-    """A step becomes a ramp or a spread, or the reverse, with all its recurrences."""
+def soften(old: Array, new: Array) -> float:
+    """A step becomes a ramp, or the reverse, with all its recurrences."""
     copy_event(old, new)
-    other = RAMP if rng.random() < _OF_RAMPS else SPREAD
-    new[FORM] = STEP + other - old[FORM]
-    return 0.0 if may_recur(old) and old[FORM] in (STEP, other) else -np.inf
+    new[FORM] = STEP + RAMP - old[FORM]
+    return 0.0 if may_recur(old) else -np.inf
 
 
 @compiled
@@ -198,7 +196,7 @@ def shift(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
 
 @compiled
 def recur(guide: Guide, old: Array, new: Array, rng: Generator) -> float:
-    """An event that may recur gains or loses one edge, or two that are neighbours."""
+    """A step or a ramp gains or loses one edge, or two that are neighbours."""
     n, count, run, gains = len(guide.starts) - 1, old[COUNT], 1 + below(2, rng), rng.random() < 0.5
     if not may_recur(old) or not (gains or count > run):
         return -np.inf

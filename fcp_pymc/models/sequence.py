@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
-from analytic.sequence_terms import FORM, FORMS, NONE, REPEAT, SLABS, SPREAD, Layout
+from analytic.sequence_terms import FORM, FORMS, NONE, OF_REPEATED_SIZES, REPEAT, SLABS, SPREAD, Layout
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
@@ -112,7 +112,9 @@ def add_sequence(
     if len(later):
         regression = regression[np.cumsum(~is_pooled)[earlier] - 1, later].set(_flat("regression", "pair"))
     term_sd = sigma * pt.sqrt(table["design_variance"][block, drift, season]).T[1:]
-    form, times = pt.clip(events[:, FORM, None], 0, REPEAT), families_of(events, n, pt).belongs.sum(axis=0)[:, None]
+    form, belongs = pt.clip(events[:, FORM, None], 0, REPEAT), families_of(events, n, pt).belongs
+    repeats = (belongs * pt.eq(form, REPEAT)).any(axis=0)[:, None]
+    times = belongs.sum(axis=0)[:, None] * pt.where(repeats & (group == 1), np.float64(OF_REPEATED_SIZES), 1)
     event_sd = sigma * pt.sqrt(times * table["slab_variance"][form, noise, events[:, SLABS + block]])
     term = term_sd * pm.Normal("z_term", dims=("design_term", "any_column"))
     effect = event_sd * pm.Normal("z_effect", dims=("slot", "any_column"))

@@ -115,10 +115,10 @@ def normalised(weights):
 
 
 def changes_of(rows):
-    heads = {start: form for form, start, _ in rows}
+    ramps = {start for form, start, _ in rows if form == RAMP}
     for form, start, stop in rows:
-        if (own := heads[stop] if form in (RETURN, REPEAT) else form) not in (RAMP, PAIR):
-            yield (start + stop - 1) // 2 if form == GRADUAL else start, KIND_OF_FORM[own]
+        if form not in (RAMP, PAIR) and not (form in (RETURN, REPEAT) and stop in ramps):
+            yield (start + stop - 1) // 2 if form == GRADUAL else start, KIND_OF_FORM[form]
 
 
 def assert_matches_enumeration(x, prior, draws=8000, **given):

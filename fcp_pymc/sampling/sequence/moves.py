@@ -32,7 +32,7 @@ from fcp_pymc.sampling.sequence.regressions import (
 )
 
 _TRIES = 6  # in a slot, which share the cost of taking its event out
-_DEATH, _NEW_FORM, _RECAST, _RECUR = np.cumsum([0.2, 0.2, 0.1, 0.2])  # chances of a try. The rest are shifts
+_DEATH, _NEW_FORM, _SOFTEN, _RECUR = np.cumsum([0.2, 0.2, 0.05, 0.2])  # chances of a try. The rest are shifts
 _OF_SLOTS, _OF_SPLITS, _OF_EXCHANGES = np.cumsum([0.15, 0.05, 0.15])  # of the moves. The rest are of backgrounds
 _OF_RUNS = 0.4  # of those
 _FORMS = np.array([STEP, STEP, GRADUAL, TURN, SPREAD, RAMP, PAIR, RETURN])  # of new events. A step may return
@@ -165,7 +165,7 @@ def _recur(n: int, event: Array, rng: Generator) -> float:
     """It gains a start, or two that are neighbours; or it loses them. Gives the log ratio of the proposals."""
     run, times, gains, starts = 1 + _below(2, rng), event[TIMES], rng.random() < 0.5, event[STARTS:]
     place, first, length = _below(times - run + 1, rng), _below(n, rng), _length(n, rng)
-    if event[FORM] not in (STEP, SPREAD, RAMP) or not starts[0] or not (gains or times > run):
+    if event[FORM] not in (STEP, RAMP) or not starts[0] or not (gains or times > run):
         return -np.inf
     if gains:
         place = times
@@ -210,9 +210,8 @@ def _move_slot(m: Model, w: Work, rng: Generator) -> None:
             _draw_event(m, position_of(event) + _offset(n, rng) if is_near else 1 + _below(n, rng), new, rng)
             is_barred = is_near and not (event[STARTS] and new[STARTS])
             ratio = -np.inf if is_barred else _log_drawn(m, event) - _log_drawn(m, new)
-        elif kind < _RECAST:
-            other = RAMP if _below(2, rng) else SPREAD
-            new[FORM] = STEP + other - event[FORM] if event[FORM] in (STEP, other) else event[FORM]
+        elif kind < _SOFTEN:
+            new[FORM] = STEP + RAMP - event[FORM] if event[FORM] in (STEP, RAMP) else event[FORM]
         elif kind < _RECUR:
             ratio = _recur(n, new, rng)
         else:  # one start moves. So may the stop of a gradual step, or both; or a swing

@@ -6,7 +6,20 @@ import numpy as np
 from numpy.random import Generator
 
 from analytic.compiled import compiled
-from analytic.sequence_terms import DRIFT, GRADUAL, NOISE, NONE, PAIR, RAMP, RETURN, SEASONS, STEP, TURN
+from analytic.sequence_terms import (
+    DRIFT,
+    GRADUAL,
+    NOISE,
+    NONE,
+    OF_REPEATED_SIZES,
+    PAIR,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SEASONS,
+    STEP,
+    TURN,
+)
 from fcp_pymc.common.checks import Array
 
 # The parts of an event: its form, that of its recurrences or 0, the length of its rise or a step's swing, how many
@@ -159,7 +172,8 @@ def dot(a: Array, b: Array) -> float:
 
 @compiled
 def _variance(m: Model, w: Work, b: int, slot: int, slab: int) -> float:
-    return m.slab_variance[w.events[slot, FORM], w.background[b, NOISE], slab] * w.events[slot, TIMES]
+    times = w.events[slot, TIMES] * (OF_REPEATED_SIZES if m.group[b] and w.events[slot, HOW] == REPEAT else 1.0)
+    return m.slab_variance[w.events[slot, FORM], w.background[b, NOISE], slab] * times
 
 
 @compiled
