@@ -20,6 +20,7 @@ STUDIES = (
     "covariates",
     "sampler",
     "user_models",
+    "own_models",
     "joint",
     "joint_models",
     "sbc",

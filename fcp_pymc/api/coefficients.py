@@ -4,8 +4,9 @@ from typing import Any
 
 import xarray as xr
 
+from fcp_pymc.common.log import logger
 from fcp_pymc.reading.objects import as_curves
-from fcp_pymc.wavelets.features import coefficients_of
+from fcp_pymc.wavelets.features import coefficients_of, resampling_warnings
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 
@@ -24,10 +25,14 @@ def coefficients(
         "bspline" or "fourier", used if the grid is uneven or its length is not ``points``. None
         takes the points as they are, in an orthonormal basis with one coefficient a point, up to 1,024.
     points
-        A power of two. By default the next one if that adds at most a third, and else the one below.
+        A power of two. By default the next one if that adds at most a third, and else the one below. The
+        number of points itself gives one coefficient a point, as without a smoother.
 
     Returns
     -------
     DataArray (curve, coefficient), with the coords ``level`` (-1 for α₀) and ``shift``.
     """
-    return coefficients_of(as_curves(curves), wavelet, smoother, points)
+    b = coefficients_of(curves := as_curves(curves), wavelet, smoother, points)
+    for warning in resampling_warnings(curves.shape[1], b.shape[1]) * (points is None):
+        logger.warning(warning)
+    return b

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from fcp_pymc.extensions.series import levels_of, series_and_prior
 from fcp_pymc.reading.objects import as_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.wavelets.basis import wavelet_basis
+from fcp_pymc.wavelets.features import coefficients_of
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 from fcp_pymc.whole_sequence.method import FEWEST_CURVES
 from fcp_pymc.whole_sequence.under_model.evidence import standard_problem
@@ -46,31 +47,33 @@ def compare_models(
     Parameters
     ----------
     data, prior
-        Without a prior, the curves are standardised as in the calibrated method. With one, as in `crosscheck`.
+        Curves get one coefficient a point, or with a `Prior` those of `crosscheck`. Without a prior they are
+        standardised as in the calibrated method, or beside a joint model by one scale. ``attrs["scaled"]`` says how.
     models
         Names, model functions or `Extension` objects.
 
     Returns
     -------
     DataFrame
-        By model: ``log_evidence``; and where LOO ran, ``elpd_loo``, ``pareto_k`` (the largest), a ``warning``,
-        and ``dse``, the standard error of its difference from the best. ``elpd_se`` is the same as ``dse``,
-        and not the standard error of ``elpd_loo``.
+        By model, in the curves' own units: ``log_evidence``; and where LOO ran, ``elpd_loo``, ``pareto_k`` (the
+        largest), a ``warning``, and ``dse``, the standard error of its difference from the best. ``elpd_se`` is the
+        same as ``dse``, and not the standard error of ``elpd_loo``.
     """
     extensions = [as_extension(model) for model in ([models] if isinstance(models, str) else models)]
     names = [extension.name for extension in extensions]
     if not names or len(set(names)) < len(names):
         raise InputError(f"The models need distinct names, but have {names}; use fcp.Extension(..., name=...).")
-    b, prior, levels = _problem(data, prior, extensions)
+    b, prior, levels, log_jacobian, scaled = _problem(data, prior, extensions)
     extensions = [at_levels(extension, levels) for extension in extensions]
     evidence = [e.exact_fields(b, prior, "log_evidence")[0].sum() if e.closed_form else np.nan for e in extensions]
-    table = pd.DataFrame({"log_evidence": evidence}, pd.Index(names, name="model"))
+    table = pd.DataFrame({"log_evidence": np.add(evidence, len(b) * log_jacobian)}, pd.Index(names, name="model"))
+    table.attrs["scaled"] = scaled
     if not np.isnan(evidence).any():
         return table.sort_values("log_evidence", ascending=False)
 
     settings = Sampling(draws, chains, seed, progressbar, client)
     pointwise, largest, doubtful = zip(*(_leave_one_out(e, b, prior, settings) for e in extensions), strict=True)
-    table["elpd_loo"] = [elpd.sum() for elpd in pointwise]
+    table["elpd_loo"] = [elpd.sum() + len(b) * log_jacobian for elpd in pointwise]
     best = pointwise[int(table["elpd_loo"].argmax())]
     table["elpd_se"] = [np.sqrt(b.size * (elpd - best).var()) for elpd in pointwise]
     table["pareto_k"] = largest
@@ -81,11 +84,15 @@ def compare_models(
     return table.sort_values("elpd_loo", ascending=False)
 
 
-def _problem(
-    data: Any, prior: Prior | LevelPrior | None, extensions: list[Extension]
-) -> tuple[Array, Prior, Array | None]:
-    """Also gives the coefficients' levels."""
+class _Problem(NamedTuple):
+    b: Array
+    prior: Prior
+    levels: Array | None
+    log_jacobian: float  # of one curve
+    scaled: str
 
+
+def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Extension]) -> _Problem:
     def on_points(values: Array) -> bool:
         needs = [extension.name for extension in extensions if takes_points(extension, values)]
         for other in (each.name for each in extensions if needs and each.observes == "coefficients"):
@@ -95,18 +102,25 @@ def _problem(
             )
         return bool(needs)
 
+    if isinstance(prior, LevelPrior) and "coefficient" not in getattr(data, "dims", ()) and np.ndim(data) != 1:
+        data = as_curves(data)
+        data = data if on_points(data.values) else coefficients_of(data, smoother=None)
     if prior is not None:
         b, prior = series_and_prior(data, prior, on_points)
-        return b.values.reshape(len(b), -1), prior, levels_of(b)
+        return _Problem(b.values.reshape(len(b), -1), prior, levels_of(b), 0.0, "nothing")
     values = as_curves(data).values
     if on_points(values):
-        return *standard_problem(values, centred=False), np.zeros(values.shape[1], int)
+        return _Problem(*standard_problem(values, centred=False), np.zeros(values.shape[1], int), 0.0, "nothing")
     if len(values) < FEWEST_CURVES or any(extension.uses_units for extension in extensions):
         raise InputError(
             f"Standardising needs {FEWEST_CURVES} curves and models free of the data's units; pass a prior."
         )
-    standard, kept, _ = standardised(values, basis := wavelet_basis(values.shape[1], DEFAULT_WAVELET))
-    return *standard_problem(standard), basis.levels[kept]
+    b, kept, _, unmixing, log_jacobian = standardised(values, basis := wavelet_basis(values.shape[1], DEFAULT_WAVELET))
+    scaled = "each coefficient is centred, freed of the coarser ones and scaled by its own noise"
+    if any(extension.joint for extension in extensions):  # which says how the coefficients compare, so they must stay
+        log_unit = -log_jacobian / len(kept)
+        b, scaled = b @ (unmixing[:, kept] / np.exp(log_unit)), "the coefficients are centred, and all scaled alike"
+    return _Problem(*standard_problem(b), basis.levels[kept], log_jacobian, scaled)
 
 
 def _leave_one_out(extension: Extension, b: Array, prior: Prior, settings: Sampling) -> tuple[Array, float, int]:

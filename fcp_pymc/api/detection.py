@@ -29,7 +29,9 @@ from fcp_pymc.segmentation.effects import with_effects
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.segmentation.given import given_posteriors
+from fcp_pymc.segmentation.own_model import with_own_effects
 from fcp_pymc.segmentation.paper import PaperMethod
+from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.method import CalibratedMethod
 
@@ -136,6 +138,8 @@ def detect(
     diagonal : bool, default False
         Paper: sum over i ≤ j in (25), as printed, and not over i < j.
     """
+    if getattr(model, "__name__", "") == "sequence_model":
+        raise InputError("sequence_model is no model of a coefficient; use fcp.segment(x, fcp.sample(its pm.Model)).")
     procedure, extension = method_with(method, options), as_extension(model)
     engine = engine or ("analytic" if extension.closed_form else "mcmc")
     check_choice("engine", engine, ("analytic", "mcmc"))
@@ -196,6 +200,9 @@ def detect(
         settings |= {"draws": sampling.draws, "chains": chains}
     if has_draws or (is_default and sampling.seed):
         settings["seed"] = sampling.seed
+    if found.own is not None:
+        seeded = sampling if has_draws else replace(sampling, seed=seed or 0)
+        found = replace(found, changes=with_own_effects(found.changes, curves, found.own, source, seeded))
     result = _result(curves, found, settings, [*source.warnings, *hints])
     return result if found.check is None else _verified(result, found.check, sampling)
 
@@ -214,7 +221,8 @@ def _verified(result: Result, check_with: Callable[[Sampling, Result], CrossChec
 def segment(curves: Any, tau: Any, max_depth: int | None = 3, **options: Any) -> Result:
     """The paper's similarity, C(k) and tree, from posteriors of τ that were found elsewhere.
 
-    Every part of the tree reuses them, as with ``detect(method="paper", refit=False)``.
+    Every part of the tree reuses them, as with ``detect(method="paper", refit=False)``. A fit of
+    `sequence_model`, edited or not, gives the default's result instead.
 
     Parameters
     ----------
@@ -233,6 +241,14 @@ def segment(curves: Any, tau: Any, max_depth: int | None = 3, **options: Any) ->
             f"segment has no option {name!r}; its options are max_depth, {', '.join(_OPTIONS_OF_SEGMENT)}."
         )
     curves = as_curves(curves)
+    if "log_rate_table" in getattr(tau, "constant_data", ()):
+        from fcp_pymc.whole_sequence.from_fit import findings_from_fit  # which loads PyMC
+
+        for name in options.keys() - {"wavelet"}:
+            raise InputError(f"{name} is for the paper's tree, and this fit is of fcp.sequence_model; leave it out.")
+        found = findings_from_fit(curves, tau, options.get("wavelet", DEFAULT_WAVELET))
+        settings = {"method": "calibrated", "engine": "given", "model": None} | found.settings
+        return _result(curves, found, settings | {"remove_weekly": False}, [])
     posteriors, doubts = given_posteriors(tau, curves["curve"].values)
     found = PaperMethod(max_depth=max_depth, refit=False, **options).from_posteriors(curves, posteriors)
     settings = {"method": "paper", "engine": "given", "model": None} | found.settings | {"remove_weekly": False}
@@ -257,6 +273,7 @@ def _result(curves: xr.DataArray, found: Findings, settings: dict[str, Any], war
         found.noise,
         curves.attrs["reading"],
         [*warnings_of(curves), *found.warnings, *warnings],
+        _own=found.own,
     )
 
 

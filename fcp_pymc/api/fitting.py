@@ -8,14 +8,19 @@ import xarray as xr
 import analytic
 from analytic import LevelPrior, Prior
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
+from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.log import logger
 from fcp_pymc.extensions.built_in import as_extension, paper
 from fcp_pymc.extensions.series import problem_for, series_and_prior
 from fcp_pymc.sampling.batched import check_model
 from fcp_pymc.sampling.chains import ModelMaker, draws_of, sample_each, sample_in_pymc, searched_curves
 from fcp_pymc.sampling.fits import ExtraGroups, fit_from_draws, relabel, stack_fits, with_coefficients
+from fcp_pymc.sampling.generations import fit_from_groups, groups_of
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.sampling.step import JumpStep
+
+_OF_NUTS = ("target_accept", "nuts")
 
 
 def sample(
@@ -47,11 +52,21 @@ def sample(
     settings = Sampling(draws, chains, options.pop("random_seed", seed))
     check_model(model)
     settings.forecast.from_size(searched_curves(model), draws * chains, 1)
-    fit = sample_in_pymc(model, JumpStep(model=model), settings, **options)
+    step, kept = JumpStep(model=model), options.pop("var_names", None)
+    for name in (name for name in kept or () if name not in model.named_vars):
+        raise InputError(f"var_names has {name!r}, which is no variable of the model; check the name.")
+    if all(value in step.vars for value in model.continuous_value_vars):
+        for name in (name for name in _OF_NUTS if options.pop(name, None) is not None):
+            logger.warning(f"{name} has no effect, as this model's continuous variables need no NUTS; leave it out.")
+    fit = sample_in_pymc(model, step, settings, **options)
     if hasattr(fit, "posterior"):
         warn_unless_mixed(*draws_of(fit))
     extra = ExtraGroups(log_likelihood, prior_predictive, posterior_predictive, log_prior)
-    return extra.added_to(fit, model, settings.stream())
+    fit = extra.added_to(fit, model, settings.stream())
+    if kept is None or not hasattr(fit, "posterior"):
+        return fit
+    groups = groups_of(fit)
+    return fit_from_groups(groups | {"posterior": groups["posterior"][list(kept)]})
 
 
 def sample_curves(

@@ -50,13 +50,13 @@ class Result(Answer):
         """Write one self-contained HTML page.
 
         It shows the diagnostics and predictive checks of a ``fit`` from `sample_result`. If none is given and
-        ``verify=True`` ran, one is sampled.
+        ``verify=True`` ran without ``model=``, one is sampled.
         """
         from fcp_pymc.report.page import write_report  # which loads Matplotlib
 
         check_target(path, self.curves.attrs.get("source"))
         refusal = ""
-        if fit is None and self.crosscheck and "seed" in self.settings:
+        if fit is None and self.crosscheck and "seed" in self.settings and self._own is None:
             from fcp_pymc.api.result_fitting import sample_result  # which loads PyMC
 
             try:

@@ -7,14 +7,16 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from fcp_pymc.api.own_fitting import own_fit
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.log import logger
 from fcp_pymc.models.reported import reported_model
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.components import components_of
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.fits import ExtraGroups, fit_from_draws
-from fcp_pymc.sampling.generations import fit_from_groups, groups_of
+from fcp_pymc.sampling.generations import COMPONENT_FOR_SCALING, fit_from_groups, groups_of
 from fcp_pymc.sampling.settings import Sampling, Seed
 
 _MOST_VALUES = 2.5e8  # in a group that has every observation at every draw: two gigabytes
@@ -46,6 +48,7 @@ def sample_result(
     """The ArviZ fit of `result_model`, in which ``tau`` and ``size`` are (chain, draw, change).
 
     ``change`` counts the rows of ``result.table``, whose ``label`` and ``kind`` are in ``constant_data``.
+    With ``model=``, the fit is of that model between each change's neighbours, and has its own variables too.
 
     Parameters
     ----------
@@ -53,10 +56,17 @@ def sample_result(
         Add these groups, by curve and component. The log likelihood is that of the curves, in their own units.
     log_prior
         Add that group, for power-scaling. As ArviZ keeps the name ``component`` for itself there, this fit then calls
-        that dim ``column``.
+        that dim ``column``, or under ArviZ 1 ``basis_component``.
     """
-    settings, model = Sampling(draws, chains, seed, progressbar), result_model(result)
+    settings = Sampling(draws, chains, seed, progressbar)
     extra = ExtraGroups(log_likelihood, prior_predictive, posterior_predictive, log_prior)
+    if (own := getattr(result, "_own", None)) is not None:
+        return own_fit(result, own, settings, extra)
+    model = result_model(result)
+    if name := result.settings.get("model"):
+        logger.warning(
+            f"A stored result does not keep its model {name!r}, so this fit is of the default's; detect again."
+        )
     values = model["scores"].get_value().size
     if extra.need_observations and draws * chains * values > _MOST_VALUES:
         most = int(_MOST_VALUES / chains / values)
@@ -74,5 +84,9 @@ def sample_result(
     # ArviZ 1 cannot summarise a group in which only some variables have such coordinates.
     groups["constant_data"] = groups["constant_data"].assign(described)
     if log_prior:
-        groups |= {name: group.rename(component="column") for name, group in groups.items() if "component" in group}
+        groups |= {
+            name: group.rename(component=COMPONENT_FOR_SCALING)
+            for name, group in groups.items()
+            if "component" in group
+        }
     return fit_from_groups(groups)

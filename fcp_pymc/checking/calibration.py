@@ -21,9 +21,10 @@ from fcp_pymc.sampling.contract import tau_frequencies
 from fcp_pymc.sampling.forward import finite_draws
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.settings import Sampling, Seed
-from fcp_pymc.sampling.simulator import Simulator, refitted
+from fcp_pymc.sampling.simulator import Simulator, refitted, with_data
 
 _FEWEST_SIMULATIONS = 20  # for the tests' χ² and normal tails
+_WORTH_PROCESSES = 100  # simulations, whose time repays that of starting a process and compiling there
 _FEWEST_CHAINS = 4  # for two differences between chains
 _THINNING = 10  # ranks need draws that are as good as independent
 _MOST_ELEMENTS = 4  # of a variable, that are ranked apart. Those of a larger one take turns
@@ -73,7 +74,10 @@ def sbc(
     if overflowed:
         logger.warning(f"{overflowed} draws from the prior overflowed, and were drawn again; the prior is very vague.")
     rows, gaps = [], []
-    each = sample_each([partial(build, b.copy()) for _, b in cases], settings)
+    build = partial(with_data, build)
+    each = sample_each(
+        [partial(build, b.copy()) for _, b in cases], settings, (), None, simulations >= _WORTH_PROCESSES
+    )
     for turn, ((truth, b), drawn) in enumerate(zip(cases, each, strict=True)):
         kept = {name: np.concatenate(drawn.variables[name][:, ::-_THINNING]) for name in truth}
         with PYTENSOR_LOCK:
@@ -98,8 +102,8 @@ def _subject(
     if isinstance(model, pm.Model):
         if prior is not None:
             raise InputError("A pm.Model has its prior already; leave out prior, or pass a function (b, prior).")
-        if "tau" not in [rv.name for rv in model.free_RVs]:
-            raise InputError("The model has no free variable named 'tau'; add one for the change point.")
+        if "tau" not in model.named_vars:
+            raise InputError("The model has no variable named 'tau'; add one for the change point.")
         return *refitted(model), None
     check_count("n", n, 2)
     check_count("coefficients", coefficients, 1)

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analytic.sequence_terms import FORM, NONE
 from fcp_pymc.checking.verdict import LARGEST_R_HAT, LEAST_EFFECTIVE_DRAWS, has_mixed
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.generations import groups_of
 
+_SELDOM = 0.01  # of the draws
 _MOST_ELEMENTS = 16  # of one variable, evenly picked, that are judged for a warning
 
 
@@ -102,8 +104,19 @@ def held_in_place(variables: Mapping[str, Array], stats: Mapping[str, Array], wh
     )
 
 
+def room_doubts(variables: Mapping[str, Array]) -> list[str]:
+    """For draws of `sequence_model`."""
+    if "events" not in variables or "count" not in variables:
+        return []
+    full, room = (variables["events"][..., FORM] != NONE).all(axis=2).mean(), variables["events"].shape[2]
+    return [
+        f"In {full:.0%} of the draws all {room} rows of events are in use, so the number of changes is held down; "
+        "raise room."
+    ] * bool(full > _SELDOM)
+
+
 def warn_unless_mixed(variables: Mapping[str, Array], stats: Mapping[str, Array], whose: str = "The chains") -> None:
-    if doubt := doubt_about(variables, stats, whose):
+    for doubt in filter(None, [doubt_about(variables, stats, whose), *room_doubts(variables)]):
         logging.getLogger("fcp_pymc").warning(doubt)
 
 

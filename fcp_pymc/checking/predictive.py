@@ -30,7 +30,7 @@ def predictive_checks(fit: Any) -> pd.DataFrame:
     """
     groups = groups_of(fit) if hasattr(fit, "posterior") else {}
     if not {"basis", "stray"} <= set(groups.get("constant_data", ())):
-        raise InputError("predictive_checks takes the fit that fcp.sample_result returns.")
+        raise InputError("predictive_checks takes the fit that fcp.sample_result returns for a result without model=.")
     data = {str(name): values.values for name, values in groups["constant_data"].data_vars.items()}
     b, labels = groups["observed_data"]["b"].values, groups["observed_data"]["curve"]
     posterior = {str(name): values.values for name, values in groups["posterior"].data_vars.items()}

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from fcp_pymc.common.checks import Array
 
 FALSE_ALARM_RATE = 0.01
 _DEGREE = 4  # of Neyman's test: a bias, too wide or narrow a posterior, a skew, and wrong tails
+_POWER = 0.8
+# What a small bias, and a small error in the log width, add to the first and second of its components.
+_BY_BIAS, _BY_WIDTH = np.sqrt(3 / np.pi), np.sqrt(15) / np.pi
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,12 +39,23 @@ class Calibration:
     def verdict(self) -> str:
         return "calibrated" if self.passed else "not calibrated"
 
+    @property
+    def detectable(self) -> dict[str, float]:
+        """The least errors that the ranks of a near-normal quantity show 4 times in 5, with so many simulations.
+
+        The ``bias`` is in posterior standard deviations, and the ``width`` is a factor on that deviation.
+        """
+        limit = stats.chi2.isf(FALSE_ALARM_RATE / len(self.table), _DEGREE)
+        signal = np.sqrt(special.chndtrinc(limit, _DEGREE, 1 - _POWER) / len(self.ranks))
+        return {"bias": float(signal / _BY_BIAS), "width": float(np.exp(signal / _BY_WIDTH))}
+
     def __repr__(self) -> str:
-        worst = self.table.iloc[int(self.table["p_value"].argmin())]
+        worst, least = self.table.iloc[int(self.table["p_value"].argmin())], self.detectable
         return (
             f"{self.verdict.capitalize()} in {len(self.ranks)} simulations. The smallest of {len(self.table)} p-values "
             f"is {worst['p_value']:.2g} ({worst['quantity']}, {worst['source']}), and chance allows "
-            f"{FALSE_ALARM_RATE / len(self.table):.2g}."
+            f"{FALSE_ALARM_RATE / len(self.table):.2g}. So many would show a bias of {least['bias']:.2f} posterior "
+            f"standard deviations, or a posterior {least['width']:.2f} times too wide or narrow, 4 times in 5."
         )
 
 

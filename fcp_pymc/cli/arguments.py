@@ -151,7 +151,7 @@ def _add_detection(command: ArgumentParser) -> None:
             help=f"{meaning} (default: {getattr(LevelPrior, name):g})",
         )
     add("--smoother", choices=SMOOTHERS, help="default: bspline")
-    add("--points", type=int, help="the power of two to resample at")
+    add("--points", type=int, help="the power of two to resample at, or the number of points for no resampling")
     add("--flatness", type=float, help="do not split if max C - min C is less (default: 0.1)")
     add("--max-depth", type=int, help="the deepest split (default: 3)")
     add("--similarity", choices=("printed", "exact"), help="the reading of (27) (default: printed)")

@@ -119,8 +119,9 @@ def crosscheck(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     curves = curves_from(arguments)
-    table = fcp.compare_models(curves, **given_among(arguments, "models"), **sampling_options(arguments)).reset_index()
-    _explain(curves.attrs["reading"], warnings_of(curves))
+    table = fcp.compare_models(curves, **given_among(arguments, "models"), **sampling_options(arguments))
+    scaled, table = table.attrs["scaled"], table.reset_index()
+    _explain(f"{curves.attrs['reading']} Scaled: {scaled}.", warnings_of(curves))
     if arguments.json:
         _print_json(_about(curves) | {"models": _records(table)})
     else:

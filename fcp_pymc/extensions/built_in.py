@@ -10,6 +10,7 @@ from typing import Any
 import analytic
 from analytic import Prior
 from analytic.hierarchical import checked_grids
+from analytic.steps import Regression
 from fcp_pymc.common.checks import InputError, check_choice
 from fcp_pymc.extensions.extension import Extension
 
@@ -97,6 +98,14 @@ def as_extension(model: Any) -> Extension:
 
 def is_built_in(extension: Extension) -> bool:
     return getattr(extension.model, "func", None) is _pymc_model
+
+
+def regression_of(extension: Extension) -> Regression | None:
+    """For a built-in model of one coefficient that has a closed form."""
+    has_one = (
+        is_built_in(extension) and not extension.joint and getattr(extension.closed_form, "func", None) is _closed_form
+    )
+    return Regression(**getattr(extension.closed_form, "keywords", {})) if has_one else None
 
 
 def _twins(module: str, name: str, uses_units: bool = False, **options: Any) -> Extension:

@@ -1,6 +1,7 @@
 """Draws and closed forms a coefficient at a time, whether the model is joint or not."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from analytic import Prior, TauPosterior
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.extensions.extension import Extension
-from fcp_pymc.sampling.chains import sample_each
+from fcp_pymc.sampling.chains import ModelMaker, sample_each
 from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.positions import with_one_change
 from fcp_pymc.sampling.settings import Sampling
 
 
@@ -23,7 +25,8 @@ def draws_by_coefficient(
     tilts: Array | None = None,
 ) -> Iterator[Draws]:
     """Of a joint model, each coefficient has its own τ and the scalars that all share."""
-    each = sample_each(extension.makers(b, prior, first), settings, key, tilts)
+    makers = extension.makers(b, prior, first)
+    each = sample_each(makers if tilts is None else for_one_change(makers, len(b)), settings, key, tilts)
     if not extension.joint:
         yield from each
         return
@@ -36,6 +39,14 @@ def draws_by_coefficient(
     shared = {name: values for name, values in variables.items() if values.ndim == 2}
     for j in range(b.shape[1]):
         yield Draws(shared if "tau" in shared else shared | {"tau": variables["tau"][..., j]}, stats)
+
+
+def for_one_change(makers: list[ModelMaker], n: int) -> list[ModelMaker]:
+    return [partial(_with_one_change, make, n) for make in makers]
+
+
+def _with_one_change(make: ModelMaker, n: int) -> Any:
+    return with_one_change(make(), n)
 
 
 def exact_by_coefficient(extension: Extension, b: Array, prior: Prior, first: int) -> tuple[list[Any], dict[str, Any]]:

@@ -43,6 +43,20 @@ def takes_points(extension: Extension, values: Array) -> bool:
     return support == "bounded"
 
 
+def unread_changes_of(extension: Extension, b: Array, prior: Prior) -> str:
+    """What to say of a user's model that has change points beside ``tau``, or nothing."""
+    if is_built_in(extension) or extension.joint or not (model := _users_model(extension.makers(b, prior)[0])):
+        return ""
+    from fcp_pymc.sampling.positions import unread_changes
+
+    if "tau" not in model.named_vars or not (names := unread_changes(model)):
+        return ""
+    return (
+        f"Only 'tau' is read as a change point, so {names[0]!r} would take changes that are never reported; "
+        "make them one variable tau of shape k, with 0 for no change."
+    )
+
+
 def own_tau_priors(extension: Extension, b: Array, prior: Prior, first: int) -> Array | None:
     """The prior that a user's model gives τ, for each column of b. If the first and last have the same, all do."""
     if is_built_in(extension):

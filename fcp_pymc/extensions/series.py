@@ -10,6 +10,7 @@ import xarray as xr
 
 from analytic import LevelPrior, Prior
 from fcp_pymc.common.checks import Array, InputError, as_floats, as_series
+from fcp_pymc.common.log import logger
 from fcp_pymc.extensions.extension import Extension, at_levels
 from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.reading.objects import as_curves
@@ -49,9 +50,13 @@ def series_and_prior(
         b = xr.DataArray(values, {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}, dims)
     else:
         curves = as_curves(data)
-        return _with_prior(
-            points_as_coefficients(curves) if on_points(curves.values) else coefficients_of(curves), prior
-        )
+        b = points_as_coefficients(curves) if on_points(curves.values) else coefficients_of(curves)
+        if b.shape[1] > (points := curves.shape[1]):
+            logger.warning(
+                f"The {points} points were resampled to {b.shape[1]} coefficients, which are correlated; "
+                f"pass fcp.coefficients(curves, points={points}) for one coefficient a point."
+            )
+        return _with_prior(b, prior)
     on_points(as_series(b.values))  # which refuses fractions for a model of counts
     return _with_prior(b, prior)
 

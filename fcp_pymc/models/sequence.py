@@ -15,7 +15,7 @@ from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
 
-_OF_THE_DATA = ("columns", "scale", "stray", "covariates")  # the other parts of a layout are the model's tables
+_OF_THE_DATA = ("columns", "covariates")  # the other parts of a layout are the model's tables
 
 
 def sequence_model(

@@ -115,6 +115,8 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     )
     style: dict[str, Any] = {"color": BLUE, "linewidth": 1 if crowded else 2, "drawstyle": "steps-post"}
     slow = "fitted wander" if result.noise.get("wanders") else "fitted drift"
+    if result.settings.get("model"):
+        is_level, slow = False, "fitted mean"
     style |= {"label": "mean of each segment"} if is_level else {"label": slow, "drawstyle": "default"}
     ax.plot(x, result.changes["fitted"].values, **style)
     if not used.all():  # whose values must not set the scale

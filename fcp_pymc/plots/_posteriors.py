@@ -10,21 +10,31 @@ from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title
 from fcp_pymc.results.words import span_text
+from fcp_pymc.segmentation.similarity import contrast as contrast_of
 from fcp_pymc.segmentation.tree import Node
+from fcp_pymc.segmentation.uninformed import prior_mass
 
 _MOST_BINS = 400
 _MOST_LEVELS = 8
 
 
 def contrast(result: Answer, node: Node | None = None, ax: Axes | None = None) -> Axes:
-    """C(k) at a node of ``result.tree``, by default the root (the paper's Figures 3, 5 and 7)."""
+    """C(k) at a node of ``result.tree``, by default the root (the paper's Figures 3, 5 and 7).
+
+    For the paper's method, a dashed line has the C(k) that the prior of τ gives without any data.
+    """
     ax, node = axes_or_new(ax), node or result.tree
     x = label_axis(ax.xaxis, result.labels)
     ax.plot(x[node.start : node.stop], node.contrast, color=BLUE)
+    if result.settings["method"] == "paper" and not np.isnan(node.contrast).all():
+        mass = prior_mass((result.settings.get("prior") or {}).get("rho"), node.start, node.stop)
+        alone = contrast_of(mass, bool(result.settings.get("diagonal")))
+        ax.plot(x[node.start : node.stop], alone, color=GREY, linestyle="dashed", label="from the prior alone")
     if np.isnan(node.contrast).all():
         ax.set(xlim=(x[node.start] - 0.5, x[node.stop - 1] + 0.5), yticks=[])
     if node.split is not None:
         ax.axvline(x[node.split], color=VERMILION, label=literal(f"split at {label_text(result.labels[node.split])}"))
+    if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
     title = f"C(k) for {span_text(result, node)}" + (f" (not split: {node.reason})" if node.reason else "")
     set_text(

@@ -118,6 +118,8 @@ def _joint(result: Answer, fit: Any) -> dict[str, Any]:
     from fcp_pymc.checking.diagnostics import tau_diagnostics
     from fcp_pymc.checking.predictive import predictive_checks
 
+    if "model_tau" in getattr(fit, "posterior", ()):
+        return {"refusal": "The predictive checks are for the default's model; for this one, use ArviZ's on the fit."}
     checks, mixing = predictive_checks(fit), tau_diagnostics(fit)
     if (
         len(mixing) != len(result.change_points)

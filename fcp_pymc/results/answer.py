@@ -12,6 +12,7 @@ from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.finishing.transforms import in_percent
 from fcp_pymc.reading.labels import between, label_json
 from fcp_pymc.segmentation.bands import Bands
+from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.segments import plain_segments
 from fcp_pymc.segmentation.similarity import similarity_matrix
 from fcp_pymc.segmentation.tree import Node
@@ -34,6 +35,7 @@ class Answer:
     warnings: list[str]
     crosscheck: CrossCheck | None = None
     versions: dict[str, str] | None = None
+    _own: OwnModel | None = None
 
     @property
     def change_points(self) -> list[int]:

@@ -35,7 +35,10 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
     layout = prior.lay_out(columns.x, **columns.arguments)
     variables = {
         "basis": (("component", "point"), columns.basis),
-        "log_offset": ("curve", _log_offsets(values, columns)),
+        "log_offset": (
+            "curve",
+            _log_offsets(values, columns) - known.are_logs * values.sum(axis=1) / len(columns.basis),
+        ),
         "size_weights": (("change", "component"), _size_weights(changes, columns.basis)),
         "width": ("component", np.full(len(columns.basis), np.inf)),  # of the level's prior, which is flat
         "stray": ("curve", columns.deviation),

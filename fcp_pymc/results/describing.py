@@ -25,6 +25,8 @@ _THERE_AND_BACK = 0.5  # of its range; a course that ends nearer than this to it
 def change_sentence(result: Answer, row: int) -> str:
     # A copy of a row of the Dataset would cost more than all the rest.
     index, kind, size, rise = (result.changes[name].values[row] for name in ("index", "kind", "size", "rise"))
+    if np.isnan(size):
+        return f"At {label_text(result.labels[index])} the model changes, and gives no size."
     when, (way, where) = f"At {label_text(result.labels[index])}", _way_and_place(result, row)
     if kind == "spread":
         if way == "in shape":
@@ -49,6 +51,8 @@ def _swing(result: Answer, row: int) -> float:
 def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
     """What it is, and where along the curve."""
     kind, rise = (result.changes[name].values[row] for name in ("kind", "rise"))
+    if np.isnan(result.changes["size"].values[row]):
+        return "change", ""
     name = {"step": "gradual step" if rise > 1 else "step", "slope": "slope turns", "spread": "spread"}[kind]
     way, where = _way_and_place(result, row)
     if swing := _swing(result, row):
@@ -117,7 +121,7 @@ def amount(size: float) -> str:
 
 
 def signed(size: float) -> str:
-    return f"{'-' if size < 0 else '+'}{amount(size)}"
+    return "" if np.isnan(size) else f"{'-' if size < 0 else '+'}{amount(size)}"
 
 
 def _measured(result: Answer, size: float, is_share: bool = True) -> str:

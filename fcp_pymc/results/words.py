@@ -98,14 +98,15 @@ def chance(probability: float) -> str:
 def allowances(result: Answer) -> str:
     """What the calibrated method estimated about the noise and allowed for."""
     noise, parts = result.noise, []
+    if (model := result.settings.get("model")) and result.settings["method"] == "paper":
+        return f"The changes were found by the paper's tree, under the model {model!r}."
     if not noise:
         return ""
     if count := noise["coefficients_decorrelated"]:
         parts.append(f"correlation along the curve (in {count} of {noise['coefficients_used']} coefficients)")
     if "ar_median" not in noise:
-        return (
-            f"Noise: as in the model {result.settings['model']!r}" + "".join(f", with {part}" for part in parts) + "."
-        )
+        found = "The changes were found by a search over segments, and not by the default's model."
+        return f"{found} Noise: as in the model {model!r}" + "".join(f", with {part}" for part in parts) + "."
     parts.append(f"curve-to-curve correlation (median {noise['ar_median']:z.2f}, largest {noise['ar_largest']:z.2f})")
     if noise["tail_degrees"]:
         parts.append(f"curves of uneven noise (t with {noise['tail_degrees']:g} degrees of freedom)")
@@ -149,7 +150,7 @@ def display_table(result: Answer) -> pd.DataFrame:
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
     shown |= {"kind": table["kind"], "size": table["size"].map(signed)}
     if "percent" in table:
-        shown["percent"] = [f"{signed(percent)}%" for percent in table["percent"]]
+        shown["percent"] = [text and f"{text}%" for text in map(signed, table["percent"])]
     if "probability" in result.changes:
         ends = zip(table["lower_label"], table["upper_label"], strict=True)
         shown["95% interval"] = [f"{label_text(lower)} to {label_text(upper)}" for lower, upper in ends]

@@ -10,6 +10,7 @@ import pymc as pm
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points
 from fcp_pymc.sampling.internals import extract_obs_data
+from fcp_pymc.sampling.positions import one_index, sources_of
 from fcp_pymc.sampling.stopping import check_not_stopped
 
 _VALUES_PER_CALL = 250_000
@@ -23,17 +24,25 @@ def check_model(model: Any) -> None:
     """Raise unless the model has a change point and data."""
     if not isinstance(model, pm.Model):
         raise InputError(f"A model must be a pm.Model, but is {type(model).__name__}; return the model.")
-    if "events" in [rv.name for rv in model.free_RVs] and "log_rate_table" in model.named_vars:  # `sequence_model`
+    if is_of_sequence(model):
         return
-    if "tau" not in [rv.name for rv in model.free_RVs]:
-        raise InputError("The model has no free variable named 'tau'; add one for the change point.")
-    if "int" not in model["tau"].dtype:
+    if "tau" not in model.named_vars or not (sources := sources_of(model)):
         raise InputError(
-            "The model's 'tau' is continuous, but must be one whole number for each change; "
-            "use pm.Categorical or pm.DiscreteUniform, or sample with pm.sample."
+            "The model has no variable named 'tau' that is free, or a Deterministic of free ones; "
+            "add one for the change point."
+        )
+    if any("int" not in each.dtype for each in (model["tau"], *sources)):
+        raise InputError(
+            "The model's 'tau' is continuous, or follows a continuous variable, but must be one whole number for each "
+            "change; use pm.Categorical or pm.DiscreteUniform, or sample with pm.sample."
         )
     if not (model.observed_RVs or model.potentials):
         raise InputError("The model observes nothing; pass observed=b to its likelihood.")
+
+
+def is_of_sequence(model: pm.Model) -> bool:
+    """Whether it is `sequence_model`, edited or not."""
+    return {"events", "log_rate_table", "gain_table"} <= model.named_vars.keys()
 
 
 def observed_values(model: pm.Model) -> dict[str, Array]:
@@ -90,8 +99,15 @@ class BatchedModel:
             self._needs_support, self._is_ragged = True, False  # the model indexes by a whole number
             return self.logp(points)
         if self.tilt is not None:
-            logp += np.r_[self.tilt, -np.inf][np.clip(points["tau"], -1, len(self.tilt))]
+            logp += np.r_[self.tilt, -np.inf][np.clip(one_index(self.tau(points)), -1, len(self.tilt))]
         return np.where(np.isfinite(logp), logp, -np.inf)
+
+    def tau(self, points: Points) -> Array:
+        return points["tau"] if "tau" in self.start else self._evaluate("tau", points)["tau"]
+
+    def expected(self, points: Points) -> dict[str, Array]:
+        """Each observed variable's mean, at points as for `log_likelihood`."""
+        return self._evaluate("expected", points)
 
     def own_prior(self, name: str, points: Points) -> Array:
         """The log prior of each element of one variable, given the others. A row a point."""

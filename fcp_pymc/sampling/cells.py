@@ -5,6 +5,7 @@ import numpy as np
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.batched import BatchedModel, repeat, select
 from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.positions import sources_of
 from fcp_pymc.sampling.space import Space
 
 _MOST_CONTINUOUS = 32  # numbers; past that, an independent proposal is seldom accepted
@@ -18,15 +19,16 @@ _PARENTS = 24  # cells at which a prior's range is read
 def moved_together(batched: BatchedModel) -> list[str]:
     """τ and as many other variables as one proposal can cover, the smallest first."""
     model, start = batched.model, batched.start
-    smallest_first = sorted(start, key=lambda name: (name != "tau", start[name].size))
+    of_tau = [rv.name for rv in sources_of(model)]
+    smallest_first = sorted(start, key=lambda name: (name not in of_tau, start[name].size))
     # Whole numbers that are tied, as a multinomial's are, cannot move one at a time.
     is_tied = {model.rvs_to_values[rv].name: getattr(rv.owner.op, "ndim_supp", 0) for rv in model.free_RVs}
     chosen, numbers, states = list[str](), 0, 1.0
     for name in (name for name in smallest_first if name in batched.discrete):
         size = start[name].size
-        if name == "tau" or (not is_tied[name] and numbers + size <= _MOST_DISCRETE):
+        if name in of_tau or (not is_tied[name] and numbers + size <= _MOST_DISCRETE):
             count = np.prod([float(len(values_of(batched, repeat(start, 1), name, k))) for k in range(size)])
-            if name == "tau" or states * count <= _MOST_STATES:
+            if name in of_tau or states * count <= _MOST_STATES:
                 chosen, numbers, states = [*chosen, name], numbers + size, states * count
     continuous = [name for name in smallest_first if name not in batched.discrete]
     total = np.cumsum([0, *(start[name].size for name in continuous)])

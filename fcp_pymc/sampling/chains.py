@@ -18,6 +18,7 @@ from fcp_pymc.sampling.batched import BatchedModel, check_model, observed_values
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.kernels import Kernel, has_own_proposal, plan
+from fcp_pymc.sampling.positions import one_index
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.sampling.step import HELD_STATS, JumpStep
 from fcp_pymc.sampling.stopping import stop_on
@@ -38,12 +39,17 @@ class _Job(NamedTuple):
 
 
 def sample_each(
-    makers: Sequence[ModelMaker], settings: Sampling, key: tuple[int, ...] = (), tilts: Array | None = None
+    makers: Sequence[ModelMaker],
+    settings: Sampling,
+    key: tuple[int, ...] = (),
+    tilts: Array | None = None,
+    are_many: bool = False,
 ) -> Iterator[Draws]:
     """The draws of each model in turn. They depend on the seed, ``key`` and the model's place alone.
 
-    ``tilts`` has a column for each model, as `BatchedModel` takes it. It is given for the sake of Bayes factors, so the
-    chains may be tilted further, and their draws then have a ``log_weight``.
+    ``tilts`` has a column for each model, as `BatchedModel` takes it. If it allows both a change and none, it is for a
+    Bayes factor, so the chains may be tilted further, and their draws then have a ``log_weight``. Models that
+    ``are_many`` and small get a process for each core, as threads would wait for one another.
     """
     jobs = [
         _Job(make, None if tilts is None else tilts[:, j], settings.draws, settings.chains, settings.stream(*key, j))
@@ -60,7 +66,10 @@ def sample_each(
             columns = max((each[0].size for each in observed_values(first).values() if each.ndim > 1), default=1)
             models = columns * ceil(len(jobs) / cores)
             forecast.from_size(searched_curves(first), settings.draws * settings.chains, models)
-        results = _in_threads(jobs, cores)
+        if are_many and cores > 1:
+            results = joblib.Parallel(cores, return_as="generator")(map(joblib.delayed(_sample_one), map(tuple, jobs)))
+        else:
+            results = _in_threads(jobs, cores)
     yield from _with_progress(forecast.paced(results, len(jobs), cores), len(jobs), settings)
 
 
@@ -132,11 +141,11 @@ def _sample_one(job: tuple[Any, ...]) -> Draws:
     if len(names) < len(batched.start):
         return _with_pymc_steps(batched, Sampling(draws, chains, rng))
     kernel, added = fit(batched.start), None
-    if tilt is not None:
+    if tilt is not None and np.isfinite(tilt[0]) and np.isfinite(tilt[1:]).any():
         kernel, added = tilt_toward_no_change(batched, kernel, tilt)
     drawn = _kept(batched, kernel, kernel.advance(kernel.starts(chains, rng), kernel.warm_up + draws, rng))
     if added is not None:
-        drawn.stats["log_weight"] = -added[drawn.variables["tau"]]
+        drawn.stats["log_weight"] = -added[one_index(drawn.variables["tau"], 2)]
     return drawn
 
 

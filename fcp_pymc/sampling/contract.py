@@ -5,32 +5,65 @@ import warnings
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import ancestors
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.sampling.batched import check_model, observed_values
+from fcp_pymc.sampling.batched import BatchedModel, check_model, observed_values
+from fcp_pymc.sampling.cells import possible_cells
 from fcp_pymc.sampling.graphs import PYTENSOR_LOCK, generators_in
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+from fcp_pymc.sampling.positions import one_index, sources_of, with_one_change
+from fcp_pymc.sampling.space import Space
 
+_MOST_CELLS = 1_000_000  # of the whole numbers that a Deterministic τ follows
 _PARENT_DRAWS = 4000  # of the variables that τ's prior depends on, if there are any
 
 
 def tau_prior(model: pm.Model, n: int) -> Array:
     """The model's own P(τ = 0), ..., P(τ = n - 1), which must allow both no change and a change."""
-    check_model(model)
-    if model["tau"].ndim:
-        raise InputError(_not_an_index(n, "it is an array"))
-    with PYTENSOR_LOCK:
-        probability = pt.exp(pm.logp(model["tau"], np.arange(n), warn_rvs=False))
-        draws = _PARENT_DRAWS if generators_in([probability]) else 1
-        try:
-            rho = pm.draw(probability, draws, random_seed=0, mode=NUMPY_MODE).reshape(-1, n).mean(axis=0)
-        except NotImplementedError:
-            raise InputError("The prior of tau depends on a flat prior; give that variable a proper one.") from None
+    check_model(model := with_one_change(model, n))
+    rho = _own_prior(model, n) if model["tau"] in model.free_RVs and not model["tau"].ndim else _derived_prior(model, n)
     if not rho[1:].any():
         raise InputError(_not_an_index(n, "its prior lies elsewhere"))
     if not rho[0]:
         raise InputError(_not_an_index(n, "its prior rules out 0, so a change cannot be weighed against none"))
     return rho
+
+
+def _own_prior(model: pm.Model, n: int) -> Array:
+    with PYTENSOR_LOCK:
+        probability = pt.exp(pm.logp(model["tau"], np.arange(n), warn_rvs=False))
+        draws = _PARENT_DRAWS if generators_in([probability]) else 1
+        try:
+            return pm.draw(probability, draws, random_seed=0, mode=NUMPY_MODE).reshape(-1, n).mean(axis=0)
+        except NotImplementedError:
+            raise InputError("The prior of tau depends on a flat prior; give that variable a proper one.") from None
+
+
+def _derived_prior(model: pm.Model, n: int) -> Array:
+    """Summed over the values of the whole numbers that τ follows."""
+    sources = sources_of(model)
+    with PYTENSOR_LOCK:
+        batched = BatchedModel(model)
+    space = Space(batched, [rv.name for rv in sources], batched.start)
+    cells, is_all = possible_cells(space, _MOST_CELLS, np.random.default_rng(0))
+    if not is_all or set(ancestors(sources)) & (set(model.free_RVs) - set(sources)):
+        raise InputError(_not_an_index(n, "it follows whole numbers whose prior cannot be listed"))
+    points = space.whole_points(cells, np.empty((len(cells), 0)))
+    tau, log_prior = (
+        one_index(batched.tau(points)),
+        sum(batched.own_prior(name, points).sum(axis=1) for name in space.names),
+    )
+    inside = (tau >= 0) & (tau < n)
+    return np.bincount(tau[inside], np.exp(log_prior)[inside], n)
+
+
+def change_shares(tau: Array, n: int) -> Array:
+    """As `tau_frequencies`, for (chain, draw, change). Each draw is shared evenly among its distinct changes."""
+    tau = np.sort(tau.reshape(tau.shape[0] * tau.shape[1], -1), axis=1)
+    tau_frequencies(tau, n)  # which refuses a τ that is no index
+    counts = (np.diff(tau, axis=1, prepend=0) > 0) | ~tau.any(axis=1, keepdims=True)
+    return np.bincount(tau.ravel(), (counts / counts.sum(axis=1, keepdims=True)).ravel(), n) / len(tau)
 
 
 def tau_frequencies(tau: Array, n: int, where: Array | None = None) -> Array:

@@ -13,6 +13,10 @@ _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
 _TIE_BREAK = 1e-10  # of a log likelihood: far above rounding, and far below any figure that is shown
 
 
+# In a fit for power-scaling: ArviZ 1 keeps the dim "component" for itself there, and "column" in its plots.
+COMPONENT_FOR_SCALING = "basis_component" if _USES_DATATREE else "column"
+
+
 def fit_from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
     """The container that `pm.sample` returns."""
     return xr.DataTree.from_dict(dict(groups)) if _USES_DATATREE else az.InferenceData(**groups)
@@ -31,6 +35,6 @@ def leave_one_out(fit: Any, name: str) -> tuple[Array, Array, float]:
         terms = groups["log_likelihood"][name]
         apart = terms + _TIE_BREAK * (1 + abs(terms)) * np.random.default_rng(0).random(terms.shape)
         fit = fit_from_groups(groups | {"log_likelihood": apart.to_dataset(name=name)})
-    loo = az.loo(fit, pointwise=True, var_name=name)
+    loo = az.loo(fit, pointwise=True, var_name=name, **{} if _USES_DATATREE else {"scale": "log"})
     elpd = loo.elpd_i if _USES_DATATREE else loo.loo_i
     return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)

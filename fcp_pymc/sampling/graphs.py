@@ -21,14 +21,16 @@ from fcp_pymc.sampling.internals import (
     in2out,
     local_check_parameter_to_ninf_switch,
     make_initial_point_expression,
+    mean_of,
     storage_of,
 )
-from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+from fcp_pymc.sampling.numpy_mode import NUMPY_MODE, stabilised
+from fcp_pymc.sampling.positions import sources_of
 
 Points = Mapping[str, Array]
 
 PRIOR_OF = "prior of "  # with a value variable's name, the kind of graph that gives its own term
-_OF_FREE_VARIABLES = ("log_likelihood", "log_prior")  # the kinds that take them on their own scale
+_OF_FREE_VARIABLES = ("log_likelihood", "log_prior", "expected")  # the kinds that take them on their own scale
 
 # Building and compiling graphs touches PyTensor's global state.
 PYTENSOR_LOCK = threading.RLock()
@@ -99,6 +101,8 @@ class Graphs:
         return function, list(own.values())
 
     def _inputs(self, kind: str) -> list[Any]:
+        if kind == "tau":
+            return sources_of(self.model)
         return self.model.free_RVs if kind in _OF_FREE_VARIABLES else self.model.value_vars
 
     def _outputs(self, kind: str) -> dict[str, Any]:
@@ -113,6 +117,10 @@ class Graphs:
             return {"logp": model.logp(own, sum=False)[0]}
         if kind == "log_likelihood":
             return {rv.name: pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in model.observed_RVs}
+        if kind == "expected":
+            return {rv.name: mean_of(rv) for rv in model.observed_RVs}
+        if kind == "tau":
+            return {"tau": model["tau"]}
         if kind == "log_prior":
             return {rv.name: pm.logp(rv, rv, warn_rvs=False) for rv in model.free_RVs}
         variables = model.free_RVs + model.deterministics
@@ -121,7 +129,7 @@ class Graphs:
     def _compile(self, kind: str) -> Any:
         try:
             named = self._outputs(kind)
-        except (ValueError, NotImplementedError) as error:
+        except (ValueError, NotImplementedError, pm.exceptions.UndefinedMomentException) as error:
             raise InputError(
                 f"PyMC can derive no density for this model ({error}); check it with model.logp()."
             ) from None
@@ -139,7 +147,7 @@ class Graphs:
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
         batch = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in point.values()}
         inputs = [*batch.values(), *data.values()]
-        outputs = vectorize_graph(graph.outputs, batch)
+        outputs = vectorize_graph(stabilised(graph.outputs), batch)
         function = pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
         if not all(_is_thread_safe(node.op) for node in function.maker.fgraph.apply_nodes):
             self._guard[kind] = PYTENSOR_LOCK

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pymc.backends.arviz import find_constants
+from pymc.distributions.moments.means import mean as mean_of
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pymc.pytensorf import extract_obs_data
@@ -30,6 +31,7 @@ __all__ = [
     "in2out",
     "local_check_parameter_to_ninf_switch",
     "make_initial_point_expression",
+    "mean_of",
     "storage_of",
 ]
 

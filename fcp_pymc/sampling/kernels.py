@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.sampling.batched import BatchedModel
+from fcp_pymc.sampling.batched import BatchedModel, is_of_sequence
 from fcp_pymc.sampling.cells import moved_together
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws, IndependenceKernel, Proposal
@@ -40,8 +40,8 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     ``wanted``. Jumps move those too, but may be too seldom accepted.
     """
     own = next((kind for kind in _OWN_PROPOSALS if _is_built_as(batched, kind.names, kind.data)), None)
-    if whole := is_sequence_model(batched):
-        names = [name for name in batched.start if name in (*SequenceKernel.names, *SequenceKernel.optional)]
+    if whole := is_of_sequence(batched.model):
+        names = [name for name in batched.start if name in SequenceKernel.jumped]
     elif not own and (names := joint_variables(batched)):
         names = [name for name in names if wanted is None or name in wanted or name == "tau"]
         return names, partial(JointKernel, batched, names)
@@ -63,14 +63,10 @@ def plan(batched: BatchedModel, wanted: Collection[str] | None = None) -> tuple[
     return [name for name in names if name in wanted], fit
 
 
-def is_sequence_model(batched: BatchedModel) -> bool:
-    return _is_built_as(batched, SequenceKernel.names, SequenceKernel.data)
-
-
 def has_own_proposal(model: Any) -> bool:
     """Whether it has the data of one of the package's own models, which need no Laplace fit."""
     names = {each.name for each in model.data_vars}
-    return any(set(kind.data) <= names for kind in (*_OWN_PROPOSALS, SequenceKernel))
+    return is_of_sequence(model) or any(set(kind.data) <= names for kind in _OWN_PROPOSALS)
 
 
 def _proposal(batched: BatchedModel, own: Any, names: Collection[str], point: Points) -> Proposal:

@@ -8,6 +8,7 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.cells import possible_cells
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.modes import MATTERS, Modes
+from fcp_pymc.sampling.positions import one_index
 from fcp_pymc.sampling.space import Space
 
 _TAILS = ((40.0, 1.0), (10.0, 1.0), (6.0, 1.05), (4.0, 1.15), (3.0, 1.4))  # degrees of freedom and scale
@@ -44,7 +45,7 @@ class LaplaceProposal:
         modes = Modes(space, cells, most, rng)
         self._cells, self._mode, self._root = modes.cells, modes.peaks.mode, modes.peaks.root
         self._rows_of, mass = modes.rows_of, modes.mass
-        self._tau_and_mass = space.points(modes.cells, modes.peaks.mode).get("tau"), mass
+        self._fitted = modes.cells, modes.peaks.mode, mass
         weights, possible = np.exp(mass - mass.max()), np.isfinite(mass)
         self._weights = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE * possible / possible.sum()
         has_edges = self._tune(rng) > _IMPOSSIBLE_SHARE
@@ -67,10 +68,10 @@ class LaplaceProposal:
 
     def tau_log_masses(self, n: int) -> Array:
         """Laplace's estimate for each of τ = 0, ..., n - 1, with -inf where nothing was fitted."""
-        (tau, mass), masses = self._tau_and_mass, np.full(n, -np.inf)
-        if tau is not None and tau.ndim == 1:
-            inside = (tau >= 0) & (tau < n)
-            np.logaddexp.at(masses, tau[inside], mass[inside])
+        (cells, modes, mass), masses = self._fitted, np.full(n, -np.inf)
+        tau = one_index(self._space.batched.tau(self._space.whole_points(cells, modes)))
+        inside = (tau >= 0) & (tau < n)
+        np.logaddexp.at(masses, tau[inside], mass[inside])
         return masses
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -3,12 +3,13 @@
 Whole batches run at NumPy's speed, so a C or Numba build would cost more time than it saves.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.compile import Mode
-from pytensor.graph import node_rewriter
+from pytensor.graph import node_rewriter, rewrite_graph
 
 from fcp_pymc.sampling.internals import AdvancedSubtensor, Blockwise, Subtensor, in2out
 
@@ -43,5 +44,17 @@ def _index_all_at_once(graph: Any, node: Any) -> list[Any] | None:
     return [x[tuple(aligned)]]
 
 
-_REWRITES = in2out(_two_at_a_time, _broadcast_at_once, _index_all_at_once)
+@node_rewriter([pt.softplus])
+def _softplus_at_once(graph: Any, node: Any) -> list[Any]:
+    """NumPy has no ufunc for it."""
+    (x,) = node.inputs
+    return [(pt.maximum(x, 0) + pt.log1p(pt.exp(-pt.abs(x)))).astype(node.outputs[0].dtype)]
+
+
+def stabilised(outputs: Sequence[Any]) -> Any:
+    """With the rewrites that PyMC's densities rely on, as for log(sum(exp(x))) in a mixture."""
+    return rewrite_graph(outputs, include=("canonicalize", "stabilize", "specialize"), exclude=["shape_unsafe"])
+
+
+_REWRITES = in2out(_softplus_at_once, _two_at_a_time, _broadcast_at_once, _index_all_at_once)
 NUMPY_MODE = Mode("py", "fast_compile").including("local_pow_specialize").register((_REWRITES, 99))

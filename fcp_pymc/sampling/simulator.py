@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
+import pytensor
+from pytensor.compile import SharedVariable
+from pytensor.graph import graph_inputs
 
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.batched import check_model, observed_values
@@ -40,7 +43,7 @@ class Simulator:
                 return None
             before, b = b, drawn[self._name].reshape(b.shape).astype(float)
             if np.array_equal(before, b):
-                return {name: drawn[name] for name in self._free}, b
+                return {name: drawn[name] for name in dict.fromkeys([*self._free, "tau"])}, b
         raise InputError("Each value of b must depend on earlier values alone, or the model cannot generate data.")
 
     def _given(self, b: Array, seed: int) -> dict[str, Array] | None:
@@ -66,6 +69,20 @@ class Simulator:
                     "The likelihood uses b's own values, as an autoregression does; keep b in pm.Data, and take "
                     "those values from there, so that they can be simulated."
                 )
+
+
+def with_data(build: Callable[[Array], pm.Model], b: Array) -> pm.Model:
+    """Its model, in which b is no constant of the graph. One compiled graph then serves every series."""
+    model = build(b)
+    values = model.rvs_to_values[observed := model.observed_RVs[0]]
+    if any(isinstance(each, SharedVariable) for each in graph_inputs([values])):
+        return model
+    try:
+        return pm.observe(
+            model, {observed.name: pytensor.shared(observed_values(model)[observed.name], shape=values.type.shape)}
+        )
+    except NotImplementedError:  # PyMC cannot copy a model that has initial values
+        return model
 
 
 def refitted(model: pm.Model) -> tuple[Callable[[Array], pm.Model], tuple[int, ...]]:

@@ -7,10 +7,11 @@ import numpy as np
 import pymc as pm
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.sampling.batched import BatchedModel, check_model, repeat, select
+from fcp_pymc.sampling.batched import BatchedModel, check_model, is_of_sequence, repeat, select
 from fcp_pymc.sampling.cells import possible_cells, values_of
 from fcp_pymc.sampling.internals import BlockedStep, StepMethodState, dataclass_state
-from fcp_pymc.sampling.kernels import is_sequence_model, plan
+from fcp_pymc.sampling.kernels import plan
+from fcp_pymc.sampling.positions import sources_of
 from fcp_pymc.sampling.space import Space
 
 _DRAWS_AHEAD = 512
@@ -54,7 +55,7 @@ class JumpStep(BlockedStep):
         self._wanted = None if vars is None else [model.rvs_to_values.get(each, each).name for each in given]
         self.follow(BatchedModel(model))
         self.vars = [value for value in model.value_vars if value.name in self.var_names]
-        if self._wanted is not None and set(self._wanted) != {"tau", *self.var_names}:
+        if self._wanted is not None and set(self._wanted) != {*(rv.name for rv in sources_of(model)), *self.var_names}:
             raise InputError("JumpStep needs tau, and can take only a few small variables beside it; leave out vars.")
         self.rng = deepcopy(np.random.default_rng(rng))  # as PyMC's own steps leave the caller's generator alone
         self.alone = len(self.vars) == len(model.value_vars)
@@ -78,7 +79,7 @@ class JumpStep(BlockedStep):
         if not self._batched.is_current(by_value=not self.ahead):
             self.follow(BatchedModel(self._batched.model, self._batched.tilt))
             self._wanted = [value.name for value in self.vars]
-        if self.tune and not self.alone and not is_sequence_model(self._batched):
+        if self.tune and not self.alone and not is_of_sequence(self._batched.model):
             if self.iteration <= _WAIT:
                 return self._scattered(point) if self.iteration == 1 else point, [{"jump_acceptance": 0.0} | self._held]
             if self.iteration == _REFIT_AT:

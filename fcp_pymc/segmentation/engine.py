@@ -71,21 +71,43 @@ class Engine:
                 tau = np.column_stack([self._weighed(drawn, len(b)) for drawn in each])
         return tau / tau.sum(axis=0)
 
+    def fits_within(self, b: Array, prior: Prior, first: int, taus: range, sampling: Sampling) -> Iterator[Any]:
+        """Each coefficient's model and draws, with one change among ``taus``. A joint model's τ stay free."""
+        from fcp_pymc.extensions.drawing import for_one_change
+        from fcp_pymc.sampling.chains import sample_each
+        from fcp_pymc.sampling.graphs import PYTENSOR_LOCK
+
+        makers, tilts = self.extension.makers(b, prior, first), None
+        if not self.extension.joint:
+            makers, tilts = for_one_change(makers, len(b)), np.full(b.shape, -np.inf)
+            tilts[taus] = 0
+        for make, drawn in zip(makers, sample_each(makers, sampling, (first, len(b), 1), tilts), strict=True):
+            self._note_doubts(drawn)
+            with PYTENSOR_LOCK:
+                model = make()
+            yield model, drawn
+
     def _draws(self, b: Array, prior: Prior, first: int, sampling: Sampling, tilts: Array | None = None) -> Any:
-        from fcp_pymc.checking.diagnostics import held_in_place, mixing
-        from fcp_pymc.checking.verdict import has_mixed
         from fcp_pymc.extensions.drawing import draws_by_coefficient
 
         for drawn in draws_by_coefficient(self.extension, b, prior, first, sampling, (first, len(b)), tilts):
             yield drawn
-            if _UNMIXED not in self.warnings and not has_mixed(*mixing(*drawn)):
-                self.warnings.append(_UNMIXED)
-            if not any(_HELD in warning for warning in self.warnings) and (held := held_in_place(*drawn, _HELD)):
-                self.warnings.append(held)
+            self._note_doubts(drawn)
+
+    def _note_doubts(self, drawn: Any) -> None:
+        from fcp_pymc.checking.diagnostics import held_in_place, mixing
+        from fcp_pymc.checking.verdict import has_mixed
+
+        if _UNMIXED not in self.warnings and not has_mixed(*mixing(*drawn)):
+            self.warnings.append(_UNMIXED)
+        if not any(_HELD in warning for warning in self.warnings) and (held := held_in_place(*drawn, _HELD)):
+            self.warnings.append(held)
 
     def _weighed(self, drawn: Any, n: int) -> Array:
         """In proportion to P(τ)."""
-        shares, tau, weights = from_draws(drawn, n, False)[0], drawn.variables["tau"], np.ones(n)
+        from fcp_pymc.sampling.positions import one_index
+
+        shares, tau, weights = from_draws(drawn, n, False)[0], one_index(drawn.variables["tau"], 2), np.ones(n)
         if "log_weight" in drawn.stats:
             weights[tau] = np.exp(drawn.stats["log_weight"] - drawn.stats["log_weight"].max())
         if not shares[0]:
@@ -113,11 +135,11 @@ class Engine:
 
 def from_draws(drawn: Any, n: int, real_changes: bool, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
     """What `Engine.tau` gives for one coefficient, from these ``rows`` of its chains put end to end."""
-    from fcp_pymc.sampling.contract import tau_frequencies
+    from fcp_pymc.sampling.contract import change_shares, tau_frequencies
 
     def some(name: str) -> Array:
         values = drawn.variables[name]
         return values.reshape(1, -1, *values.shape[2:])[:, rows]
 
-    tau = tau_frequencies(some("tau"), n)
+    tau = change_shares(some("tau"), n)
     return tau, tau_frequencies(some("tau"), n, some("z").sum(axis=2) > 0) if real_changes else tau

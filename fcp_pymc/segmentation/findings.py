@@ -10,6 +10,7 @@ import xarray as xr
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array
 from fcp_pymc.sampling.settings import Sampling
+from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.tree import Node
 
 
@@ -40,6 +41,7 @@ class Findings:
     """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients.
 
     ``values`` are the curves that were analysed, if seasons were taken out of them. ``check`` verifies the result.
+    ``own`` is the model that the user chose.
     """
 
     tree: Node
@@ -51,4 +53,5 @@ class Findings:
     no_change_probability: float = np.nan
     noise: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    own: OwnModel | None = None
     check: Callable[[Sampling, Returned], CrossCheck] | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,22 @@ import xarray as xr
 from analytic import LevelPrior, Prior
 from fcp_pymc.common.checks import Array, InputError, check_choice
 from fcp_pymc.extensions.extension import at_levels
+from fcp_pymc.extensions.probing import unread_changes_of
 from fcp_pymc.extensions.series import prior_for
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
+from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.peeling import peeling_warnings
 from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
-from fcp_pymc.wavelets.features import coefficient_coords, coefficients_of, points_as_coefficients
+from fcp_pymc.segmentation.uninformed import uninformed_warnings
+from fcp_pymc.wavelets.features import (
+    as_curves_of,
+    coefficient_coords,
+    coefficients_of,
+    is_by_point,
+    points_as_coefficients,
+    resampling_warnings,
+)
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
 
@@ -52,6 +62,7 @@ class PaperMethod(StopRules):
         def mass_from(part: Array, start: int, stop: int) -> Array:
             return _mass(part, varies(b[start:stop]))
 
+        @cache
         def mass_of(start: int, stop: int) -> Array:
             return mass_from(
                 fit(start, stop)[1] if self.refit and stop - start < n else change[start:stop], start, stop
@@ -60,6 +71,15 @@ class PaperMethod(StopRules):
         tau, change = fit(0, n)
         found = self._found(labelled, tau, mass_of, _described(self.prior or LevelPrior()))
         found.warnings.extend(peeling_warnings(found.tree, curves))
+        found.warnings.extend(
+            uninformed_warnings(found.tree, mass_of, prior.rho, tau, curves["curve"].values, self.diagonal)
+        )
+        found.warnings.extend(resampling_warnings(curves.shape[1], b.shape[1]) * (self.points is None))
+        if engine.explicit:
+            found.warnings.extend(filter(None, [unread_changes_of(engine.extension, b, prior)]))
+            is_resampled = not is_by_point(curves.shape[1], self.smoother, self.points)
+            back = partial(as_curves_of, observed=curves.shape[1], wavelet=self.wavelet, is_resampled=is_resampled)
+            found = replace(found, own=OwnModel(engine.extension, problem, np.asarray if engine.on_points else back))
         if not verify:
             return found
         from fcp_pymc.segmentation.verification import check_tree
@@ -82,7 +102,16 @@ class PaperMethod(StopRules):
             counted = np.ones(tau.shape[1]) if b is None else varies(b.values[start:stop])
             return _mass(tau.values[start:stop], counted)
 
-        return self._found(tau.assign_coords(coords) if b is None else b, tau.values, mass_of, None)
+        found = self._found(tau.assign_coords(coords) if b is None else b, tau.values, mass_of, None)
+        if b is None and levels is None and tau.shape[1] > 1:
+            found.warnings.append(
+                f"tau has {tau.shape[1]} columns and the curves have {both[0].shape[1]} coefficients, so each column "
+                "counts as one. If a tau is shared, give it once for each, as pm.Deterministic('tau', shared[band])."
+            )
+        found.warnings.extend(
+            uninformed_warnings(found.tree, mass_of, None, tau.values, curves["curve"].values, self.diagonal)
+        )
+        return found
 
     def _found(self, b: xr.DataArray, tau: Array, mass_of: Callable[[int, int], Array], prior: Any) -> Findings:
         tree = self.tree(n := len(b), mass_of)

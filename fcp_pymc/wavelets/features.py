@@ -8,7 +8,7 @@ import xarray as xr
 from fcp_pymc.common.checks import Array, check_choice
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.smoothing import SMOOTHERS, dyadic_points, is_even, resampled
-from fcp_pymc.wavelets.transform import DEFAULT_WAVELET, dwt, levels_and_shifts
+from fcp_pymc.wavelets.transform import DEFAULT_WAVELET, dwt, idwt, levels_and_shifts
 
 
 def coefficients_of(
@@ -17,8 +17,7 @@ def coefficients_of(
     """As the public `coefficients`, for finite curves of dims (curve, point)."""
     check_choice("smoother", smoother, (*SMOOTHERS, None))
     values, observed = curves.values, curves.shape[1]
-    if smoother is None:
-        check_choice("Without a smoother, points", points, [None])
+    if is_by_point(observed, smoother, points):
         basis = wavelet_basis(observed, wavelet)
         b, levels, shifts = basis.coefficients(values), basis.levels, basis.shifts
     else:
@@ -29,6 +28,29 @@ def coefficients_of(
         b, (levels, shifts) = dwt(values, wavelet), levels_and_shifts(points)
     coords = {"curve": curves["curve"].values, **coefficient_coords(levels, shifts)}
     return xr.DataArray(b, coords, ("curve", "coefficient"), name="b")
+
+
+def is_by_point(observed: int, smoother: str | None, points: int | None) -> bool:
+    """Whether there is one coefficient a point, in the default's basis."""
+    if smoother is None:
+        check_choice("Without a smoother, points", points, [None, observed])
+    return smoother is None or (points == observed and observed.bit_count() > 1)
+
+
+def as_curves_of(b: Array, observed: int, wavelet: str, is_resampled: bool) -> Array:
+    """The curves that have these coefficients, at the ``observed`` points. Resampled ones are interpolated back."""
+    if not is_resampled:
+        return wavelet_basis(observed, wavelet).curves(b)
+    values, places = idwt(b, wavelet), np.linspace(0, b.shape[1] - 1, observed)
+    below = places.astype(int)
+    return values[:, below] + (places - below) * (values[:, np.minimum(below + 1, b.shape[1] - 1)] - values[:, below])
+
+
+def resampling_warnings(observed: int, coefficients: int) -> list[str]:
+    return [
+        f"The {observed} points were resampled to {coefficients}, so the coefficients are correlated, against the "
+        f"paper's assumption; --points {observed}, or points={observed}, gives one coefficient a point."
+    ] * (coefficients > observed)
 
 
 def points_as_coefficients(curves: xr.DataArray) -> xr.DataArray:

@@ -23,7 +23,7 @@ def dyadic_points(observed: int, wanted: int | None) -> int:
     check_count("points", wanted, 1)
     if wanted & (wanted - 1) or wanted > above:
         raise InputError(
-            f"points must be a power of two of at most {above} for curves of {observed} points "
+            f"points must be a power of two of at most {above} for curves of {observed} points, or that number itself "
             f"(more would invent evidence), but is {wanted}."
         )
     return wanted

@@ -20,7 +20,7 @@ from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.whole_sequence.allowed import allowed_for, seasons_found
-from fcp_pymc.whole_sequence.calendar import seasons_of
+from fcp_pymc.whole_sequence.calendar import SeasonalTerms, seasons_of
 from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings, unused_warnings
 from fcp_pymc.whole_sequence.change import order_by_contrast
 from fcp_pymc.whole_sequence.columns import Columns, columns_of
@@ -57,10 +57,9 @@ def under_sequence_model(
     verify: bool,
 ) -> Findings:
     """With ``sampling``, the draws are the PyMC twin's."""
-    labels, used, count = curves["curve"].values, known.used, settings["n_changes"]
+    labels, used, count, n = curves["curve"].values, known.used, settings["n_changes"], int(known.used.sum())
     own = curves if used.all() else curves[used]
-    n, m = own.shape
-    seasons = seasons_of(labels, m, has_weekly_taken_out(curves)) if settings["remove_annual"] else None
+    seasons = seasons_of(labels, own.shape[1], has_weekly_taken_out(curves)) if settings["remove_annual"] else None
     columns = columns_of(own.values, settings["wavelet"], prior, known, seasons.terms[used] if seasons else None)
     if "spread" not in settings["kinds"]:
         columns = replace(columns, sizes=None)
@@ -70,14 +69,37 @@ def under_sequence_model(
         from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin  # which loads PyMC
 
         posterior = whole = as_posterior(whole.layout, sample_twin(columns, prior, whole, sampling))
-
-    windows = likely_windows(whole.changes, whole.draws, n, prior.min_size)
-    if settings["max_changes"] is not None and len(windows.first) > settings["max_changes"]:
-        count = settings["max_changes"]
+    most = settings["max_changes"]
+    if most is not None and len(likely_windows(whole.changes, whole.draws, n, prior.min_size).first) > most:
+        count = most
     if count is not None:  # where so many would lie. Their probabilities stay those of the whole posterior
         posterior = sequence_posterior(columns.x, prior, n_changes=count, **columns.arguments, **chains)
-        windows = ordered_windows(posterior.changes, posterior.draws, n)
+    found = findings_of(curves, known, prior, settings, columns, seasons, whole, posterior)
+    if not verify:
+        return found
+    from fcp_pymc.whole_sequence.twin_check import check_against_twin
 
+    return replace(found, check=partial(check_against_twin, columns, known, prior, whole, count is not None))
+
+
+def findings_of(
+    curves: xr.DataArray,
+    known: Known,
+    prior: SequencePrior,
+    settings: dict[str, Any],
+    columns: Columns,
+    seasons: SeasonalTerms | None,
+    whole: SequencePosterior,
+    posterior: SequencePosterior | None = None,
+) -> Findings:
+    """A ``posterior`` that is not the ``whole`` one is given the number of changes, and places them."""
+    labels, used, posterior = curves["curve"].values, known.used, posterior or whole
+    own = curves if used.all() else curves[used]
+    n, m = own.shape
+    if posterior is whole:
+        windows = likely_windows(whole.changes, whole.draws, n, prior.min_size)
+    else:
+        windows = ordered_windows(posterior.changes, posterior.draws, n)
     course, (names, clock) = course_of(posterior, prior.degree), seasons_found(posterior, seasons, prior.degree)
     cycle = _cycle(seasons.terms, posterior, prior.degree, columns, used) if seasons and names else None
     values = curves.values if cycle is None else curves.values - cycle
@@ -110,11 +132,6 @@ def under_sequence_model(
             "probabilities: the posterior has separate modes, whose weights are rough; raise draws."
         )
     warnings += unused_warnings(len(columns.wavelets.levels), m)
-    check = None
-    if verify:
-        from fcp_pymc.whole_sequence.twin_check import check_against_twin
-
-        check = partial(check_against_twin, columns, known, prior, whole, count is not None)
     changes = among_all(changes, used, labels).assign(facts)
     return Findings(
         *order_by_contrast(changes, Bands.of(changes["position"])),
@@ -124,7 +141,6 @@ def under_sequence_model(
         no_change_probability=whole.no_change_probability,
         noise=noise,
         warnings=warnings,
-        check=check,
     )
 
 

@@ -15,7 +15,8 @@ import fcp_pymc as fcp
 from analytic import Prior
 from fcp_pymc.checking import calibration
 from fcp_pymc.checking.ranks import FALSE_ALARM_RATE, calibration_of, rank_among, rank_under
-from fcp_pymc.sampling.simulator import Simulator
+from fcp_pymc.sampling.batched import BatchedModel, repeat
+from fcp_pymc.sampling.simulator import Simulator, with_data
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -42,6 +43,29 @@ def test_the_papers_model_passes_and_each_planted_error_is_caught(monkeypatch):
 def test_an_autoregression_and_a_joint_model_pass(name):
     model = fcp.extensions.hierarchical([1, 30], [0, 2], [0.5], [1]) if name == "hierarchical" else name
     assert fcp.sbc(model, 40, n=12, draws=100, chains=4, **QUIET).passed
+
+
+@pytest.mark.parametrize("error", ["bias", "width"])
+def test_the_error_that_is_called_detectable_is_caught_about_four_times_in_five(rng, error):
+    def calibration(bias=0.0, width=1.0):
+        ranks = stats.norm.cdf((rng.normal(size=200) - bias) / width)
+        return calibration_of(pd.DataFrame({("mcmc", "x"): ranks}), {})
+
+    least = {error: calibration().detectable[error]}
+    assert 0.7 < np.mean([not calibration(**least).passed for _ in range(400)]) < 0.9  # five standard errors
+
+
+def test_a_model_that_holds_its_series_as_a_constant_is_compiled_once():
+    def build(b):
+        with pm.Model() as model:
+            pm.Normal("b", pm.Normal("size") * (np.arange(5) >= pm.DiscreteUniform("tau", 0, 4)), observed=b)
+        return model
+
+    first, second = (BatchedModel(with_data(build, np.arange(5.0) * k)) for k in (1, 2))
+    assert first.graphs is second.graphs
+    assert second.logp(repeat(second.start, 1)) == pytest.approx(
+        BatchedModel(build(np.arange(5.0) * 2)).logp(repeat(second.start, 1))
+    )
 
 
 @pytest.mark.parametrize("spread", [1, 4], ids=["sound", "wrong"])

@@ -26,7 +26,7 @@ _SHORTEST, _LONGEST = 0.3, 30.0  # strides, in a coordinate's usual deviations, 
 
 def joint_variables(batched: BatchedModel) -> list[str]:
     """Those that `JointKernel` can move. None, unless each of several τ belongs to a coefficient that stands apart."""
-    if batched.start["tau"].ndim != 1 or batched.start["tau"].size < 2:
+    if "tau" not in batched.start or batched.start["tau"].ndim != 1 or batched.start["tau"].size < 2:
         return []
     coefficients = Coefficients(batched, batched.start)
     if not any(values.ndim > 1 and coefficients.count in values.shape for values in batched.observed.values()):

@@ -4,36 +4,40 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pymc as pm
+from pytensor.graph import ancestors
 from scipy.linalg.lapack import dtbtrs
 
 from analytic.sequence_terms import FORM, NONE, REPEAT, RETURN, SLABS, START, STOP
-from fcp_pymc.common.checks import Array
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
 from fcp_pymc.models.events import slots_of
 from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws
+from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.moves import log_density, sweep
 from fcp_pymc.sampling.sequence.regressions import HOW, RISE, STARTS, TIMES, Model, Work
 from fcp_pymc.sampling.sequence.surrogate import surrogate_transitions
 
+_NEVER_HELD = ("intercept", "z_term", "z_effect", "regression", "loading")
 _MOVES_A_SLOT, _MOVES_A_BLOCK = 20, 25  # in a sweep, with which 1,000 draws a chain converge on a real file of days
 
 
 class SequenceKernel:
     """Sweeps under the model as it was built, which its own density accepts."""
 
-    names = ("background", "events", "intercept", "log_sd", "z_term", "z_effect")
-    optional = ("regression", "loading", "z_ratio")
-    data = ("log_rate_table", "gain_table")
-    jumped: Collection[str] = (*names, *optional)
+    jumped: Collection[str] = ("background", "events", "log_sd", *_NEVER_HELD, "z_ratio")
     warm_up = 100
 
     def __init__(self, batched: BatchedModel) -> None:
         data = {variable.name.removesuffix("_table"): variable.get_value() for variable in batched.model.data_vars}
         x = np.hstack([data[name] for name in ("scores", "size_scores") if name in data])
         self._batched, self._centre, self._terms = batched, np.median(x, axis=0), data["design"].shape[1]
-        self._model, self._work = model, work = _tables_for(data, x - self._centre, batched.start)
+        self._held = _held_in(batched)
+        self._model, self._work = model, work = _tables_for(
+            data, x - self._centre, dict(batched.start) | self._held, self._held
+        )
         self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(model.group)
         (self._earlier, self._later), self._variance = data["pairs"], data["variance"]
         with telling_of_compiling():
@@ -56,9 +60,9 @@ class SequenceKernel:
         given, columns = terms + len(work.events), terms + len(work.events) + covariates
         weights, sigma = np.c_[rng.standard_normal((d, given)), np.zeros((d, covariates + d))], np.empty(d)
         sweep(self._model, work, moves, weights, sigma, rng)
-        order, is_free = np.arange(len(work.events)), self._model.slot_forms[:, NONE]
+        order, is_free = np.arange(len(work.events)), self._model.slot_forms[:, NONE] & (not self._model.holds_events)
         order[is_free] = rng.permutation(order[is_free])  # or each chain would keep an event in a slot of its own
-        return {
+        drawn = {
             "events": _as_rows(work)[order],
             "background": work.background.copy(),
             "intercept": weights[:, 0] + self._centre - weights[:, columns:] @ self._centre,
@@ -69,6 +73,7 @@ class SequenceKernel:
             "regression": weights[self._later, columns + self._earlier],
             "z_ratio": rng.standard_normal(np.shape(point.get("z_ratio", ()))),
         }
+        return drawn | {"log_sd": point.get("log_sd", 0)} if "log_sigma" in self._held else drawn
 
     def _weighed(self, points: Points) -> dict[str, Array]:
         logp = self._batched.logp(points)
@@ -80,11 +85,13 @@ class SequenceKernel:
         intercept = point["intercept"] - self._centre + regression @ self._centre
         effects = [point[name].T for name in ("z_term", "z_effect", "loading") if name in point]
         weights = np.ascontiguousarray(np.column_stack([intercept, *effects, regression]))
-        total = log_density(self._model, self._loaded(point), weights, np.exp(point["log_sd"][self._variance]))
+        sigma = self._model.sigma if "log_sigma" in self._held else np.exp(point["log_sd"][self._variance])
+        total = log_density(self._model, self._loaded(point), weights, sigma)
         return float(total - np.square(point.get("z_ratio", 0)).sum() / 2)
 
     def _loaded(self, point: Points) -> Work:
-        work, rows = self._work, point["events"]
+        work, point = self._work, dict(point) | self._held
+        rows = point["events"]
         work.slabs[:], work.background[:], work.width[:], work.is_fresh[:] = rows[:, SLABS:], point["background"], 0, 0
         recurs = (rows[:, FORM] == RETURN) | (rows[:, FORM] == REPEAT)
         work.events[:, FORM], work.events[:, HOW], work.events[:, TIMES] = np.where(recurs, NONE, rows[:, FORM]), 0, 1
@@ -93,6 +100,24 @@ class SequenceKernel:
             event = work.events[((work.events[:, FORM] < NONE) & (rows[:, START] == first)).argmax()]
             event[HOW], event[STARTS + event[TIMES]], event[TIMES] = how, start, event[TIMES] + 1
         return work
+
+
+def _held_in(batched: BatchedModel) -> dict[str, Array]:
+    """What `pm.do` has fixed."""
+    model = batched.model
+    for name in (name for name in _NEVER_HELD if name in model.named_vars and name not in batched.start):
+        raise InputError(
+            f"{name} is fixed, but this model's sampler can hold only events, background, log_sigma and the tables; "
+            "set its prior with prior=, or pull it with a pm.Potential."
+        )
+    names = [
+        name
+        for name in ("events", "background", "log_sigma")
+        if not set(ancestors([model[name]])) & set(model.free_RVs)
+    ]
+    return {
+        name: np.asarray(pm.draw(model[name], mode=NUMPY_MODE), float if name == "log_sigma" else int) for name in names
+    }
 
 
 def _as_rows(work: Work) -> Array:
@@ -105,7 +130,7 @@ def _as_rows(work: Work) -> Array:
     return rows
 
 
-def _tables_for(data: Mapping[str, Array], x: Array, start: Points) -> tuple[Model, Work]:
+def _tables_for(data: Mapping[str, Array], x: Array, start: Points, held: Points) -> tuple[Model, Work]:
     (n, terms), room, (_, blocks, slabs, styles) = data["design"].shape, len(start["events"]), data["slab_prior"].shape
     covariates, of_column = data.get("covariates", x[:, :0]), np.repeat(data["group"], np.diff(data["edges"]))
     series = np.c_[data["design"], np.zeros((n, room)), covariates, x]
@@ -116,6 +141,8 @@ def _tables_for(data: Mapping[str, Array], x: Array, start: Points) -> tuple[Mod
         white[group, noise] = errors.T / data["deviation"][group, noise]
     tables = dict(data) | dict(zip(("slot_forms", "slot_window"), slots_of(data, room), strict=True))
     tables |= {"covariates": covariates.shape[1], "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2)}
+    tables |= {f"holds_{name}": name in held for name in ("events", "background")}
+    tables["sigma"] = np.exp(held["log_sigma"]) if "log_sigma" in held else np.zeros(x.shape[1])
     arrays: Any = (np.array(tables[name], order="C") for name in Model._fields)
     model = Model(*(array if array.ndim else array.item() for array in arrays))
     return model._replace(min_size=int(model.min_size), shortest_ramp=int(model.shortest_ramp)), Work(

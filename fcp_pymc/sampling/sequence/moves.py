@@ -55,12 +55,12 @@ def log_density(m: Model, w: Work, weights: Array, sigma: Array) -> float:
 def _sweep(m: Model, w: Work, moves: int, weights: Array, sigma: Array, rng: Generator) -> None:
     for _ in range(moves):
         kind = rng.random()
-        if kind < _OF_SLOTS:
+        if kind < _OF_SLOTS and not m.holds_events:
             _move_slot(m, w, rng)
-        elif kind < _OF_SPLITS:
+        elif kind < _OF_SPLITS and not m.holds_events:
             _split_or_merge(m, w, rng)
-        else:
-            _move_background(m, w, kind < _OF_EXCHANGES, rng)
+        elif not m.holds_background:
+            _move_background(m, w, kind < _OF_EXCHANGES and not m.holds_events, rng)
     draw_continuous(m, w, weights, sigma, rng)
 
 

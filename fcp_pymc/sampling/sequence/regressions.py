@@ -62,6 +62,9 @@ class Model(NamedTuple):
     slot_forms: Array
     slot_window: Array
     covariates: int
+    holds_events: bool
+    holds_background: bool
+    sigma: Array  # (column): where an edit has fixed it, and otherwise 0
     log_determinant: Array  # (group, noise)
 
 
@@ -237,7 +240,11 @@ def log_evidence(m: Model, w: Work, b: int) -> float:
     for i in range(w.width[b] - count + 1):
         if i >= first:
             own = w.diagonal[b, i : i + count]
-            total -= count * (before + (freedom - (i - first)) * np.log(dot(own, own)) / 2)
+            known = m.sigma[m.edges[b] + i - first] ** 2
+            total -= (
+                count * before
+                + (dot(own, own) / known if known else count * (freedom - (i - first)) * np.log(dot(own, own))) / 2
+            )
         before += np.log(w.diagonal[b, i])
     return total
 
@@ -262,7 +269,13 @@ def weigh_slabs(m: Model, w: Work, b: int, slot: int) -> None:
         before = np.log(1 + variance * left[first])
         for i in range(first, last + 1):
             after = np.log(1 + variance * left[i + 1])
-            total, before = total - before - (freedom - (i - first)) * (after - before), after
+            known, own = m.sigma[m.edges[b] + i - first] ** 2, w.diagonal[b, i : i + count]
+            gain = (
+                dot(own, own) / known / count * np.expm1(after - before)
+                if known
+                else (freedom - (i - first)) * (after - before)
+            )
+            total, before = total - before - gain, after
         w.log_factors[b, slab] = count * total / 2
 
 
@@ -277,7 +290,7 @@ def draw_continuous(m: Model, w: Work, weights: Array, sigma: Array, rng: Genera
             sigma[column] = sigma[column - 1]
             if place == regressors:
                 own, freedom = w.diagonal[b, place : place + count], count * _freedom(m, w, b, place)
-                sigma[column] = np.sqrt(dot(own, own) / (2 * rng.standard_gamma(freedom / 2)))
+                sigma[column] = m.sigma[column] or np.sqrt(dot(own, own) / (2 * rng.standard_gamma(freedom / 2)))
             for i in range(regressors - 1, -1, -1):
                 total = root[place, i] + sigma[column] * rng.standard_normal()
                 for j in range(i + 1, regressors):

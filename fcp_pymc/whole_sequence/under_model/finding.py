@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError
+from fcp_pymc.extensions.probing import unread_changes_of
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
+from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.whole_sequence.cautions import unused_warnings
 from fcp_pymc.whole_sequence.change import Change, order_by_contrast, positions_of, probability_from, summarise
@@ -32,10 +34,15 @@ def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], 
     (n, m), count, most = curves.shape, settings["n_changes"], settings["max_changes"]
     if engine.on_points:
         b, kept, regressed, levels, shifts = curves.values, np.arange(m), 0, np.zeros(m, int), np.arange(m)
+        as_curves: Any = np.asarray
+        log_jacobian = 0.0
     else:
         basis = wavelet_basis(m, settings["wavelet"])
-        (b, kept, regressed), levels, shifts = standardised(curves.values, basis), basis.levels, basis.shifts
+        b, kept, regressed, unmixing, log_jacobian = standardised(curves.values, basis)
+        levels, shifts, as_curves = basis.levels, basis.shifts, lambda rows: basis.curves(rows @ unmixing)
     evidence = ModelEvidence(b, engine, settings["min_size"])
+    if unread := unread_changes_of(engine.extension, *evidence.problem(0, n)):
+        raise InputError(unread)
     search = Search(evidence.step, n, settings["sensitivity"], settings["min_size"])
     search.run()
     log_odds = search.any_change_log_odds()
@@ -59,6 +66,7 @@ def under_model(curves: xr.DataArray, engine: Engine, settings: dict[str, Any], 
         no_change_probability=probability_from(-log_odds),
         noise={"coefficients_used": len(kept), "coefficients_decorrelated": regressed},
         warnings=unused_warnings(len(levels), m),
+        own=OwnModel(engine.extension, evidence.problem, as_curves, log_jacobian),
         check=check,
     )
 

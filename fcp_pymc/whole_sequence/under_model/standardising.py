@@ -20,16 +20,21 @@ _SD_PER_MEAN_SIZE = np.sqrt(np.pi / 2)  # of Gaussian noise
 
 
 class Standardised(NamedTuple):
-    """``kept`` says which coefficients ``b`` has. So many of them were ``regressed`` on others."""
+    """``kept`` says which coefficients ``b`` has. So many of them were ``regressed`` on others.
+
+    The coefficients are a constant, plus ``b`` @ ``unmixing``. A row of ``b`` has the ``log_jacobian`` against those.
+    """
 
     b: Array
     kept: Array
     regressed: int
+    unmixing: Array
+    log_jacobian: float
 
 
 def standardised(curves: Array, basis: Basis) -> Standardised:
     """The noise is measured between neighbours, where changes barely show. Constants and copies are left out."""
-    b, rounding = _without_units(curves, basis)
+    b, rounding, unit = _without_units(curves, basis)
     steps = np.diff(b, axis=0)
     raw = _scales(np.abs(steps), rounding)
     size = np.sqrt(((steps / raw) ** 2).mean(axis=1))
@@ -43,11 +48,15 @@ def standardised(curves: Array, basis: Basis) -> Standardised:
     kept[0] |= not kept.any()
     deviation = np.maximum(deviation, np.maximum(floor, _RESOLUTION * np.ptp(b, axis=0)) + np.finfo(float).tiny)
     regressed = 0 if transform is None else int((np.count_nonzero(transform, axis=0) > 1).sum())
-    return Standardised(b[:, kept] / deviation[kept], np.flatnonzero(kept), regressed)
+    unmixing = (
+        (np.eye(len(kept)) if transform is None else np.linalg.inv(transform))[kept] * deviation[kept, None] * unit
+    )
+    log_jacobian = -float((np.log(deviation[kept]) + np.log(unit)).sum())
+    return Standardised(b[:, kept] / deviation[kept], np.flatnonzero(kept), regressed, unmixing, log_jacobian)
 
 
-def _without_units(curves: Array, basis: Basis) -> tuple[Array, float]:
-    """The coefficients of the curves less a curve common to all, of size near 1; and their rounding error."""
+def _without_units(curves: Array, basis: Basis) -> tuple[Array, float, float]:
+    """The coefficients of the curves less a curve common to all, of size near 1; their rounding error and unit."""
     few = curves[:: len(curves) // _CENTRE_CURVES + 1]
     centre = np.median(few, axis=0)
     values = curves - centre
@@ -56,7 +65,7 @@ def _without_units(curves: Array, basis: Basis) -> tuple[Array, float]:
     if largest / _LARGEST > scale:
         np.clip(values, -_LARGEST * scale, _LARGEST * scale, out=values)
     rounding = _ROUNDING * np.sqrt(basis.points) * np.median(np.abs(few).max(axis=1)) / scale
-    return basis.coefficients(values / scale), float(rounding)
+    return basis.coefficients(values / scale), float(rounding), float(scale)
 
 
 def _scales(size: Array, rounding: float) -> Array:
