@@ -129,6 +129,8 @@ class Answer:
             columns[f"{name}_label"] = labels.values[columns[name]] if known else None
         columns["levels"] = [self._main_levels(k) if known else None for k in range(len(index))]
         columns |= {name: self.changes[name].values for name in ("kind", "size")}
+        if "swing" in self.changes and self.changes["swing"].any():
+            columns["swing"] = self.changes["swing"].values
         return pd.DataFrame(
             columns | ({"percent": in_percent(columns["size"])} if self.settings.get("transform") else {})
         )

@@ -121,7 +121,7 @@ def amount(size: float) -> str:
 
 
 def signed(size: float) -> str:
-    return "" if np.isnan(size) else f"{'-' if size < 0 else '+'}{amount(size)}"
+    return "" if np.isnan(size) else f"{'-' if size < 0 else '+' * bool(size)}{amount(size)}"
 
 
 def _measured(result: Answer, size: float, is_share: bool = True) -> str:

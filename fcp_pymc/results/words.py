@@ -149,6 +149,8 @@ def display_table(result: Answer) -> pd.DataFrame:
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
     shown |= {"kind": table["kind"], "size": table["size"].map(signed)}
+    if "swing" in table:
+        shown["swing"] = [signed(swing) if swing else "" for swing in table["swing"]]
     if "percent" in table:
         shown["percent"] = [text and f"{text}%" for text in map(signed, table["percent"])]
     if "probability" in result.changes:
@@ -170,6 +172,7 @@ def answer_table(result: Answer) -> pd.DataFrame:
         "95% interval",
         "size",
         "percent",
+        "swing",
         *["where"] * (result.curves.shape[1] > 1),
     ]
     return table.join(brief).filter(names).rename(columns={"size": with_units("size", units)})

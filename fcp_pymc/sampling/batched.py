@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points
+from fcp_pymc.sampling.graphs import PRIOR_OF, PYTENSOR_LOCK, Form, Graphs, Points, is_of_sequence
 from fcp_pymc.sampling.internals import extract_obs_data
 from fcp_pymc.sampling.positions import one_index, sources_of
 from fcp_pymc.sampling.stopping import check_not_stopped
@@ -38,11 +38,6 @@ def check_model(model: Any) -> None:
         )
     if not (model.observed_RVs or model.potentials):
         raise InputError("The model observes nothing; pass observed=b to its likelihood.")
-
-
-def is_of_sequence(model: pm.Model) -> bool:
-    """Whether it is `sequence_model`, edited or not."""
-    return {"events", "log_rate_table", "gain_table"} <= model.named_vars.keys()
 
 
 def observed_values(model: pm.Model) -> dict[str, Array]:
@@ -98,7 +93,7 @@ class BatchedModel:
                 ) from None
             self._needs_support, self._is_ragged = True, False  # the model indexes by a whole number
             return self.logp(points)
-        if self.tilt is not None:
+        if self.tilt is not None and logp.size:
             logp += np.r_[self.tilt, -np.inf][np.clip(one_index(self.tau(points)), -1, len(self.tilt))]
         return np.where(np.isfinite(logp), logp, -np.inf)
 

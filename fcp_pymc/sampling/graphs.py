@@ -31,6 +31,8 @@ Points = Mapping[str, Array]
 
 PRIOR_OF = "prior of "  # with a value variable's name, the kind of graph that gives its own term
 _OF_FREE_VARIABLES = ("log_likelihood", "log_prior", "expected")  # the kinds that take them on their own scale
+# The terms of `sequence_model`, which are written in a stable form. To rewrite them would take minutes.
+_STABLE = ("events", "background", "b", "sizes", "intercept", "log_sd", "regression", "loading", "z_term", "z_effect")
 
 # Building and compiling graphs touches PyTensor's global state.
 PYTENSOR_LOCK = threading.RLock()
@@ -107,6 +109,10 @@ class Graphs:
 
     def _outputs(self, kind: str) -> dict[str, Any]:
         model = self.model
+        if kind == "logp" and is_of_sequence(model):
+            parts = [*model.basic_RVs, *model.potentials]
+            own, added = ([part for part in parts if (part.name in _STABLE) == is_own] for is_own in (True, False))
+            return {"logp": model.logp(own) + (stabilised([model.logp(added)])[0] if added else 0)}
         if kind == "logp":
             return {"logp": model.logp()}
         if kind == "terms":
@@ -147,11 +153,16 @@ class Graphs:
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
         batch = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in point.values()}
         inputs = [*batch.values(), *data.values()]
-        outputs = vectorize_graph(stabilised(graph.outputs), batch)
+        outputs = vectorize_graph(graph.outputs if is_of_sequence(self.model) else stabilised(graph.outputs), batch)
         function = pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
         if not all(_is_thread_safe(node.op) for node in function.maker.fgraph.apply_nodes):
             self._guard[kind] = PYTENSOR_LOCK
         return function
+
+
+def is_of_sequence(model: pm.Model) -> bool:
+    """Whether it is `sequence_model`, edited or not."""
+    return {"events", "log_rate_table", "gain_table"} <= model.named_vars.keys()
 
 
 def generators_in(outputs: Sequence[Any]) -> list[Any]:

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.sampling.batched import BatchedModel, is_of_sequence
+from fcp_pymc.sampling.batched import BatchedModel
 from fcp_pymc.sampling.cells import moved_together
-from fcp_pymc.sampling.graphs import Points
+from fcp_pymc.sampling.graphs import Points, is_of_sequence
 from fcp_pymc.sampling.independence import Draws, IndependenceKernel, Proposal
 from fcp_pymc.sampling.joint.hierarchical import HierarchicalProposal
 from fcp_pymc.sampling.joint.kernel import JointKernel, joint_variables

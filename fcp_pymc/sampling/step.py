@@ -7,8 +7,9 @@ import numpy as np
 import pymc as pm
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.sampling.batched import BatchedModel, check_model, is_of_sequence, repeat, select
+from fcp_pymc.sampling.batched import BatchedModel, check_model, repeat, select
 from fcp_pymc.sampling.cells import possible_cells, values_of
+from fcp_pymc.sampling.graphs import is_of_sequence
 from fcp_pymc.sampling.internals import BlockedStep, StepMethodState, dataclass_state
 from fcp_pymc.sampling.kernels import plan
 from fcp_pymc.sampling.positions import sources_of

@@ -71,9 +71,7 @@ class PaperMethod(StopRules):
         tau, change = fit(0, n)
         found = self._found(labelled, tau, mass_of, _described(self.prior or LevelPrior()))
         found.warnings.extend(peeling_warnings(found.tree, curves))
-        found.warnings.extend(
-            uninformed_warnings(found.tree, mass_of, prior.rho, tau, curves["curve"].values, self.diagonal)
-        )
+        found.warnings.extend(uninformed_warnings(found.tree, mass_of, prior.rho, tau, curves["curve"].values, self))
         found.warnings.extend(resampling_warnings(curves.shape[1], b.shape[1]) * (self.points is None))
         if engine.explicit:
             found.warnings.extend(filter(None, [unread_changes_of(engine.extension, b, prior)]))
@@ -108,9 +106,7 @@ class PaperMethod(StopRules):
                 f"tau has {tau.shape[1]} columns and the curves have {both[0].shape[1]} coefficients, so each column "
                 "counts as one. If a tau is shared, give it once for each, as pm.Deterministic('tau', shared[band])."
             )
-        found.warnings.extend(
-            uninformed_warnings(found.tree, mass_of, None, tau.values, curves["curve"].values, self.diagonal)
-        )
+        found.warnings.extend(uninformed_warnings(found.tree, mass_of, None, tau.values, curves["curve"].values, self))
         return found
 
     def _found(self, b: xr.DataArray, tau: Array, mass_of: Callable[[int, int], Array], prior: Any) -> Findings:

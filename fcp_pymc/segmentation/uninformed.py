@@ -6,6 +6,7 @@ import numpy as np
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import listed
+from fcp_pymc.segmentation.rules import StopRules
 from fcp_pymc.segmentation.similarity import contrast
 from fcp_pymc.segmentation.tree import Node
 
@@ -21,13 +22,13 @@ def prior_mass(rho: Array | None, start: int, stop: int) -> Array:
 
 
 def uninformed_warnings(
-    tree: Node, mass_of: Callable[[int, int], Array], rho: Array | None, tau: Array, labels: Array, diagonal: bool
+    tree: Node, mass_of: Callable[[int, int], Array], rho: Array | None, tau: Array, labels: Array, rules: StopRules
 ) -> list[str]:
     """``tau`` is P(τ) on all curves, by coefficient from coarse to fine."""
 
     def is_the_priors(node: Node) -> bool:
         prior, at = prior_mass(rho, node.start, node.stop), (node.split or 0) - node.start
-        is_near = abs(at - np.nanargmin(contrast(prior, diagonal))) <= max(_NEAR * len(prior), 1)
+        is_near = abs(at - np.nanargmin(contrast(prior, rules.diagonal))) <= max(_NEAR * len(prior), 1)
         return bool(is_near and not _stands_out(mass_of(node.start, node.stop), prior, at))
 
     splits = sorted(node.split for node in tree.walk() if node.split is not None and is_the_priors(node))
@@ -38,7 +39,7 @@ def uninformed_warnings(
         if len(splits) == 1
         else f"The splits at {listed(labels[splits], 7)} are"
     )
-    cure = _fewer_points(tau, diagonal) if tree.split in splits else ""
+    cure = _fewer_points(tau, rules) if tree.split in splits else ""
     return [
         f"{which} what the prior of tau gives by itself, and no sign of a change: most coefficients carry no evidence. "
         f"{cure or 'The default method says which changes are real.'}"
@@ -50,10 +51,11 @@ def _stands_out(mass: Array, prior: Array, at: int) -> bool:
     return bool(mass[around].sum() * prior.sum() > _STANDS_OUT * prior[around].sum() * mass.sum())
 
 
-def _fewer_points(tau: Array, diagonal: bool) -> str:
+def _fewer_points(tau: Array, rules: StopRules) -> str:
     """The most coarse coefficients whose first split is where one of them is sure of a change."""
     for count in 2 ** np.arange((tau.shape[1] - 1).bit_length())[::-1]:
-        at = int(np.nanargmin(contrast(np.r_[0, tau[1:, :count].mean(axis=1)], diagonal)))
-        if tau[max(at - _AROUND, 1) : at + _AROUND + 1, :count].sum(axis=0).max() > _SURE:
+        ratio = contrast(np.r_[0, tau[1:, :count].mean(axis=1)], rules.diagonal)
+        at, is_split = int(np.nanargmin(ratio)), np.nanmax(ratio) - np.nanmin(ratio) >= rules.flatness
+        if is_split and tau[max(at - _AROUND, 1) : at + _AROUND + 1, :count].sum(axis=0).max() > _SURE:
             return f"The {count} coarsest do point to one place; try --points {count}, or points={count}."
     return ""

@@ -19,7 +19,8 @@ ZONES = {
 YEAR = 365.2425  # days
 _FEWEST_A_YEAR = 3.5  # curves, so quarters count
 _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 16  # each more year makes finer ones measurable
-_REWEIGHTINGS, _OWN = 8, 1e-6  # of a robust fit; and the share of the largest term that another must add to count
+_USUAL_YEAR, _TINY = 0.25, 1e-200  # a quantile of the years' misfits, under which none counts for more
+_ROUNDS, _OWN = 6, 1e-6  # of a fit in turns; and the share of the largest term that another must add to count
 _BROAD = 2  # harmonics, which the weekend has of its own
 # Standard deviations over the first harmonic's: a power of the harmonic's number; the weekend's; and summer time's own
 # shift, and that shift's first harmonic.
@@ -31,6 +32,10 @@ class SeasonalTerms(NamedTuple):
 
     terms: Array
     clocks: dict[str, Array]
+    years: Array  # of each curve, from the first
+
+    def at(self, rows: Array) -> "SeasonalTerms":
+        return self._replace(terms=self.terms[rows], years=self.years[rows])
 
 
 def years_of(labels: Array) -> Array | None:
@@ -64,26 +69,40 @@ def seasons_of(labels: Array, points: int, by_weekday: bool) -> SeasonalTerms | 
             switches[region] = np.diff(summer := 1 * summer_time(dates, region))
             terms += list(summer * broad[:3] * _OF_CLOCK[:, None])
     clocks = {region: np.diff(terms) @ signs for region, signs in switches.items()}
-    return SeasonalTerms(np.array(terms).T - np.mean(terms, axis=1), clocks)
+    return SeasonalTerms(np.array(terms).T - np.mean(terms, axis=1), clocks, years)
 
 
-def cycle_weights(x: Array, terms: Array, times: Array, deviation: Array) -> Array:
+def whole_years(years: Array) -> Array:
+    """Numbered from 0. Under half a year at the end belongs to the one before."""
+    return np.unique(np.minimum(years // 1, max(round(years[-1]) - 1, 0)), return_inverse=True)[1]
+
+
+def cycle_weights(x: Array, seasons: SeasonalTerms, deviation: Array) -> Array:
     """Of the terms in the one shape that fits the seasons of the columns best, which has a variance of 1 or is 0.
 
-    It is fitted beside a trend, by least absolute deviations, so that an odd year does not bend it. A term counts if
-    what it adds to those before it passes Donoho and Johnstone's (1994) universal threshold.
+    Each year has a level and a multiple of its own, and counts by how well those fit. A term counts if what it adds to
+    those before it passes Donoho and Johnstone's (1994) universal threshold.
     """
-    design, weights = np.c_[np.ones(len(times)), times / times[-1], terms], 1 / deviation[:, None]
-    for _ in range(_REWEIGHTINGS):
-        effects = np.linalg.lstsq(design * weights, x * weights, _OWN)[0]
-        sizes = np.linalg.norm(x - design @ effects, axis=1, keepdims=True) / deviation[:, None]
-        weights = 1 / deviation[:, None] / np.sqrt(np.maximum(sizes, np.median(sizes) or 1))
-    series = x @ np.linalg.svd(terms @ effects[2:], full_matrices=False)[2][0] * weights[:, 0]
-    axes = np.linalg.qr(design * weights)[0]
-    added = series @ axes
-    is_clear = np.abs(added) > np.sqrt(2 * np.log(len(x))) * (series - axes @ added).std()
-    of_terms = np.linalg.lstsq(design * weights, axes @ (added * is_clear), _OWN)[0][2:] * is_clear[2:].any()
-    return of_terms / ((terms @ of_terms).std() or 1)
+    terms, years, weights = seasons.terms, seasons.years, 1 / deviation
+    year = whole_years(years)
+    levels, gains = np.eye(year.max() + 1)[year], np.ones(len(x))
+    effects = np.linalg.lstsq(np.c_[terms, levels] * weights[:, None], x * weights[:, None], _OWN)[0][: terms.shape[1]]
+    series = x @ np.linalg.svd(terms @ effects, full_matrices=False)[2][0]
+
+    def own(values: Array) -> Array:
+        """Less each year's level, and weighted."""
+        return (values - levels @ (levels.T * weights**2 @ values / (weights**2 @ levels)[:, None])) * weights[:, None]
+
+    for _ in range(_ROUNDS):
+        design, y = own(np.c_[years, terms * gains[:, None]]), own(series[:, None])[:, 0]
+        axes = np.linalg.qr(design)[0]
+        is_clear = np.abs(y @ axes) > np.sqrt(2 * np.log(len(x))) * (y - axes @ (y @ axes)).std()
+        effects = np.linalg.lstsq(design, axes @ (y @ axes * is_clear), _OWN)[0] * is_clear[1:].any()
+        cycle, y = own(terms @ effects[1:, None])[:, 0], y - effects[0] * design[:, 0]
+        gains = levels @ ((cycle * y) @ levels / (cycle**2 @ levels + _TINY))
+        misfit = np.square((y - gains * cycle) / weights / deviation) @ levels / levels.sum(axis=0) + _TINY
+        weights = 1 / deviation / (levels @ np.sqrt(np.maximum(misfit / np.quantile(misfit, _USUAL_YEAR), 1)))
+    return effects[1:] / ((terms @ effects[1:]).std() or 1)
 
 
 def harmonics(years: Array, count: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
-from fcp_pymc.whole_sequence.calendar import cycle_weights
+from fcp_pymc.whole_sequence.calendar import SeasonalTerms, cycle_weights, whole_years
 from fcp_pymc.whole_sequence.directions import directions_of
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.scales import neighbour_weights, scales_of, whitened
@@ -68,9 +68,10 @@ class Columns:
 
 
 def columns_of(
-    values: Array, wavelet: str, prior: SequencePrior, known: Known, seasons: Array | None = None
+    values: Array, wavelet: str, prior: SequencePrior, known: Known, calendar: SeasonalTerms | None = None
 ) -> Columns:
-    """``values`` and ``seasons`` are those of the curves that are used."""
+    """``values`` and ``calendar`` are those of the curves that are used."""
+    seasons = calendar.terms if calendar else None
     (y, unit, rounding), covariates = _standardised(values), known.standardised[known.used]
     _break_ties(y)
     run = _stuck_runs(y, prior.window)
@@ -79,25 +80,25 @@ def columns_of(
     y -= weights**2 @ y / (weights @ weights)
     b, most = wavelets.coefficients(y), max(int(min(prior.columns.for_each_curve * len(y), prior.columns.in_all)), 1)
     level_b = b
-    if seasons is not None:  # or the cycle would count as noise
+    if calendar is not None and seasons is not None:  # or the cycle would count as noise
         of_steps = of_steps * (run[1:] + run[:-1] == 0)
         steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
-        level_b, y = (each - _held(seasons, run) @ (steps @ np.diff(each, axis=0)) for each in (b, y))
-        # A stuck sensor lacks the season, which would pass for turns of slope. So it is given it.
-        b = level_b + seasons @ (steps @ np.diff(b, axis=0))
+        held, of_b = _held(seasons, run), steps @ np.diff(b, axis=0)
+        swing = _yearly_swing(b - held @ of_b, held @ of_b, of_steps, whole_years(calendar.years))[:, None]
+        level_b, y = b - swing * held @ of_b, y - swing * held @ (steps @ np.diff(y, axis=0))
+        b = b + (seasons - held) @ of_b  # a stuck sensor lacks the season, which would pass for turns of slope
     # Rough columns give the scales, and the final ones are made under those.
     deviation = np.prod(scales_of(level_b, None, run > 0, prior), axis=0)
     rough = directions_of(level_b, 1 / deviation, most, rounding)
     white, root, differences = whitened(level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
     (scale, stray), of_white = scales_of(white, differences, run > 0, prior), root @ rough.unmixing
-    sizes = sizes_of(white, y, wavelets.curves(of_white), sum(rough.leading), prior.window)
+    sizes = sizes_of(white, y, wavelets.curves(of_white), most, prior.window)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
         b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     basis *= unit
-    times, leading = known.times[known.used], x[:, : sum(directions.leading)]
-    in_cycle = None if seasons is None else cycle_weights(leading, seasons, times, scale * stray)
+    in_cycle = cycle_weights(x[:, : sum(directions.leading)], calendar, scale * stray) if calendar else None
     if covariates.size:
         x += covariates @ (wavelets.coefficients(guess) @ directions.mixing)
     return Columns(
@@ -112,7 +113,7 @@ def columns_of(
         directions=directions.axes,
         wavelets=wavelets,
         covariates=covariates,
-        times=times,
+        times=known.times[known.used],
         in_cycle=in_cycle,
         level=local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
     )
@@ -157,6 +158,13 @@ def _stuck_runs(values: Array, window: int) -> Array:
     """The number of the run of equal curves that each lies in, if that fills over half a window; or else 0."""
     run = np.cumsum(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
     return run * (2 * np.bincount(run)[run] > window)
+
+
+def _yearly_swing(left: Array, cycle: Array, weights: Array, year: Array) -> Array:
+    """By curve: its year's multiple of the cycle. It is from differences, and near 1 where those say little."""
+    left, cycle = (np.diff(each, axis=0) * weights[:, None] for each in (left, cycle))
+    with_left, own = (np.bincount(year[1:], np.einsum("ij,ij->i", cycle, each), year[-1] + 1) for each in (left, cycle))
+    return 1 + (with_left / (own + np.square(left).sum() / len(left) + np.finfo(float).tiny))[year]
 
 
 def _held(seasons: Array, run: Array) -> Array:

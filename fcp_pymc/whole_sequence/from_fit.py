@@ -30,8 +30,9 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
         raise InputError(
             "This fit lacks some of the variables of fcp.sequence_model; sample it again, with all of them."
         )
-    x, (n, m) = data["scores"], curves.shape
-    data |= {"columns": np.c_[x, data.get("size_scores", x[:, :0])], "covariates": data.get("covariates", x[:, :0])}
+    observed, (n, m) = groups["observed_data"], curves.shape
+    x, sizes = observed["b"].values, observed["sizes"].values if "sizes" in observed else None
+    data |= {"columns": x if sizes is None else np.c_[x, sizes], "covariates": data.get("covariates", x[:, :0])}
     layout = Layout(**{name: _as_in_layout(name, data[name]) for name in Layout._fields})
     variables = {str(name): each.values for name, each in groups["posterior"].data_vars.items()}
     shape = variables["total_effect"].shape[:2]
@@ -52,7 +53,7 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
         pooled=int(layout.pooled.sum()),
         scale=layout.scale[0],
         stray=layout.stray[0],
-        sizes=data.get("size_scores"),
+        sizes=sizes,
         seasons=terms if terms.size else None,
         basis=basis,
         directions=np.linalg.qr(directions)[0]
@@ -70,7 +71,7 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
     prior = SequencePrior(min_size=layout.min_size, degree=degree)
     settings = {"wavelet": wavelet, "kinds": list(KINDS), "remove_annual": False, "prior": None}
     found = findings_of(
-        curves, known, prior, settings, columns, SeasonalTerms(terms, {}) if terms.size else None, posterior
+        curves, known, prior, settings, columns, SeasonalTerms(terms, {}, times) if terms.size else None, posterior
     )
     doubts = [doubt_about(variables, stats)] if "jump_acceptance" in stats else []
     found.warnings.extend([*filter(None, doubts), *room_doubts(variables)])

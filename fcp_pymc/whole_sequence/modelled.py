@@ -60,7 +60,7 @@ def under_sequence_model(
     labels, used, count, n = curves["curve"].values, known.used, settings["n_changes"], int(known.used.sum())
     own = curves if used.all() else curves[used]
     seasons = seasons_of(labels, own.shape[1], has_weekly_taken_out(curves)) if settings["remove_annual"] else None
-    columns = columns_of(own.values, settings["wavelet"], prior, known, seasons.terms[used] if seasons else None)
+    columns = columns_of(own.values, settings["wavelet"], prior, known, seasons.at(used) if seasons else None)
     if "spread" not in settings["kinds"]:
         columns = replace(columns, sizes=None)
     with telling_of_compiling():

@@ -63,6 +63,8 @@ def reported_changes(
     window, rows = nearest(posterior.changes.draw, posterior.changes.position, windows)
     groups = np.split(rows, np.searchsorted(window, np.arange(1, count)))[:count]
     index = [int(np.quantile(posterior.changes.position[rows], 0.5, method="lower")) for rows in groups]
+    kinds = np.array([np.bincount(posterior.changes.kind[rows]).argmax() for rows in groups], int)
+    steps = np.r_[0, np.array(index, int)[kinds == KINDS.index("step")], n]
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
     bands, (size, swing, importance) = np.empty((3, count, m)), np.zeros((3, count))
@@ -70,8 +72,7 @@ def reported_changes(
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
         drawn, mass = posterior.changes, np.bincount(posterior.changes.position[rows] - windows.first[k]) / len(rows)
-        kind = KINDS[number := np.bincount(drawn.kind[rows]).argmax()]
-        rows = rows[drawn.kind[rows] == number]
+        kind, rows = KINDS[kinds[k]], rows[drawn.kind[rows] == kinds[k]]
         _, form, start, stop, slabs, effects, swings = (each[drawn.event[rows]] for each in posterior.events)
         rise = int(np.median(np.where(form == GRADUAL, stop - start, 1)))
         own = weights[left:right]
@@ -90,6 +91,8 @@ def reported_changes(
                 margins = np.hypot(bands[1:, k] - bands[0, k], Z_95 * outside.error) * [[-1], [1]]
                 bands[:, k] = bands[0, k] + outside.difference + np.vstack([np.zeros(m), margins])
         usual = float(np.median(departure[max(split - _NEARBY, 0) : split + _NEARBY]))
+        if kind == "step":  # which lasts until the next step, whatever turns lie between
+            left, right = steps[np.searchsorted(steps, split) - 1], steps[np.searchsorted(steps, split, "right")]
         importance[k] = importance_of(
             kind, np.hypot(size[k], swing[k] / (np.ptp(cycle) or 1)), usual, min(split - left, right - split), n, count
         )

@@ -146,7 +146,7 @@ def _local_variance(squares: Array, window: int) -> Array:
     squares = squares / (usual or 1) + _QUIETEST
     level = np.maximum(median_filter(squares, width, mode="mirror"), np.median(squares))
     ratios = np.minimum(squares / level, _usual(squares / level))
-    widths = width * _WIDER ** np.arange(max(int(np.log(len(squares) / width) / np.log(_WIDER)), 1))
+    widths = width * _WIDER ** np.arange(1 + int(np.log(max(len(squares) / 2 / width, 1)) / np.log(_WIDER)))
 
     def details(values: Array) -> Array:
         logs = np.log([uniform_filter1d(values, each, mode="mirror").clip(values.min()) for each in widths])

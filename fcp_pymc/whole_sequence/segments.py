@@ -25,7 +25,7 @@ def drawn_segments(
     draw that has one, all that the draw leaves is added in that way.
     """
     n, starts, unit = len(means), np.r_[0, changes["index"].values], columns.unit
-    plain, weighted = (Lines(columns.times, starts, weights) for weights in (np.ones(n), columns.deviation**-2))
+    plain, weighted = (Lines(columns.times, starts, weights) for weights in (np.ones(n), columns.stray**-2))
     centre, to_mean = np.median(means), columns.basis.mean(axis=1) / unit
     means, fitted = (means - centre) / unit, (changes["fitted"].values - centre) / unit
     outside = means - (columns.x - course.seasons - course.covariates) @ to_mean

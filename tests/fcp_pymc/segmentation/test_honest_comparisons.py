@@ -21,7 +21,8 @@ def test_splits_that_the_prior_gives_are_named_with_a_cure_only_if_it_works(rng,
     curves = rng.normal(0, 2, (120, 256)) + 10 * np.cos(np.linspace(0, 6, 256)) + step * (np.arange(120) >= 90)[:, None]
     warning = of_the_prior(fcp.detect(curves, "paper"))
     assert "no sign of a change" in warning
-    assert len(cures := re.findall(r"points=(\d+)", warning)) == bool(step)
+    cures = re.findall(r"points=(\d+)", warning)
+    assert len(cures) == bool(step)
     for points in cures:
         assert fcp.detect(curves, "paper", points=int(points)).tree.split == 90
 

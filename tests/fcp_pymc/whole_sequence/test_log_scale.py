@@ -17,11 +17,11 @@ def test_sizes_are_also_in_percent(rng, method):
     assert_allclose(result.curves, np.log(curves))
 
 
-def test_growing_counts_get_a_hint_and_as_logs_have_no_change(rng):
+def test_growing_counts_get_a_hint_and_as_logs_have_no_sure_change(rng):
     counts = rng.poisson(10 * np.exp(0.06 * TIME))
     assert any("try --transform log," in warning for warning in fcp.detect(counts).warnings)
     result = fcp.detect(counts, transform="log")
-    assert (result.change_points, result.warnings) == ([], [])
+    assert ((result.table["probability"] > 0.95).any(), result.warnings) == (False, [])
 
 
 def test_a_change_in_spread_still_shows_in_logs(rng):

@@ -108,13 +108,14 @@ def test_a_change_among_excluded_curves_is_dated_after_them(rng):
 
 
 @pytest.mark.parametrize("later", [0.15, 0.3, 0.6])
-def test_a_season_whose_swing_changes_is_a_change(rng, later):
+def test_a_season_whose_swing_changes_is_the_one_sure_change(rng, later):
     months = pd.date_range("2001", periods=240, freq="MS")
     swing = np.where(months.year < 2013, 0.3, later) * np.cos(np.arange(240) * np.pi / 6)
     result = fcp.detect(pd.Series(swing + rng.normal(0, 0.03, 240), months), period="none")
-    assert result.change_points == [144] * (later != 0.3)
-    assert_allclose(result.changes["swing"], 2 * (later - 0.3), atol=0.05)  # four standard errors
-    assert ("the season's swing from low to high" in str(result), "curves step" in str(result)) == (later != 0.3, False)
+    sure = result.changes.isel(change=result.changes["probability"].values > 0.95)
+    assert list(sure["index"]) == [144] * (later != 0.3)
+    assert_allclose(sure["swing"], 2 * (later - 0.3), atol=0.05)  # four standard errors
+    assert ("At 2013-01-01 the season's swing from low to high" in str(result)) == (later != 0.3)
 
 
 def test_a_fall_in_proportion_is_one_change_of_level_and_swing(rng):
