@@ -12,13 +12,16 @@ from validation.study import Study, joined
 
 MODELS = ("shared-variance", "hierarchical")
 SHARED = ("sigma2", "nu1", "gamma1", "nu2", "gamma2", "pooling")
+MONTHS = 12  # and as many coefficients, as resampled ones would be correlated
 
 
 def fitted(curves: Any, model: str, seed: int, draws: int) -> dict[str, Any]:
     start = perf_counter()
-    fit = fcp.sample_curves(curves, model=model, draws=draws, seed=seed, progressbar=False)
+    fit = fcp.sample_curves(
+        fcp.coefficients(curves, points=MONTHS), model=model, draws=draws, seed=seed, progressbar=False
+    )
     seconds, diagnostics = perf_counter() - start, fcp.tau_diagnostics(fit)
-    posterior, result = fit.posterior, fcp.detect(curves, "paper", model=model)
+    posterior, result = fit.posterior, fcp.detect(curves, "paper", model=model, points=MONTHS)
     means = (
         f"{name} {float(posterior[name].mean()):.2f}"
         for name in SHARED
@@ -32,7 +35,7 @@ def fitted(curves: Any, model: str, seed: int, draws: int) -> dict[str, Any]:
         "posterior means": joined(means),
         "log evidence": round(fcp.compare_models(curves, [model], analytic.LevelPrior())["log_evidence"].item()),
         "changes": joined(result.table["label"]),
-        "without refits": joined(fcp.segment(curves, fit).table["label"]),
+        "without refits": joined(fcp.segment(curves, fit, points=MONTHS).table["label"]),
     }
 
 
@@ -44,7 +47,7 @@ def run(study: Study) -> None:
     paper = {
         "model": "paper",
         "log evidence": round(fcp.compare_models(curves, ["paper"], analytic.LevelPrior())["log_evidence"].item()),
-        "changes": joined(fcp.detect(curves, "paper").table["label"]),
-        "without refits": joined(fcp.detect(curves, "paper", refit=False).table["label"]),
+        "changes": joined(fcp.detect(curves, "paper", points=MONTHS).table["label"]),
+        "without refits": joined(fcp.detect(curves, "paper", refit=False, points=MONTHS).table["label"]),
     }
     study.table("joint models", pd.DataFrame([*rows, dict.fromkeys(rows[0], "") | paper]), digits=3)

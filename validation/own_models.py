@@ -86,8 +86,10 @@ def run(study: Study) -> None:
         "Student's t, with ν unknown": with_wild_values,
         "joint, with pooled sizes": fcp.Extension(with_pooled_sizes, joint=True),
     }
-    rows = []
+    times = []
     for name, model in study.size(timed_models, {}).items():
         seconds, found = timed(partial(fcp.sbc, model, 200, study.seed, progressbar=False))
-        rows.append((name, seconds, found.verdict))
-    study.table("calibration speed", pd.DataFrame(rows, columns=["model", "seconds for 200 simulations", "verdict"]), 0)
+        times.append((name, seconds, found.verdict))
+    study.table(
+        "calibration speed", pd.DataFrame(times, columns=["model", "seconds for 200 simulations", "verdict"]), 0
+    )

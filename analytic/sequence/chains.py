@@ -124,8 +124,8 @@ class Sampler:
         self.bias, sweeps = self.filled if is_filling else self.bias, effort * self.stage
         seen = list[list[State]]()
         for stage in range(_STAGES):
-            self.visits = _visits(np.mean([len(state.events) for state in states]))
-            self.events = np.mean([_heads(state) for state in states])
+            self.visits = _visits(sum(len(state.events) for state in states) / len(states))
+            self.events = sum(map(_heads, states)) / len(states)
             runs = [self.advance(state, sweeps, _FILLING / sweeps * is_filling * (stage > 0)) for state in states]
             states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]
             some = [each.events for run in runs for each in run[:: len(run) // _PATTERNS + 1]]

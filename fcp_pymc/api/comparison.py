@@ -106,8 +106,8 @@ def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Exten
         data = as_curves(data)
         data = data if on_points(data.values) else coefficients_of(data, smoother=None)
     if prior is not None:
-        b, prior = series_and_prior(data, prior, on_points)
-        return _Problem(b.values.reshape(len(b), -1), prior, levels_of(b), 0.0, "nothing")
+        given, prior = series_and_prior(data, prior, on_points)
+        return _Problem(given.values.reshape(len(given), -1), prior, levels_of(given), 0.0, "nothing")
     values = as_curves(data).values
     if on_points(values):
         return _Problem(*standard_problem(values, centred=False), np.zeros(values.shape[1], int), 0.0, "nothing")

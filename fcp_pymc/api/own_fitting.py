@@ -43,7 +43,7 @@ def own_fit(result: Answer, own: OwnModel, settings: Sampling, extra: ExtraGroup
     described = {"label": ("change", result.labels[result.change_points]), "kind": result.changes["kind"].variable}
     groups["constant_data"] = xr.Dataset(described | {"basis": (("coefficient", "point"), basis)})
     if own.log_jacobian:
-        unit = f"; here one unit is {basis.item():.4g}" * (m == 1) if m == 1 else ""
+        unit = f", which here is {basis.item():.4g}" if m == 1 else ""
         engine.warnings.append(
             "The model's own variables are in units of the noise, about each stretch's median. An effect on the curves "
             f"is its value @ fit.constant_data['basis']{unit}."
@@ -98,7 +98,7 @@ def _by_curve(group: xr.Dataset, n: int, rows: slice) -> xr.Dataset:
     for name, values in group.data_vars.items():
         dim = next((dim for dim in values.dims if dim not in ("chain", "draw")), None)
         if dim is not None and n <= 2 * values.sizes[dim] <= 2 * n:
-            values = values.drop_vars(dim, errors="ignore").rename({dim: "curve"} if dim != "curve" else {})
+            values = values.drop_vars([dim], errors="ignore").rename({dim: "curve"} if dim != "curve" else {})
             kept[name] = (
                 values.pad(curve=(n - values.sizes["curve"], 0)) if values.sizes["curve"] < n else values
             ).isel(curve=rows)

@@ -100,7 +100,9 @@ class Engine:
 
         if _UNMIXED not in self.warnings and not has_mixed(*mixing(*drawn)):
             self.warnings.append(_UNMIXED)
-        if not any(_HELD in warning for warning in self.warnings) and (held := held_in_place(*drawn, _HELD)):
+        if not any(_HELD in warning for warning in self.warnings) and (
+            held := held_in_place(drawn.variables, drawn.stats, _HELD)
+        ):
             self.warnings.append(held)
 
     def _weighed(self, drawn: Any, n: int) -> Array:

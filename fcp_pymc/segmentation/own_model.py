@@ -99,7 +99,7 @@ def with_own_effects(
         courses.append(means[left:right][rows] - b @ weights + steps.summed[:, rows])
     course, sizes, index = np.hstack(courses), np.concatenate(departure), changes["index"].values
     lines = Lines(np.arange(float(n)), np.r_[0, index].astype(int), np.ones(n))
-    added = {"fitted": ("curve", course.mean(axis=0)), "departure": ("curve", sizes)}
+    added: dict[str, Any] = {"fitted": ("curve", course.mean(axis=0)), "departure": ("curve", sizes)}
     added |= as_variables(np.moveaxis(np.quantile(lines.fit(course), _QUANTILES, axis=1), 0, -1), lines, sizes)
 
     bands, (size, importance) = np.full((3, len(index), m), np.nan), np.zeros((2, len(index)))

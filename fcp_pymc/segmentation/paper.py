@@ -75,7 +75,7 @@ class PaperMethod(StopRules):
         found.warnings.extend(resampling_warnings(curves.shape[1], b.shape[1]) * (self.points is None))
         if engine.explicit:
             found.warnings.extend(filter(None, [unread_changes_of(engine.extension, b, prior)]))
-            is_resampled = not is_by_point(curves.shape[1], self.smoother, self.points)
+            is_resampled = self.smoother is not None and not is_by_point(curves.shape[1], self.points)
             back = partial(as_curves_of, observed=curves.shape[1], wavelet=self.wavelet, is_resampled=is_resampled)
             found = replace(found, own=OwnModel(engine.extension, problem, np.asarray if engine.on_points else back))
         if not verify:

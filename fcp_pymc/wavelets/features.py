@@ -17,7 +17,9 @@ def coefficients_of(
     """As the public `coefficients`, for finite curves of dims (curve, point)."""
     check_choice("smoother", smoother, (*SMOOTHERS, None))
     values, observed = curves.values, curves.shape[1]
-    if is_by_point(observed, smoother, points):
+    if smoother is None:
+        check_choice("Without a smoother, points", points, [None, observed])
+    if smoother is None or is_by_point(observed, points):
         basis = wavelet_basis(observed, wavelet)
         b, levels, shifts = basis.coefficients(values), basis.levels, basis.shifts
     else:
@@ -30,11 +32,9 @@ def coefficients_of(
     return xr.DataArray(b, coords, ("curve", "coefficient"), name="b")
 
 
-def is_by_point(observed: int, smoother: str | None, points: int | None) -> bool:
-    """Whether there is one coefficient a point, in the default's basis."""
-    if smoother is None:
-        check_choice("Without a smoother, points", points, [None, observed])
-    return smoother is None or (points == observed and observed.bit_count() > 1)
+def is_by_point(observed: int, points: int | None) -> bool:
+    """Whether ``points`` asks for the default's basis, with one coefficient a point."""
+    return points == observed and observed.bit_count() > 1
 
 
 def as_curves_of(b: Array, observed: int, wavelet: str, is_resampled: bool) -> Array:

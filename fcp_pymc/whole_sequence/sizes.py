@@ -19,7 +19,7 @@ def sizes_of(white: Array, y: Array, basis: Array, leading: int, window: int) ->
 
     A residual is the curve less the nearest of: the median of those before it, that of those after, and the mean of two
     next to it. So neither a step nor a slope nor a random walk counts as noise. Its distance is in so many
-    ``leading`` columns alone: whitened by so few curves, all of them would only echo the weights that those curves were given.
+    ``leading`` columns alone: whitened by so few curves, all of them would only echo the weights of those curves.
     """
     n, rows = len(white), np.arange(len(white))
     width = min(window, (n // 2 - 1) // 2 * 2 + 1)

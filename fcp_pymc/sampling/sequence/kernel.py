@@ -73,7 +73,7 @@ class SequenceKernel:
             "regression": weights[self._later, columns + self._earlier],
             "z_ratio": rng.standard_normal(np.shape(point.get("z_ratio", ()))),
         }
-        return drawn | {"log_sd": point.get("log_sd", 0)} if "log_sigma" in self._held else drawn
+        return drawn | {"log_sd": point.get("log_sd", sigma)} if "log_sigma" in self._held else drawn
 
     def _weighed(self, points: Points) -> dict[str, Array]:
         logp = self._batched.logp(points)
