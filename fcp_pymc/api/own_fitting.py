@@ -29,17 +29,16 @@ def own_fit(result: Answer, own: OwnModel, settings: Sampling, extra: ExtraGroup
         for name in parts[0]
     }
     groups |= {name: group.assign_coords(curve=result.labels) for name, group in groups.items() if name in _BY_CURVE}
+    groups = {name: group.transpose("chain", "draw", ..., missing_dims="ignore") for name, group in groups.items()}
     if not count:
         groups = {name: group.isel(change=0, missing_dims="ignore") for name, group in groups.items()}
         none = ("chain", "draw", "change"), np.empty((settings.chains, settings.draws, 0), int)
         groups["posterior"] = groups["posterior"].assign(tau=none, size=none)
-    if extra.log_likelihood:
-        columns = own.problem(0, n)[0].shape[1]
-        log_jacobian = own.log_jacobian - result.curves.sum("point") * bool(result.settings.get("transform"))
-        groups["log_likelihood"] = groups["log_likelihood"] + log_jacobian.variable / columns / len(
-            groups["log_likelihood"]
-        )
     basis = own.as_curves(np.eye(own.problem(0, n)[0].shape[1]))
+    if extra.log_likelihood:
+        log_jacobian = own.log_jacobian - result.curves.sum("point") * bool(result.settings.get("transform"))
+        terms = groups["log_likelihood"]
+        groups["log_likelihood"] = terms + log_jacobian.variable / len(basis) / len(terms)
     described = {"label": ("change", result.labels[result.change_points]), "kind": result.changes["kind"].variable}
     groups["constant_data"] = xr.Dataset(described | {"basis": (("coefficient", "point"), basis)})
     if own.log_jacobian:

@@ -14,6 +14,7 @@ from analytic.steps import Steps
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.extensions.built_in import is_built_in, regression_of
 from fcp_pymc.extensions.extension import Extension
+from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import importance_of, signed_size, with_effects
 from fcp_pymc.segmentation.engine import Engine
@@ -62,10 +63,8 @@ def stretches_of(changes: xr.Dataset, n: int) -> Iterator[Stretch]:
     if not len(index):
         yield Stretch(0, n, range(1), slice(0, n))
         return
-    bounds, ends = (
-        [0, *index.tolist(), n],
-        [changes[end].values if end in changes else index for end in ("lower", "upper")],
-    )
+    bounds = [0, *index.tolist(), n]
+    ends = [changes[end].values if end in changes else index for end in ("lower", "upper")]
     for k, (first, stop) in enumerate(pairwise([0, *((index[:-1] + index[1:]) // 2).tolist(), n])):
         left, right = bounds[k], bounds[k + 2]
         lower, upper = (int(np.clip(each[k], left + 1, max(right - 2, left + 1))) - left for each in ends)
@@ -73,17 +72,15 @@ def stretches_of(changes: xr.Dataset, n: int) -> Iterator[Stretch]:
 
 
 def with_own_effects(
-    changes: xr.Dataset, curves: xr.DataArray, own: OwnModel, engine: Engine, sampling: Any
+    changes: xr.Dataset, curves: xr.DataArray, own: OwnModel, engine: Engine, sampling: Sampling
 ) -> xr.Dataset:
     """As `with_effects`. What the model cannot give is NaN, and ``engine.warnings`` says why."""
     plain, name = with_effects(changes, curves), own.extension.name
     if own.extension.joint and is_built_in(own.extension):  # whose segments are level, in Gaussian noise
         return plain
     (n, m), stretches = curves.shape, list(stretches_of(changes, len(curves)))
-    draws, sampling = (
-        int(np.clip(_MOST_VALUES / max(n, m), _FEWEST_DRAWS, _DRAWS)),
-        replace(sampling, draws=min(sampling.draws, _DRAWS_A_CHAIN)),
-    )
+    draws = int(np.clip(_MOST_VALUES / max(n, m), _FEWEST_DRAWS, _DRAWS))
+    sampling = replace(sampling, draws=min(sampling.draws, _DRAWS_A_CHAIN))
     weights = own.weights(own.problem(0, n)[0].shape[1], m)
     try:
         each = [_steps(own, engine, stretch, weights, draws, sampling) for stretch in stretches]
@@ -110,10 +107,8 @@ def with_own_effects(
         drawn = own.as_curves(each[k].step)
         unit = np.abs(drawn).max()
         bands[:, k] = drawn.mean(axis=0), *np.quantile(drawn, _BAND, axis=0)
-        size[k], shorter = (
-            signed_size(bands[0, k], unit * (drawn / unit).std(axis=0)),
-            min(index[k] - left, right - index[k]),
-        )
+        size[k] = signed_size(bands[0, k], unit * (drawn / unit).std(axis=0))
+        shorter = min(index[k] - left, right - index[k])
         importance[k] = importance_of("step", abs(size[k]), float(np.median(sizes[left:right])), shorter, n, len(index))
     if np.isnan(size).any():
         engine.warnings.append(
@@ -124,7 +119,7 @@ def with_own_effects(
     return plain.assign(added | {"size": ("change", size), "importance": ("change", importance)})
 
 
-def _steps(own: OwnModel, engine: Engine, stretch: Stretch, weights: Array, draws: int, sampling: Any) -> Steps:
+def _steps(own: OwnModel, engine: Engine, stretch: Stretch, weights: Array, draws: int, sampling: Sampling) -> Steps:
     b, prior = own.problem(stretch.left, stretch.right)
     if engine.sampling is None and (regression := regression_of(own.extension)):
         return regression.steps(b, prior, stretch.taus, weights, draws, sampling.stream(stretch.left, len(b)))

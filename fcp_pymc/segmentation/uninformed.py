@@ -29,7 +29,8 @@ def uninformed_warnings(
     def is_the_priors(node: Node) -> bool:
         prior, at = prior_mass(rho, node.start, node.stop), (node.split or 0) - node.start
         is_near = abs(at - np.nanargmin(contrast(prior, rules.diagonal))) <= max(_NEAR * len(prior), 1)
-        return bool(is_near and not _stands_out(mass_of(node.start, node.stop), prior, at))
+        has_evidence = _stands_out(mass_of(node.start, node.stop), prior, at) or _is_any_sure(tau, node.start + at)
+        return bool(is_near and not has_evidence)
 
     splits = sorted(node.split for node in tree.walk() if node.split is not None and is_the_priors(node))
     if not splits:
@@ -51,11 +52,15 @@ def _stands_out(mass: Array, prior: Array, at: int) -> bool:
     return bool(mass[around].sum() * prior.sum() > _STANDS_OUT * prior[around].sum() * mass.sum())
 
 
+def _is_any_sure(tau: Array, at: int) -> bool:
+    return bool(tau[max(at - _AROUND, 1) : at + _AROUND + 1].sum(axis=0).max() > _SURE)
+
+
 def _fewer_points(tau: Array, rules: StopRules) -> str:
     """The most coarse coefficients whose first split is where one of them is sure of a change."""
     for count in 2 ** np.arange((tau.shape[1] - 1).bit_length())[::-1]:
         ratio = contrast(np.r_[0, tau[1:, :count].mean(axis=1)], rules.diagonal)
         at, is_split = int(np.nanargmin(ratio)), np.nanmax(ratio) - np.nanmin(ratio) >= rules.flatness
-        if is_split and tau[max(at - _AROUND, 1) : at + _AROUND + 1, :count].sum(axis=0).max() > _SURE:
+        if is_split and _is_any_sure(tau[:, :count], at):
             return f"The {count} coarsest do point to one place; try --points {count}, or points={count}."
     return ""

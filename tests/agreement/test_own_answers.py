@@ -75,7 +75,7 @@ def test_several_changes_of_counts_have_their_sizes_and_one_term_for_each_curve(
     assert result.change_points == [12, 24]
     assert_allclose(result.changes["difference"], np.diff(counts.reshape(3, 12, 2).mean(axis=1), axis=0), atol=1)
     fit = fcp.sample_result(result, **FEW, log_likelihood=True, posterior_predictive=True)
-    assert fit.posterior["step"].dims == ("change", "chain", "draw", "coefficient")
+    assert fit.posterior["step"].dims == ("chain", "draw", "change", "coefficient")
     assert np.isfinite(fit.log_likelihood["b"]).all()
     assert (fit.observed_data["b"].values == counts).all()
 
