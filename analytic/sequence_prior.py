@@ -82,7 +82,7 @@ class SequencePrior:
     odds: float = 1.0  # of a first change
     firmness: float = 3.0  # the events that those odds are worth, as each change makes another of its kind likelier
     forms: Forms = Forms(step=0.48, gradual=0.09, episode=0.26, turn=0.11, spread=0.06)
-    restless: float = 0.1  # times the odds of each change in the mean, where any of its noise persists
+    restless: float = 0.16  # times the odds of each change in the mean, where any of its noise persists
     ramps: float = 0.18  # the expected number of slow rises, which are no change
     pairs: float = 0.5  # the odds of a first pair of neighbours that are alike by chance, which is no change
     repeats: float = 0.1  # the chance that a step or ramp which recurs goes on the same way, and is not undone
