@@ -165,6 +165,7 @@ class Sampler:
         return float(mean - shares @ np.log(shares))
 
     def _log_weight(self, state: State) -> float:
+        self.make_room(state)  # which may have grown under a copy of this sampler
         return log_prior(self.layout, state.events) + log_weight(self.layout, self.tables, self.work, *state[:2])
 
     def hold(self, states: list[State], changes: int) -> list[State]:

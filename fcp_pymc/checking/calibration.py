@@ -103,7 +103,7 @@ def _subject(
         if prior is not None:
             raise InputError("A pm.Model has its prior already; leave out prior, or pass a function (b, prior).")
         if "tau" not in model.named_vars:
-            raise InputError("The model has no variable named 'tau'; add one for the change point.")
+            raise InputError("The model has no free variable named 'tau'; add one for the change point.")
         return *refitted(model), None
     check_count("n", n, 2)
     check_count("coefficients", coefficients, 1)

@@ -28,7 +28,7 @@ def check_model(model: Any) -> None:
         return
     if "tau" not in model.named_vars or not (sources := sources_of(model)):
         raise InputError(
-            "The model has no variable named 'tau' that is free, or a Deterministic of free ones; "
+            "The model has no free variable named 'tau', and no such Deterministic of free ones; "
             "add one for the change point."
         )
     if any("int" not in each.dtype for each in (model["tau"], *sources)):
