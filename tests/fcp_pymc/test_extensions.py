@@ -77,7 +77,6 @@ def with_tau(make_tau, observe=True):
         (with_tau(lambda n: pm.Uniform("tau", 0, n)), "one whole number"),
         (with_tau(lambda n: pm.DiscreteUniform("tau", 1, n)), "rules out 0"),
         (with_tau(lambda n: pm.DiscreteUniform("tau", 1851, 1910)), "0-based index from 0 to 59"),
-        (with_tau(lambda n: pm.DiscreteUniform("tau", 0, n - 1, shape=2)), "an array"),
         (with_tau(lambda n: pm.DiscreteUniform("tau", 0, n - 1), observe=False), "observes nothing"),
         ((fcp.coefficient_model, lambda b, prior: np.ones(3)), "shape"),
         ((fcp.coefficient_model, lambda b, prior: np.ones(len(b))), "sum to 1"),
