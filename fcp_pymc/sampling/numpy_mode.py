@@ -53,7 +53,7 @@ def _softplus_at_once(graph: Any, node: Any) -> list[Any]:
 
 def stabilised(outputs: Sequence[Any]) -> Any:
     """With the rewrites that PyMC's densities rely on, as for log(sum(exp(x))) in a mixture."""
-    return rewrite_graph(outputs, include=("canonicalize", "stabilize", "specialize"), exclude=["shape_unsafe"])
+    return rewrite_graph(outputs, include=("ShapeOpt", "canonicalize", "stabilize", "specialize"))
 
 
 _REWRITES = in2out(_softplus_at_once, _two_at_a_time, _broadcast_at_once, _index_all_at_once)

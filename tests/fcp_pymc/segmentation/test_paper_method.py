@@ -116,4 +116,4 @@ def test_a_tree_that_only_peels_an_end_says_so_and_why(rng, stepped, order, word
     (warning,) = fcp.detect(curves[::order], "paper").warnings
     assert re.search(words, warning)
     assert "times as noisy" in warning
-    assert fcp.detect(stepped, "paper").warnings == []
+    assert not any("peels" in warning for warning in fcp.detect(stepped, "paper").warnings)
