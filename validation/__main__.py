@@ -20,7 +20,6 @@ STUDIES = (
     "covariates",
     "sampler",
     "user_models",
-    "own_models",
     "joint",
     "joint_models",
     "sbc",
