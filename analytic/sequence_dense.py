@@ -67,13 +67,17 @@ def noise_covariance(layout: Layout, group: int, choice: int) -> Array:
     return share * carried[times] @ carried[times].T + np.diag((layout.stray[group] ** 2 - share) * scale**2)
 
 
-def covariance(layout: Layout, b: int, events: Array, background: Array) -> Array:
-    """V, for a block with this ``background``."""
-    u, design = shapes(layout, events), layout.design
+def slab_variances(layout: Layout, b: int, events: Array, background: Array) -> Array:
     edges = 1 + (np.isin(events[:, FORM], (RETURN, REPEAT)) & (events[:, STOP] == events[:, START, None])).sum(axis=1)
     repeats = np.isin(events[:, START], events[events[:, FORM] == REPEAT, STOP])
     edges = edges * OF_REPEATED_SIZES ** (repeats * layout.group[b])
-    of_events = u * edges * layout.slab_variance[events[:, FORM], background[NOISE], events[:, SLABS + b]] @ u.T
+    return edges * layout.slab_variance[events[:, FORM], background[NOISE], events[:, SLABS + b]]
+
+
+def covariance(layout: Layout, b: int, events: Array, background: Array) -> Array:
+    """V, for a block with this ``background``."""
+    u, design = shapes(layout, events), layout.design
+    of_events = u * slab_variances(layout, b, events, background) @ u.T
     of_design = design * layout.design_variance[b, background[DRIFT], background[SEASONS]] @ design.T
     return noise_covariance(layout, layout.group[b], background[NOISE]) + of_design + of_events
 

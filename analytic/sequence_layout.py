@@ -23,6 +23,7 @@ from analytic.sequence_terms import (
     STEP,
     TURN,
     WANDERING,
+    Gaps,
     Layout,
 )
 
@@ -34,6 +35,7 @@ _SCATTER = 0.7  # of a block's slab about that of the event's style, in steps of
 _SHARING = 0.75  # d columns divide a size by this power of d: between keeping it, and keeping it as plain
 _OF_GRADUAL = 8.0  # times a step's variance: a smaller one could not show that it is gradual
 _OF_RAMPS = np.array([0.4, 0.45, 0.15])  # the shares that come once, that return, and that repeat
+_FOLLOWS_GAPS = 0.3  # times the level's slope: a size from fewer cells is a little smaller, in its log
 
 
 def lay_out(
@@ -50,11 +52,16 @@ def lay_out(
     times: ArrayLike | None = None,
     level: ArrayLike | None = None,
     cycle: ArrayLike | None = None,
+    gaps: ArrayLike | Gaps | None = None,
 ) -> Layout:
     x = as_series(x)
     x = x.reshape(n := len(x), -1)
     sizes, seasons, level = _by_curve(sizes, "sizes", n), _by_curve(seasons, "seasons", n), _by_curve(level, "level", n)
     scale, stray = _factors(scale, "scale", n), _factors(stray, "stray", n)
+    gaps = _checked_gaps(gaps, x.shape)
+    measured = 1 - gaps.missing.mean(axis=1) if gaps.missing.size else np.ones(n)
+    if np.ptp(measured):
+        level = np.c_[level, _FOLLOWS_GAPS * (measured - measured.mean())]
     if (cycle := _by_curve(cycle, "cycle", n)).shape[1] > 1:
         raise InputError("cycle must hold one number for each curve.")
     if stray.min() < 1:
@@ -72,11 +79,12 @@ def lay_out(
     along, noise = 2 * (clock[1:] - 1) / (clock[-1] - 1) - 1, np.array([(row.phi, row.share) for row in prior.noise])
     return Layout(  # in C's order throughout, for which the loops are compiled
         columns=np.ascontiguousarray(np.c_[x, sizes]),
+        **gaps._asdict(),
         edges=np.cumsum([0, *widths]),
         group=group,
         pooled=np.repeat([False, True, False], counts),
         scale=np.array([scale, np.ones(n)]),
-        stray=np.array([stray, np.ones(n)]),
+        stray=np.array([stray, np.maximum(measured, 1 / max(len(gaps.mixing), 1)) ** -0.5]),
         clock=clock,
         log_place=np.log(np.diff(clock) * n / clock[-1]),
         cycle=cycle.sum(axis=1),
@@ -211,6 +219,20 @@ def _by_curve(values: ArrayLike | None, name: str, n: int) -> Array:
     if array.ndim not in (1, 2) or len(array) != n or not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, with a row for each of the {n} curves, but has shape {array.shape}.")
     return array[:, None] if array.ndim == 1 else array
+
+
+def _checked_gaps(gaps: Any, shape: tuple[int, ...]) -> Gaps:
+    """A plain mask is of the columns themselves."""
+    if not isinstance(gaps, Gaps):
+        mask = np.zeros(shape, bool) if gaps is None else np.asarray(gaps)
+        if mask.dtype != bool or mask.shape != shape[: mask.ndim] or mask.size != np.prod(shape):
+            raise InputError(f"gaps must be True where x is missing, with its shape {shape}, but has {mask.shape}.")
+        gaps = Gaps(mask.reshape(shape), np.eye(shape[1] * mask.any()), np.empty((shape[0], 0)))
+    if gaps.missing.all(axis=0).any():
+        raise InputError("A column is missing in every curve; leave it out.")
+    if not gaps.missing.any():
+        return Gaps(np.empty((shape[0], 0), bool), np.empty((0, shape[1])), np.empty((shape[0], 0)))
+    return Gaps(*map(np.ascontiguousarray, gaps))
 
 
 def _centred(covariates: Array) -> Array:

@@ -22,10 +22,25 @@ OF_REPEATED_SIZES = 1e-30
 WANDERING = 0.9  # a φ at which the noise remembers ten curves or more
 
 
+class Gaps(NamedTuple):
+    """Each ``missing`` (curve, cell) is off by an unknown amount, which adds its row of ``mixing`` to the curve.
+
+    ``mixing`` (cell, column) has a column for each of the mean's. If those are fewer than the cells, it goes on with
+    one for each of the ``outside`` (curve, column), which are standard normal times the curve's scale.
+    """
+
+    missing: Array
+    mixing: Array
+    outside: Array
+
+
 class Layout(NamedTuple):
     """The data and the prior as arrays. A style is a size and an extent, which the events of one kind share."""
 
     columns: Array  # (curve, column): those of the mean, then the sizes
+    missing: Array  # these three are those of `Gaps`, and empty if nothing is missing
+    mixing: Array
+    outside: Array
     edges: Array  # block b has the columns from edges[b] to edges[b + 1]
     group: Array  # (block): 0 for the mean, 1 for sizes
     pooled: Array  # (block): whether its columns share one σ, and are regressed on no pooled column
@@ -35,8 +50,8 @@ class Layout(NamedTuple):
     cycle: Array  # (curve): the shape of the season, whose swing a step may change
     swing_angle: float
     covariates: Array  # (curve, covariate), less their means. Their effects have flat priors
-    design: Array  # (curve, term): Legendre's polynomials, the seasons, and the level that the sizes may follow
-    design_variance: Array  # (block, drift, seasons, term). The level's is not used, as its prior is flat
+    design: Array  # (curve, term): Legendre's polynomials, the seasons, and what the sizes may follow
+    design_variance: Array  # (block, drift, seasons, term)
     noise: Array  # (choice, [φ, share])
     usual: Array  # (group, [noise, drift, seasons], choice): the prior of the usual choice
     own: Array  # (group, [noise, drift, seasons], usual choice, a block's choice)

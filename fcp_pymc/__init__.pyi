@@ -27,8 +27,8 @@ from .legacy.shared_check import crosscheck_shared as crosscheck_shared
 from .legacy.shared_model import shared_model as shared_model
 from .models.coefficient import coefficient_model as coefficient_model
 from .models.sequence import sequence_model as sequence_model
-from .reading.files import read_curves as read_curves
-from .reading.objects import group_curves as group_curves
+from .preparing.curves import group_curves as group_curves
+from .preparing.curves import read_curves as read_curves
 from .sampling.step import JumpStep as JumpStep
 from .wavelets.transform import dwt as dwt
 from .wavelets.transform import idwt as idwt

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = [
     ["common"],
     ["reading", "wavelets", "models"],
-    ["sampling"],
+    ["preparing", "sampling"],
     ["extensions"],
     ["checking"],
     ["segmentation", "legacy"],

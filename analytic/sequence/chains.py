@@ -3,21 +3,25 @@
 Many steps in plain noise and none in persistent noise can both fit, with little between. So the chains run under a
 bias on the number of changes, which fills the modes that they sit in while they warm up: the well-tempered metadynamics
 of Barducci, Bussi and Parrinello (2008). The bias is then held, and the draws are weighted to undo it.
+
+Missing cells are part of a chain's state. They are drawn afresh a few times in each run, and the tables made again.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.arrays import Array, InputError
+from analytic.sequence.effects import draw_effects
 from analytic.sequence.moves import FLATTENING, Run, log_weight, sweep
 from analytic.sequence.proposals import Guide, guide_for, with_edges, with_pattern
 from analytic.sequence.scans import crowded_starts
 from analytic.sequence.tables import Tables, tables_of
 from analytic.sequence.workspace import Workspace, workspace_for
 from analytic.sequence_dense import log_prior
+from analytic.sequence_gaps import Cells, blocks_of, completed, independent
 from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SEASONS, SLABS, START, Layout
 
 CHAINS = 4
@@ -31,6 +35,7 @@ _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many sma
 _HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
 _WEIGHED, _PATTERNS = 6, 20  # states of a run that are weighed, and that are searched for a pattern
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
+_FORGOTTEN, _STRETCH, _MOST_REDRAWS = 0.01, 10, 20  # what a run may keep of its first cells; curves; and draws in a run
 
 
 class State(NamedTuple):
@@ -39,6 +44,13 @@ class State(NamedTuple):
     events: Array
     background: Array  # (block, [noise, drift, seasons])
     changes: int
+    cells: Array | None = None  # what is added to the missing cells, as they were given
+
+
+class Completion(NamedTuple):
+    cells: Array | None
+    layout: Layout
+    tables: Tables
 
 
 def _heads(state: State) -> int:
@@ -50,12 +62,26 @@ def _visits(edges: float) -> int:
     return _FEWEST_VISITS + int(min(edges, np.sqrt(_FEW_EDGES * edges)))
 
 
+def _without_ramps(guide: Guide) -> Guide:
+    return guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
+
+
+def _redraws(missing: Array) -> int:
+    """In a run. Each keeps about the share that is missing of the one before, in the emptiest stretch."""
+    if not missing.size:
+        return 0
+    share = np.convolve(missing.mean(axis=1), np.ones(_STRETCH) / _STRETCH).max()
+    return int(np.ceil(np.log(_FORGOTTEN) / min(np.log(share), np.log(_FORGOTTEN) / _MOST_REDRAWS)))
+
+
 @dataclass
 class Sampler:
-    """What the chains share."""
+    """What the chains share. ``layout`` and ``tables`` are for the cells as they were given."""
 
     layout: Layout
     tables: Tables
+    centre: Array  # of the columns, which the tables leave out
+    missing: Cells
     first_guide: Guide
     guide: Guide
     work: Workspace
@@ -64,11 +90,41 @@ class Sampler:
     rng: np.random.Generator
     visits: int = _FEWEST_VISITS
     events: float = 0.0  # in a usual state. A new background must admit each of them again
+    latest: Completion | None = None
 
     @classmethod
     def of(cls, layout: Layout, rng: np.random.Generator) -> "Sampler":
-        tables, guide, (filled, bias) = tables_of(layout), guide_for(layout), np.zeros((2, len(layout.columns) + 2))
-        return cls(layout, tables, guide, guide, workspace_for(layout, tables, _SPARE_SLOTS), filled, bias, rng)
+        tables, guide = tables_of(layout, centre := np.median(layout.columns, axis=0)), guide_for(layout)
+        filled, bias = np.zeros((2, len(layout.columns) + 2))
+        work = workspace_for(layout, tables, _SPARE_SLOTS)
+        return cls(layout, tables, centre, Cells(layout.missing), guide, guide, work, filled, bias, rng)
+
+    def completed(self, state: State) -> tuple[Layout, Tables]:
+        if state.cells is None:
+            return self.layout, self.tables
+        if self.latest is None or self.latest.cells is not state.cells:
+            layout = completed(self.layout, self.missing, state.cells)
+            self.latest = Completion(state.cells, layout, tables_of(layout, self.centre))
+        return self.latest[1:]
+
+    def effects(self, state: State) -> tuple[Array, Array, Array, Array]:
+        self.make_room(state)
+        return draw_effects(*self.completed(state), self.work, *state[:2], self.rng)
+
+    def run(self, state: State, sweeps: int, filling: float = 0.0, runs: float = 1.0) -> list[State]:
+        """As `advance`, with as many draws of the missing cells as so many ``runs`` have."""
+        if not (redraws := min(int(np.ceil(runs * _redraws(self.layout.missing))), sweeps)):
+            return self.advance(state, sweeps, filling)
+        states = list[State]()
+        for part in np.array_split(range(sweeps), redraws):
+            states += self.advance(state, len(part), filling)
+            state = self._with_new_cells(states[-1])
+        return [*states[:-1], state]
+
+    def _with_new_cells(self, state: State) -> State:
+        (_, sigma, _, regression), layout = self.effects(state), self.completed(state)[0]
+        added = self.missing.drawn(*independent(layout, sigma, regression), blocks_of(layout, *state[:2]), self.rng)
+        return state._replace(cells=added if state.cells is None else state.cells + added)
 
     def make_room(self, state: State) -> None:
         if (count := _heads(state)) + _SPARE_SLOTS // 2 > len(self.work.events):
@@ -79,25 +135,28 @@ class Sampler:
         states, blocks, guide = list[State](), len(self.layout.group), self.guide
         turns = 0 if is_plain else int(np.ceil(_TURNS * (blocks + 1) * min(_FEW_EVENTS / max(self.events, 1), 1)))
         if is_plain:
-            guide = guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
+            guide = _without_ramps(guide)
         while count := min(sweeps - len(states), _MOST_SWEEPS):
             self.make_room(state)
             rows = np.empty((count * (len(state.events) + _SPARE_SLOTS) + len(self.bias), SLABS + blocks), np.int64)
             stops, changes = np.empty((2, count), np.int64)
             backgrounds = np.empty((count, *state.background.shape), np.int64)
             run = Run(self.visits, turns, self.bias, filling, rows, stops, backgrounds, changes)
-            made = sweep(self.layout, self.tables, guide, self.work, run, state.events, state.background, self.rng)
+            made = sweep(*self.completed(state), guide, self.work, run, state.events, state.background, self.rng)
             rows, ends = rows[: stops[made - 1]].copy(), pairwise([0, *stops[:made].tolist()])
-            states += map(State, (rows[first:stop] for first, stop in ends), backgrounds, changes.tolist())
+            events = (rows[first:stop] for first, stop in ends)
+            states += map(State, events, backgrounds, changes.tolist(), repeat(state.cells))
             state = states[-1]
         return states
 
     def started(self) -> list[State]:
-        """One chain finds a background without changes. The others are the best `crowded_starts`, in the plainest but
-        for those seasons. Where there is a cycle, one change alone is a start too, as steps would hide a new swing.
+        """One chain finds a background without changes, and at first without ramps, which would hide a wander.
+
+        The others are the best `crowded_starts`, in the plainest background but for those seasons. Where there is a
+        cycle, one change alone is a start too, as steps would hide a new swing.
         """
         plainest, starts = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], crowded_starts(self.layout)
-        unchanged = self._with_so_many(0, State(starts[0][:0], plainest, 0))
+        unchanged = replace(self, guide=_without_ramps(self.guide))._with_so_many(0, State(starts[0][:0], plainest, 0))
         plainest[:, SEASONS], settled = unchanged.background[:, SEASONS], []
         for rows in starts:
             state, self.visits = State(rows, plainest, len(rows)), _visits(len(rows))
@@ -126,7 +185,8 @@ class Sampler:
         for stage in range(_STAGES):
             self.visits = _visits(sum(len(state.events) for state in states) / len(states))
             self.events = sum(map(_heads, states)) / len(states)
-            runs = [self.advance(state, sweeps, _FILLING / sweeps * is_filling * (stage > 0)) for state in states]
+            filling = _FILLING / sweeps * is_filling * (stage > 0)
+            runs = [self.run(state, sweeps, filling, effort**0.5 / _STAGES) for state in states]
             states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]
             some = [each.events for run in runs for each in run[:: len(run) // _PATTERNS + 1]]
             guide = with_pattern(self.guide, some)._replace(starts=self.first_guide.starts)
@@ -165,6 +225,7 @@ class Sampler:
         return float(mean - shares @ np.log(shares))
 
     def _log_weight(self, state: State) -> float:
+        """With the cells as they were given, or the luck of each draw of them would decide."""
         self.make_room(state)  # which may have grown under a copy of this sampler
         return log_prior(self.layout, state.events) + log_weight(self.layout, self.tables, self.work, *state[:2])
 
@@ -182,6 +243,7 @@ class Sampler:
         Also gives the log of Neal's (2001) annealed importance weight, whose mean is the probability of that number.
         """
         log_chance, penalty, step = 0.0, 0.0, _FIRST_PENALTY
+        self.completed(state)  # once, for all the copies
         while state.changes != changes and penalty < _FORBIDDING:
             log_chance, penalty = log_chance - step * abs(state.changes - changes), penalty + step
             visits = _FEWEST_VISITS**2 + 2 * state.changes  # too few would lag, and overstate the evidence

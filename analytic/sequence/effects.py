@@ -15,19 +15,20 @@ from analytic.sequence_terms import Layout
 @entry
 def draw_effects(
     layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array, rng: Generator
-) -> tuple[Array, Array, Array]:
-    """Gives the effects (term, covariate and then event; column), σ, and the log evidence of each block.
+) -> tuple[Array, Array, Array, Array]:
+    """Gives the effects (term, covariate and then event; column), σ, each block's log evidence, and the regression.
 
     An effect is the whole of it: the column's own, and what it inherits from the columns that it is regressed on.
     """
     load(by_address(layout), by_address(tables), by_address(work), rows, background)
     terms, d = layout.design.shape[1] + layout.covariates.shape[1], layout.edges[-1]
     effects, sigma, evidence = np.zeros((terms + work.totals[TOP], d)), np.empty(d), np.empty(len(layout.group))
-    weights = np.empty((len(work.row), work.series.shape[1]))
+    weights, regression = np.empty((len(work.row), work.series.shape[1])), np.zeros((d, d))
     for b in range(len(evidence)):
         evidence[b] = log_evidence(by_address(layout), by_address(tables), by_address(work), b)
-        _draw_block(by_address(layout), by_address(tables), by_address(work), b, weights, effects, sigma, rng)
-    return effects, sigma, evidence
+        drawn = effects, sigma, regression
+        _draw_block(by_address(layout), by_address(tables), by_address(work), b, weights, drawn, rng)
+    return effects, sigma, evidence, regression
 
 
 @compiled
@@ -37,12 +38,11 @@ def _draw_block(
     work: Workspace,
     b: int,
     weights: Array,
-    effects: Array,
-    sigma: Array,
+    drawn: tuple[Array, Array, Array],
     rng: Generator,
 ) -> None:
     """``weights`` (series and slots, own column) become those of each in the column's residual, from the last back."""
-    bank, first, start = work.bank[b], first_own(layout, work, b), layout.edges[b]
+    (effects, sigma, regression), bank, first, start = drawn, work.bank[b], first_own(layout, work, b), layout.edges[b]
     width, pivots, members = work.sizes[bank, WIDTH], work.pivots[bank], work.members[bank, : work.sizes[bank, MEMBERS]]
     count, terms = width - first, layout.design.shape[1] + layout.covariates.shape[1]
     for j in range(count):
@@ -75,6 +75,7 @@ def _draw_block(
         if term < terms:
             subtract(effects[term, start : start + count], 1.0, weights[at])
         else:
+            subtract(regression[group_start + term - terms, start : start + count], 1.0, weights[at])
             for row in effects:
                 if row[group_start + term - terms]:
                     subtract(row[start : start + count], row[group_start + term - terms], weights[at])

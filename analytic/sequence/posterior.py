@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from analytic.arrays import Array, InputError, log
 from analytic.sequence.chains import CHAINS, Sampler, State
-from analytic.sequence.effects import draw_effects
 from analytic.sequence_prior import SequencePrior
 from analytic.sequence_terms import (
     FORM,
@@ -25,6 +24,7 @@ from analytic.sequence_terms import (
     START,
     STEP,
     STOP,
+    Gaps,
     Layout,
 )
 
@@ -78,7 +78,10 @@ class Changes(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SequencePosterior:
-    """Draws from the posterior, chain after chain, and the probabilities that follow from them."""
+    """Draws from the posterior, chain after chain, and the probabilities that follow from them.
+
+    Where cells are missing, the ``layout`` has the columns of the last draw.
+    """
 
     layout: Layout
     events: Events
@@ -88,6 +91,7 @@ class SequencePosterior:
     sigma: Array  # (draw, column)
     log_no_change: float
     rows: list[Array]  # by draw: its events as `sequence_model` has them
+    cells: Sequence[Array] = ()  # by draw: what it adds to the missing cells, curve by curve
 
     @property
     def draws(self) -> int:
@@ -159,6 +163,7 @@ def sequence_posterior(
     stray: ArrayLike | None = None,
     pooled: int = 0,
     cycle: ArrayLike | None = None,
+    gaps: ArrayLike | Gaps | None = None,
     n_changes: int | None = None,
     draws: int | None = None,
     seed: int | np.random.Generator = 0,
@@ -191,6 +196,8 @@ def sequence_posterior(
         The number of last blocks whose columns share one σ, and are regressed on those of the other blocks alone.
     cycle
         The shape of the season, with a mean of 0 and a variance of 1. A step may then change its swing.
+    gaps
+        True where a value of ``x`` was not measured. What ``x`` has there is only where the chains start.
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
@@ -200,7 +207,7 @@ def sequence_posterior(
     """
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
     layout = (prior or SequencePrior()).lay_out(
-        x, **given, covariates=covariates, times=times, level=level, cycle=cycle
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps
     )
     for name, value, least in (("draws", draws, _BATCHES), ("n_changes", n_changes, 0)):
         if value is not None and not (isinstance(value, Integral) and value >= least):
@@ -222,7 +229,7 @@ def _drawn(sampler: Sampler, n_changes: int | None, draws: int | None) -> list[S
     while True:
         states = sampler.adapt(states, effort, n_changes is None)
         sweeps = _SWEEPS_A_DRAW * max(draws or 0, _DRAWS * effort)
-        runs = [sampler.advance(state, sweeps) for state in states]
+        runs = [sampler.run(state, sweeps, runs=(sweeps / _SWEEPS_A_DRAW / _DRAWS) ** 0.5) for state in states]
         drawn = sampler.unbiased(runs, CHAINS * (draws or int(_DRAWS * effort**0.5)))
         has_agreed = _count_error(np.array([state.changes for state in drawn])) <= _ERROR
         if has_agreed or sweeps * sampler.visits * len(sampler.layout.group) > _MOST_VISITS:
@@ -232,16 +239,16 @@ def _drawn(sampler: Sampler, n_changes: int | None, draws: int | None) -> list[S
 
 def _gathered(sampler: Sampler, drawn: list[State], log_no_change: float) -> SequencePosterior:
     layout, rows = sampler.layout, [state.events for state in drawn]
-    made = [draw_effects(layout, sampler.tables, sampler.work, *state[:2], sampler.rng) for state in drawn]
-    (effects, sigma, _), terms = zip(*made, strict=True), layout.design.shape[1] + layout.covariates.shape[1]
+    effects, sigma = zip(*(sampler.effects(state)[:2] for state in drawn), strict=True)
+    terms = layout.design.shape[1] + layout.covariates.shape[1]
     is_head = ~np.isin(np.concatenate(rows)[:, FORM], (RETURN, REPEAT))
     effect = np.zeros((len(is_head), layout.edges[-1]))
     effect[is_head] = np.concatenate([each[terms:] for each in effects])
     events = Events.of(rows, effect, layout)
     coefficients = np.array([each[:terms].T for each in effects])
-    coefficients[..., 0] += np.median(layout.columns, axis=0)  # which the tables leave out
+    coefficients[..., 0] += sampler.centre
     of_design, of_covariates = np.split(coefficients, [layout.design.shape[1]], axis=2)
     background = np.array([state.background for state in drawn])
-    return SequencePosterior(
-        layout, events, background, of_design, of_covariates, np.array(sigma), float(log_no_change), rows
-    )
+    cells = [state.cells for state in drawn if state.cells is not None]
+    parts = events, background, of_design, of_covariates, np.array(sigma), float(log_no_change), rows, cells
+    return SequencePosterior(sampler.completed(drawn[-1])[0], *parts)

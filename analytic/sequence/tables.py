@@ -33,10 +33,12 @@ class Tables(NamedTuple):
     filters: Array  # (group, noise, curve, what is kept)
 
 
-def tables_of(layout: Layout) -> Tables:
+def tables_of(layout: Layout, centre: Array) -> Tables:
+    """Of the columns less their ``centre``."""
     n, split = len(layout.columns), layout.edges[np.count_nonzero(layout.group == 0)]
-    parts, elapsed = np.split(layout.columns, [split], axis=1), np.diff(layout.clock)
-    groups = [np.c_[layout.design, layout.covariates, part - np.median(part, axis=0)] for part in parts]
+    columns = layout.columns - centre
+    groups = [np.c_[layout.design, layout.covariates, part] for part in np.split(columns, [split], axis=1)]
+    elapsed = np.diff(layout.clock)
     offsets, choices = np.cumsum([0, *(series.shape[1] for series in groups)]), len(layout.noise)
     regressors = np.diff(offsets) - [np.diff(layout.edges)[layout.pooled].sum(), 0]
     turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, regressors.max(), offsets[-1]))
@@ -87,6 +89,17 @@ def whiten(series: Array, carry: Array, deviation: Array, gain: Array, white: Ar
 
 
 @entry
+def whiten_transposed(white: Array, carry: Array, deviation: Array, gain: Array) -> None:
+    """In place. After `whiten`, it gives K⁻¹ times the series."""
+    later = np.zeros(white.shape[1])
+    for i in range(len(white) - 1, -1, -1):
+        precision, phi = 1 / deviation[i], carry[i]
+        for j in range(len(later)):
+            white[i, j] = white[i, j] * precision - gain[i] * later[j]
+            later[j] = phi * later[j] + white[i, j]
+
+
+@entry
 def _sum_from_end(
     white: Array, elapsed: Array, cycle: Array, kalman: tuple[Array, ...], turns: Array, swings: Array, offset: int
 ) -> None:
@@ -127,12 +140,12 @@ def _follow_filter(cycle: Array, carry: Array, deviation: Array, gain: Array, ke
 @entry
 def from_the_others(series: Array, carry: Array, deviation: Array, gain: Array) -> Array:
     """The noise at each curve as all the other curves predict it: the series less K⁻¹ series / diag K⁻¹."""
-    white, later, information = np.empty(series.shape), np.zeros(series.shape[1]), 0.0
+    white, information = np.empty(series.shape), 0.0
     whiten(series, carry, deviation, gain, white)
+    whiten_transposed(white, carry, deviation, gain)
     for i in range(len(series) - 1, -1, -1):
         own = deviation[i] ** -2 + gain[i] ** 2 * information
         information = deviation[i] ** -2 + (carry[i] - gain[i]) ** 2 * information
-        for j in range(len(later)):
-            solved = white[i, j] / deviation[i] - gain[i] * later[j]
-            later[j], white[i, j] = carry[i] * later[j] + solved, series[i, j] - solved / own
+        for j in range(series.shape[1]):
+            white[i, j] = series[i, j] - white[i, j] / own
     return white

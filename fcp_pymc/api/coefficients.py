@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from fcp_pymc.common.log import logger
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.preparing.curves import whole_curves
 from fcp_pymc.wavelets.features import coefficients_of, resampling_warnings
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
 
@@ -32,7 +32,7 @@ def coefficients(
     -------
     DataArray (curve, coefficient), with the coords ``level`` (-1 for α₀) and ``shift``.
     """
-    b = coefficients_of(curves := as_curves(curves), wavelet, smoother, points)
+    b = coefficients_of(curves := whole_curves(curves), wavelet, smoother, points)
     for warning in resampling_warnings(curves.shape[1], b.shape[1]) * (points is None):
         logger.warning(warning)
     return b

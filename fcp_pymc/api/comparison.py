@@ -15,7 +15,7 @@ from fcp_pymc.extensions.built_in import as_extension
 from fcp_pymc.extensions.extension import Extension, at_levels
 from fcp_pymc.extensions.probing import takes_points
 from fcp_pymc.extensions.series import levels_of, series_and_prior
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.preparing.curves import whole_curves
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.wavelets.features import coefficients_of
@@ -103,12 +103,12 @@ def _problem(data: Any, prior: Prior | LevelPrior | None, extensions: list[Exten
         return bool(needs)
 
     if isinstance(prior, LevelPrior) and "coefficient" not in getattr(data, "dims", ()) and np.ndim(data) != 1:
-        data = as_curves(data)
+        data = whole_curves(data)
         data = data if on_points(data.values) else coefficients_of(data, smoother=None)
     if prior is not None:
         given, prior = series_and_prior(data, prior, on_points)
         return _Problem(given.values.reshape(len(given), -1), prior, levels_of(given), 0.0, "nothing")
-    values = as_curves(data).values
+    values = whole_curves(data).values
     if on_points(values):
         return _Problem(*standard_problem(values, centred=False), np.zeros(values.shape[1], int), 0.0, "nothing")
     if len(values) < FEWEST_CURVES or any(extension.uses_units for extension in extensions):

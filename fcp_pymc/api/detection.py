@@ -15,13 +15,13 @@ from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import InputError, check_choice
 from fcp_pymc.extensions.built_in import as_extension
 from fcp_pymc.extensions.probing import takes_points
+from fcp_pymc.preparing.curves import as_curves, whole_curves
+from fcp_pymc.preparing.transforms import log_hints, transformed
+from fcp_pymc.preparing.weekly import without_weekly_pattern
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.finishing.exclusion import check_ranges, excluded, stretches
-from fcp_pymc.reading.finishing.transforms import log_hints, transformed
-from fcp_pymc.reading.finishing.weekly import has_weekly_taken_out, without_weekly_pattern
 from fcp_pymc.reading.labels import label_json
-from fcp_pymc.reading.notes import warnings_of
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.reading.notes import FOLDED_BY, IS_SPARSE, measured_in, unfilled, warnings_of
 from fcp_pymc.reading.shaping.spacing import times_of
 from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.settings import Sampling, Seed
@@ -80,7 +80,7 @@ def detect(
     ----------
     curves
         An array, DataFrame or DataArray with a row a curve; a Series with a time index; or a pandas, polars or
-        Arrow table in any layout that `read_curves` knows.
+        Arrow table in any layout that `read_curves` knows. NaN is missing, and so is what ``measured`` marks False.
     method
         "calibrated" is the posterior of one model of the whole sequence. "paper" is the published rule.
     engine
@@ -159,10 +159,11 @@ def detect(
     refuse_outside_default(method, model, covariates=covariates, exclude=exclude)
 
     roles = {"value": value, "curve": curve, "point": point, "where": where, "drop": drop}
-    curves, covariates = detached(as_curves(curves, period, covariates=covariates, exclude=exclude, **roles))
+    read = as_curves if is_default else whole_curves
+    curves, covariates = detached(read(curves, period, covariates=covariates, exclude=exclude, **roles))
     labels = curves["curve"].values
     check_ranges(exclude, labels)
-    used = ~excluded(exclude, labels)
+    used = ~(is_excluded := excluded(exclude, labels)) & measured_in(curves).any(axis=1)
     curves = given = transformed(curves, transform, used)
     on_points = takes_points(extension, curves.values)
     source = Engine(extension, sampling if engine == "mcmc" else None, model is not None, on_points)
@@ -171,16 +172,17 @@ def detect(
             "The model's likelihood is for counts or bounded values, so it got each point's own values, "
             "with no wavelet transform and no weekly pattern taken out."
         )
+    is_weekly = False
     if remove_weekly and not on_points:
-        curves = without_weekly_pattern(curves, used, is_fitted=covariates is not None)
+        curves, is_weekly = without_weekly_pattern(curves, used, is_fitted=covariates is not None)
     hints = [] if transform or on_points else log_hints(given.values if used.all() else given.values[used])
     if method == "paper":
         found = procedure.run(curves, source, verify)
     else:
-        is_weekly = labels.dtype.kind == "M" and has_weekly_taken_out(curves)
         weekdays = curves.get_index("curve").day_of_week.to_numpy() if is_weekly else None
-        known = replace(Known.of(used, times_of(curves), covariates, weekdays), are_logs=transform is not None)
-        known = known.without_repeats(given.values) if is_default else known
+        known = Known.of(used, times_of(curves), covariates, weekdays)
+        known = replace(known, are_logs=transform is not None, is_weekly=is_weekly)
+        known = known.without_repeats(unfilled(given).values) if is_default else known
         own = {"seed": sampling.seed} | ({"draws": draws} if engine == "analytic" and has_draws else {})
         found = procedure.run(curves, source, verify, known, own)
         if model is None and covariates is None:
@@ -195,7 +197,7 @@ def detect(
     }
     settings |= found.settings | {"remove_weekly": remove_weekly, "transform": transform}
     settings["covariates"] = None if covariates is None else list(covariates)
-    settings["exclude"] = [[label_json(end) for end in ends] for ends in stretches(~used, labels)] or None
+    settings["exclude"] = [[label_json(end) for end in ends] for ends in stretches(is_excluded, labels)] or None
     if has_draws:
         settings |= {"draws": sampling.draws, "chains": chains}
     if has_draws or (is_default and sampling.seed):
@@ -240,8 +242,9 @@ def segment(curves: Any, tau: Any, max_depth: int | None = 3, **options: Any) ->
         raise InputError(
             f"segment has no option {name!r}; its options are max_depth, {', '.join(_OPTIONS_OF_SEGMENT)}."
         )
-    curves = as_curves(curves)
-    if "log_rate_table" in getattr(tau, "constant_data", ()):
+    is_of_sequence = "log_rate_table" in getattr(tau, "constant_data", ())
+    curves = (as_curves if is_of_sequence else whole_curves)(curves)
+    if is_of_sequence:
         from fcp_pymc.whole_sequence.from_fit import findings_from_fit  # which loads PyMC
 
         for name in options.keys() - {"wavelet"}:
@@ -258,7 +261,8 @@ def segment(curves: Any, tau: Any, max_depth: int | None = 3, **options: Any) ->
 def _result(curves: xr.DataArray, found: Findings, settings: dict[str, Any], warnings: list[str]) -> Result:
     if found.values is not None:
         curves = curves.copy(data=found.values)
-    changes = found.changes
+    changes, curves = found.changes, curves.copy(deep=False)
+    curves.attrs = {name: value for name, value in curves.attrs.items() if name not in (FOLDED_BY, IS_SPARSE)}
     if "difference" not in changes:
         changes = with_effects(changes, curves)
     if found.tau is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 from analytic import LevelPrior
 from fcp_pymc.api.detection import detect
 from fcp_pymc.common.checks import InputError, check_count
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.preparing.curves import whole_curves
 
 _CHOICES: dict[str, Sequence[Any]] = {
     "nu1": (0.1, 1.0, 10.0, 100.0, 1000.0),
@@ -47,7 +47,7 @@ def prior_sensitivity(
         it (``left_split``, ``right_split``), the number of ``groups``, and all ``changes``.
     """
     check_count("runs", runs, 1)
-    curves, rng = as_curves(curves), np.random.default_rng(seed)
+    curves, rng = whole_curves(curves), np.random.default_rng(seed)
     choices = {name: values for name, values in (_CHOICES if vary is None else vary).items() if name not in fixed}
     if not all(len(values) for values in choices.values()):
         raise InputError("Each entry of vary needs at least one value.")

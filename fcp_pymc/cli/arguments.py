@@ -8,7 +8,7 @@ from fcp_pymc import __version__
 from fcp_pymc.api.detection import METHODS
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.extensions.built_in import BUILT_IN
-from fcp_pymc.reading.finishing.transforms import SHIFTS
+from fcp_pymc.preparing.transforms import SHIFTS
 from fcp_pymc.reading.notes import PERIODS
 from fcp_pymc.wavelets.smoothing import SMOOTHERS
 

@@ -20,10 +20,10 @@ from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
 from fcp_pymc.cli.process import FAILED_CHECK
 from fcp_pymc.cli.terminal import print_result, print_table, progress, say
 from fcp_pymc.common.writing import check_target, write_netcdf
-from fcp_pymc.reading.files import read
+from fcp_pymc.preparing.curves import prepared, whole_curves
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.labels import between
-from fcp_pymc.reading.notes import Notes, warnings_of
+from fcp_pymc.reading.notes import MEASURED, Notes, warnings_of
 from fcp_pymc.results import field_words
 from fcp_pymc.results.storage import save_map
 from fcp_pymc.results.words import cautions
@@ -87,7 +87,7 @@ def map_file(arguments: Namespace) -> int:
 def inspect(arguments: Namespace) -> int:
     options = reading_options(arguments, notes := Notes())
     try:
-        curves = read(arguments.file, options, notes)
+        curves = prepared(arguments.file, options, notes)
     except fcp.InputError:
         if notes.roles and not arguments.json:  # the plan so far may show what went wrong
             print_roles(notes.roles)
@@ -103,7 +103,7 @@ def inspect(arguments: Namespace) -> int:
 
 
 def crosscheck(arguments: Namespace) -> int:
-    curves = curves_from(arguments)
+    curves = whole_curves(curves_from(arguments)).drop_vars(MEASURED)
     check = fcp.crosscheck(curves, model=arguments.model, **sampling_options(arguments))
     _explain(curves.attrs["reading"], warnings_of(curves))
     largest = check.table["error"].abs().groupby(check.table["part"]).max().rename("largest_error")
@@ -118,7 +118,7 @@ def crosscheck(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    curves = curves_from(arguments)
+    curves = whole_curves(curves_from(arguments)).drop_vars(MEASURED)
     table = fcp.compare_models(curves, **given_among(arguments, "models"), **sampling_options(arguments))
     scaled, table = table.attrs["scaled"], table.reset_index()
     _explain(f"{curves.attrs['reading']} Scaled: {scaled}.", warnings_of(curves))

@@ -14,7 +14,8 @@ import fcp_pymc as fcp
 from analytic import LevelPrior
 from fcp_pymc.api.detection import METHODS, refuse_outside_default
 from fcp_pymc.cli.arguments import HYPERPARAMETERS
-from fcp_pymc.reading.files import read, read_covariates
+from fcp_pymc.preparing.curves import prepared
+from fcp_pymc.reading.files import read_covariates
 from fcp_pymc.reading.notes import Notes, Options
 
 
@@ -37,7 +38,7 @@ def detection_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def curves_from(arguments: Namespace) -> xr.DataArray:
-    curves = read(arguments.file, reading_options(arguments, notes := Notes()), notes)
+    curves = prepared(arguments.file, reading_options(arguments, notes := Notes()), notes)
     return curves if arguments.group is None else fcp.group_curves(curves, arguments.group)
 
 

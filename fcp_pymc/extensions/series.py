@@ -13,7 +13,7 @@ from fcp_pymc.common.checks import Array, InputError, as_floats, as_series
 from fcp_pymc.common.log import logger
 from fcp_pymc.extensions.extension import Extension, at_levels
 from fcp_pymc.extensions.probing import takes_points
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.preparing.curves import whole_curves
 from fcp_pymc.wavelets.features import coefficients_of, points_as_coefficients
 
 
@@ -49,7 +49,7 @@ def series_and_prior(
         dims = ("curve", "coefficient")[: values.ndim]
         b = xr.DataArray(values, {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}, dims)
     else:
-        curves = as_curves(data)
+        curves = whole_curves(data)
         b = points_as_coefficients(curves) if on_points(curves.values) else coefficients_of(curves)
         if b.shape[1] > (points := curves.shape[1]):
             logger.warning(

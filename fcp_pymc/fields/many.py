@@ -10,7 +10,7 @@ from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.fields.cells import BY_CURVE, OUTPUTS, as_arrays, cells_of, check_options
 from fcp_pymc.fields.maps import as_map
 from fcp_pymc.reading.labels import between
-from fcp_pymc.reading.notes import Notes, Options
+from fcp_pymc.reading.notes import Notes, Options, unfilled
 from fcp_pymc.reading.shaping.field_axes import FieldAxes
 
 _FOLDED = "_folded"  # the dim of the results, until it takes the name of the time's
@@ -53,6 +53,7 @@ def detect_many(field: xr.DataArray, curve: str = "curve", point: str | None = "
     for part in Options(covariates=options.get("covariates")).covariate_parts:
         if isinstance(part, str) or set(getattr(part, "dims", ())) & set(field.dims) - set(core):
             raise InputError("The covariates of detect_many serve every place; give their values, with a row a curve.")
+    field = unfilled(field)
     notes, folds = Notes(), point is None and period not in (None, "none")
     if folds:
         axes = FieldAxes.folding(field.get_index(curve), period, notes)

@@ -11,7 +11,7 @@ from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.fields.cells import OUTPUTS
 from fcp_pymc.fields.discoveries import FALSE_DISCOVERY_RATE, q_values
-from fcp_pymc.reading.finishing.transforms import in_percent
+from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.whole_sequence.method import SEARCH_ODDS
 

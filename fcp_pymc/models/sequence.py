@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
-from analytic.sequence_terms import FORM, FORMS, NONE, OF_REPEATED_SIZES, REPEAT, SLABS, SPREAD, Layout
+from analytic.sequence_terms import FORM, FORMS, NONE, OF_REPEATED_SIZES, REPEAT, SLABS, SPREAD, Gaps, Layout
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
@@ -32,6 +32,7 @@ def sequence_model(
     stray: ArrayLike | None = None,
     pooled: int = 0,
     cycle: ArrayLike | None = None,
+    gaps: ArrayLike | Gaps | None = None,
     room: int = 8,
 ) -> pm.Model:
     """The PyMC twin of `analytic.sequence_posterior`, whose arguments it takes. Column j of curve i is
@@ -45,15 +46,16 @@ def sequence_model(
     slab. A recurrence has a row of its own, whose stop is the start of the event that recurs, and a step with a later
     stop changes the swing of the ``cycle``. ``count`` is the number of changes.
     ``total_effect``, ``total_term`` and ``total_loading`` are the whole effects on each column, with what
-    it inherits through the regression.
+    it inherits through the regression. With ``gaps``, ``missing`` is what each cell that was not measured adds to the
+    value that ``x`` has for it.
 
-    The intercept, the regression, the loadings and log σ have flat priors, and are 0 in prior draws. The posterior of
-    all else is the same whatever they are.
+    The intercept, the regression, the loadings, log σ and ``missing`` have flat priors, and are 0 in prior draws. The
+    posterior of all else is the same whatever they are.
     """
     check_count("room", room, 1)
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
     layout = (prior or SequencePrior()).lay_out(
-        x, **given, covariates=covariates, times=times, level=level, cycle=cycle
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps
     )
     with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
         add_sequence(layout, np.ones((room, len(FORMS))), empty_slots(layout, room), {}, 0.0, True)
@@ -91,6 +93,7 @@ def add_sequence(
     coords: dict[str, Any] = {name: range(size) for name, size in sizes.items() if size and name not in model.coords}
     model.add_coords(coords | {"part": PARTS, "design_term": range(1, terms)})
     values = {name: np.asarray(value) for name, value in layout._asdict().items() if name not in _OF_THE_DATA}
+    values = {name: value for name, value in values.items() if value.size}
     values |= {"slot_forms": slot_forms, "pairs": np.array([earlier, later]), "variance": variance}
     values["carry"] = layout.noise[:, :1] ** np.r_[np.diff(layout.clock[1:]), 1]
     values["deviation"], values["gain"] = _kalman(layout, values["carry"])
@@ -131,29 +134,45 @@ def add_sequence(
     deviation, gain, phi = table["deviation"][group, noise].T, table["gain"][group, noise].T, table["carry"][noise].T
     leading = means - int(is_pooled.sum())
 
-    def law(own: slice, regressors: slice, offset: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        offsets, count = pt.zeros(layout.columns[:, own].shape) + offset, regressors.stop - regressors.start
+    def law(own: slice, regressors: slice, offset: Any, shift: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        zeros, count = pt.zeros(layout.columns[:, own].shape), regressors.stop - regressors.start
         parameters = mean[:, own], regression[regressors, own], (sigma * deviation)[:, own], gain[:, own], phi[:, own]
-        signature = "(n,d),(r,d),(n,d),(n,d),(n,d),(n,d)->(n,d)"
-        return (*parameters, offsets), {
+        signature = "(n,d),(r,d),(n,d),(n,d),(n,d),(n,d),(n,d)->(n,d)"
+        return (*parameters, zeros + offset, zeros + shift), {
             "logp": partial(_logp, n=n, r=count),
             "random": _simulate,
             "signature": signature,
         }
 
     scores = pm.Data("scores", layout.columns[:, :means], dims=("curve", "component"))
-    of_means, given = law(slice(means), slice(0, leading), log_offset)
+    of_means, given = law(slice(means), slice(0, leading), log_offset, shift := _add_missing(layout, table, means))
     pm.CustomDist("b", *of_means, observed=scores, dims=("curve", "component"), **given)
     if d > means:
-        (of_sizes, given), dims = law(slice(means, d), slice(leading, leading + d - means), 0), ("curve", "size_column")
+        (of_sizes, given), dims = (
+            law(slice(means, d), slice(leading, leading + d - means), 0, 0),
+            ("curve", "size_column"),
+        )
         size_scores = pm.Data("size_scores", layout.columns[:, means:], dims=dims)
         if draws_sizes:
             pm.CustomDist("sizes", *of_sizes, observed=size_scores, dims=dims, **given)
         else:
             pm.Potential("sizes", given["logp"](size_scores, *of_sizes), dims=dims)
-    mean, regression, _, gain, phi, _ = of_means
+    (mean, regression, _, gain, phi, *_), scores = of_means, scores + shift
     errors = forecast_errors(scores - scores[:, :leading] @ regression - mean, gain, phi, n, pt)
     return Parts(errors, event_sd[:, :means], regression)
+
+
+def _add_missing(layout: Layout, table: dict[str, Any], means: int) -> Any:
+    """Gives what the missing cells add to the columns of the mean."""
+    if not layout.missing.size:
+        return 0
+    pm.modelcontext(None).add_coords({"missing_cell": range(int(layout.missing.sum()))})
+    shift = pt.zeros(layout.missing.shape)[np.nonzero(layout.missing)].set(_flat("missing", "missing_cell"))
+    shift = shift @ table["mixing"]
+    if layout.outside.size:
+        deviation = (table["scale"] * table["stray"])[0, :, None]
+        pm.Potential("outside", -(((table["outside"] + shift[:, means:]) / deviation) ** 2).sum() / 2)
+    return shift[:, :means]
 
 
 def with_inherited(own: Any, regression: Any, regressors: Array, xp: Any = np) -> Any:
@@ -187,9 +206,11 @@ def _kalman(layout: Layout, carry: Array) -> tuple[Array, Array]:
     return np.stack(deviations, axis=2), np.stack(gains, axis=2)
 
 
-def _logp(b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, n: int, r: int) -> Any:
+def _logp(
+    b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, shift: Any, n: int, r: int
+) -> Any:
     """Each value's, given the curves before it and the columns before it."""
-    noise = b - b[..., :r] @ regression - mean
+    noise = b + shift - (b + shift)[..., :r] @ regression - mean
     return offset + pm.logp(pm.Normal.dist(0, deviation), forecast_errors(noise, gain, phi, n, pt))
 
 
@@ -211,7 +232,8 @@ def _simulate(
     deviation: Array,
     gain: Array,
     phi: Array,
-    _: Array,
+    _offset: Array,
+    _shift: Array,
     rng: Any = None,
     size: Any = None,
 ) -> Array:

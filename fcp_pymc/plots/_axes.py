@@ -15,6 +15,7 @@ from fcp_pymc.reading.labels import label_text
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
 PALETTE = (BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", VERMILION, "#000000")
 
+_FIRST_DATED = np.datetime64("1000")  # Matplotlib has no year 0, which a model run's margins would reach
 _MOST_TICKS, _LONGEST_TICK = 20, 14  # that fit an axis, and letters in one
 _NARROW, _AXIS_DEPTH = 6.0, 0.5  # inches: a figure's width, and what the ticks and the label take below the axes
 _TITLE_LETTERS, _LABEL_LETTERS, _FEWEST_LETTERS = 9.5, 11.0, 20  # that fit an inch of the figure; and in a line
@@ -69,9 +70,10 @@ def starts_of(count: int, most: int) -> Array:
 
 
 def averaged(values: Array, most: int) -> Array:
-    """The means of those runs of rows, since a figure has no pixels for more."""
-    starts = starts_of(len(values), most)
-    return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
+    """The means of what is not NaN in those runs of rows, since a figure has no pixels for more."""
+    starts, is_there = starts_of(len(values), most), ~np.isnan(values)
+    counts = np.add.reduceat(is_there, starts, dtype=int)
+    return np.add.reduceat(np.where(is_there, values, 0), starts) / np.where(counts, counts, np.nan)
 
 
 def positions(labels: Array) -> Array:
@@ -105,4 +107,6 @@ def label_axis(axis: Any, labels: Array, every: bool = False) -> Array:
 
 
 def _rises(labels: Array) -> bool:
+    if labels.dtype.kind == "M" and labels.astype("datetime64[Y]").min() < _FIRST_DATED:
+        return False
     return labels.dtype.kind in "iufM" and bool((labels[1:] > labels[:-1]).all())

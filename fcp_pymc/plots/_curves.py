@@ -24,9 +24,10 @@ from fcp_pymc.plots._axes import (
     positions,
     set_text,
 )
-from fcp_pymc.plots._shown import less_covariates, shade_excluded, shown_values
+from fcp_pymc.plots._shown import less_covariates, shade_excluded, shade_missing, shown_values
+from fcp_pymc.preparing.curves import as_curves
 from fcp_pymc.reading.labels import label_text, listed
-from fcp_pymc.reading.objects import as_curves
+from fcp_pymc.reading.notes import measured_in, unfilled
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
@@ -50,7 +51,7 @@ def curves(data: Any, ax: Axes | None = None) -> Axes:
         data.curves[known_in(data.changes).used] if isinstance(data, Answer) else as_curves(data),
     )
     labels, stride = data["curve"].values, len(data) // _MOST_LINES + 1
-    lines = _lines(ax, data["point"].values, data.values[::stride], linewidths=0.7, alpha=0.7, cmap="viridis")
+    lines = _lines(ax, data["point"].values, unfilled(data).values[::stride], linewidths=0.7, alpha=0.7, cmap="viridis")
     lines.set_array(positions(labels)[::stride])
     label_axis(colour_bar(ax, lines, curve_title(data["curve"])), labels)
     shown = f"One in {stride} of the {len(data)} curves" if stride > 1 else f"All {len(data)} curves"
@@ -70,7 +71,9 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
     for (start, stop), colour in zip(spans, colours, strict=False):
         own = values[start:stop][used[start:stop]]
         if few:
-            shown = own[:: values.size // 20_000 + 1]
+            shown = np.where(measured_in(result.curves)[start:stop][used[start:stop]], own, np.nan)[
+                :: values.size // 20_000 + 1
+            ]
             _lines(ax, points, shown, colors=[colour], linewidths=0.5, alpha=0.15)
         name = literal(f"{label_text(result.labels[start])} to {label_text(result.labels[stop - 1])}")
         style: dict[str, Any] = {
@@ -124,6 +127,7 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
         ax.plot(x, np.where(beside, level, np.nan), color=GREY, linewidth=0.7, alpha=0.4)
         ax.set_ylim(limits)
         shade_excluded(ax, x, used)
+    shade_missing(ax, x, measured_in(result.curves))
     across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
     for kind, (name, colour, dashes) in _MARKS.items():
         if (kinds == kind).any():

@@ -1,11 +1,13 @@
 """The heat map of the curves."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.plots._axes import averaged, axes_or_new, colour_bar, label_axis, set_text, starts_of
-from fcp_pymc.plots._shown import less_covariates, shade_excluded, shown_values
+from fcp_pymc.plots._shown import MISSING, less_covariates, shade_excluded, shown_values
+from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, with_units
 
@@ -20,10 +22,13 @@ def departures(result: Answer, ax: Axes | None = None) -> Axes:
     x, y = label_axis(ax.xaxis, result.labels), label_axis(ax.yaxis, curves["point"].values)
     values, used = shown_values(result)
     values = np.where(used[:, None], values - np.median(values[used], axis=0), 0)
+    values = np.where(measured_in(curves), values, np.nan)
     cells = averaged(averaged(values, _MOST_CURVES).T, _MOST_POINTS)
-    reach = np.quantile(np.abs(cells), _IN_RANGE) or np.abs(cells).max() or 1.0
+    reach = np.nanquantile(np.abs(cells), _IN_RANGE) or np.nanmax(np.abs(cells)) or 1.0
     edges = _edges(x, _MOST_CURVES), _edges(y, _MOST_POINTS)
-    mesh = ax.pcolormesh(*edges, cells, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
+    mesh = ax.pcolormesh(
+        *edges, cells, cmap=colormaps["RdBu_r"].with_extremes(bad=MISSING), vmin=-reach, vmax=reach, rasterized=True
+    )
     shade_excluded(ax, x, used)
     label = with_units(f"{name_of(curves, 'value')} less its median", units_of(curves))
     colour_bar(ax, mesh, label, extend="both")

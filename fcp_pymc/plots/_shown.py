@@ -2,12 +2,15 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.plots._axes import GREY
 from fcp_pymc.reading.finishing.exclusion import stretches
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.whole_sequence.known import known_in
+
+MISSING, _OPACITY = "#F0E442", (0.2, 0.9)  # a yellow that no other mark has; and for a curve that lacks little or all
 
 
 def shown_values(result: Answer) -> tuple[Array, Array]:
@@ -22,6 +25,18 @@ def shown_values(result: Answer) -> tuple[Array, Array]:
 def less_covariates(result: Answer) -> str:
     """For a title."""
     return ", less the covariates' effects" * ("covariate" in result.changes.dims)
+
+
+def shade_missing(ax: Axes, x: Array, measured: Array) -> None:
+    """The more of a curve is missing, the darker."""
+    if not (share := 1 - measured.mean(axis=1)).any():
+        return
+    half, across = np.median(np.diff(x)) / 2, ax.get_xaxis_transform()
+    spans, colours = (
+        [(at - half, 2 * half) for at in x[share > 0]],
+        to_rgba_array(MISSING, np.interp(share[share > 0], (0, 1), _OPACITY)),
+    )
+    ax.broken_barh(spans, (0, 1), transform=across, facecolors=colours, lw=0, zorder=0, label="values missing")
 
 
 def shade_excluded(ax: Axes, x: Array, used: Array) -> None:

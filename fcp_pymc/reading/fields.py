@@ -15,9 +15,9 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.files import check_options_suit
-from fcp_pymc.reading.finishing.finish import finish
+from fcp_pymc.reading.finishing.finish import described, finish
 from fcp_pymc.reading.labels import as_labels, listed
-from fcp_pymc.reading.notes import Notes, Options
+from fcp_pymc.reading.notes import Notes, Options, unfilled
 from fcp_pymc.reading.objects import from_table
 from fcp_pymc.reading.opening.sources import Source, opened
 from fcp_pymc.reading.roles.plan import plan_for
@@ -83,6 +83,7 @@ def _fields_in(dataset: xr.Dataset) -> list[Any]:
 
 
 def _from_array(array: xr.DataArray, source: Source, options: Options, notes: Notes) -> Field:
+    array = unfilled(array)
     for name, wanted in options.filters.items():
         array = picked(array, name, wanted, notes)
     curve, point = _roles_of_dims(array, options)
@@ -188,4 +189,4 @@ def _read_rows(table: Table | None, options: Options) -> xr.DataArray:
     if table is None:
         raise InputError("The table has no rows for this place.")
     notes = Notes(quiet=True)
-    return finish(from_table(table, options, notes), options, notes)
+    return described(finish(from_table(table, options, notes), options, notes), notes)

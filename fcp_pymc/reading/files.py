@@ -1,4 +1,4 @@
-"""`read_curves`: open a file of any supported kind."""
+"""Open a file of any supported kind."""
 
 from dataclasses import replace
 from os import PathLike
@@ -26,65 +26,8 @@ from fcp_pymc.reading.tables.formats import table_in
 from fcp_pymc.reading.tables.names import grid_columns
 
 
-def read_curves(
-    path: Any,
-    value: str | int | None = None,
-    period: str | int | None = None,
-    missing: Any = None,
-    *,
-    first: Any = None,
-    last: Any = None,
-    transpose: bool | None = None,
-    dates: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    curve: Any = None,
-    point: str | int | None = None,
-    where: Any = None,
-    drop: Any = None,
-) -> xr.DataArray:
-    """Read CSV, TSV, aligned text, xlsx, Parquet, npy or netCDF as a DataArray of dims (curve, point).
-
-    ``attrs["reading"]`` says how the file was read, and ``attrs["warnings"]`` what was filled in or
-    left out, which is also logged. The options settle what a file leaves open, and one that cannot apply is
-    an error. A column is given by its name, a unique part of its name, or its number from 1.
-
-    Parameters
-    ----------
-    path
-        A file, which may be packed; "-" for standard input; or anything that `detect` takes.
-    value
-        The column or netCDF variable of the values. "all" takes each row as a curve.
-    period
-        What to fold a series by: "year", "quarter", "month", "week", "day", or a number of values. With "none" each
-        value is a curve.
-    missing
-        One or more further codes or words for a missing value. "none" keeps numbers such as -999.
-    first, last
-        The labels of the first and last curve to keep.
-    transpose
-        Whether each column is a curve.
-    dates
-        "dmy", "mdy" or "ymd".
-    decimal
-        "." or ",".
-    sheet, encoding
-        Of a workbook and of a text file.
-    curve, point
-        The column or dim that says which curve a value belongs to, and where along it. ``curve`` may be several
-        columns, such as a date and an hour.
-    where
-        Keep only the rows or places that have these values, as in ``{"element": "TMAX"}``.
-    drop
-        One or more columns to leave out.
-    """
-    given = value, period, missing, first, last, transpose, dates, decimal, sheet, encoding, curve, point, where, drop
-    return read(path, Options(*given), Notes())
-
-
 def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
-    """Through the steps in turn: open, make a table, give the roles, shape and finish."""
+    """Through the steps in turn: open, make a table, give the roles, shape and finish. Gaps are NaN."""
     if not isinstance(given, str | PathLike):
         return read_object(given, options, notes)
     with opened(path := Path(given), notes) as source:

@@ -5,12 +5,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError, check_choice
 from fcp_pymc.common.log import logger
 
 PERIODS = ("year", "quarter", "month", "week", "day", "none")
+# Coordinates by curve and point: whether a value was measured; and, on grids of their own, where it was taken.
+MEASURED, TAKEN_AT = "measured", "taken_at"
+# Attributes for the later stages: the period that a series was folded by; and 1 if most curves lack many points.
+FOLDED_BY, IS_SPARSE = "folded_by", "is_sparse"
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,7 @@ class Notes:
 
     ``roles`` has each column's title, kind and role, ``flags`` would ask for the same, and ``period`` is the one that
     was folded by. ``beside`` has the covariates among the columns. ``quiet`` notes are of a trial, and log nothing.
+    The gaps of curves that ``were_marked`` have been told of before.
     """
 
     facts: list[str] = field(default_factory=list)
@@ -111,6 +117,7 @@ class Notes:
     period: str | int | None = None
     beside: Any = None
     quiet: bool = False
+    were_marked: bool = False
 
     def warn(self, message: str) -> None:
         message = " ".join(message.split())
@@ -127,6 +134,19 @@ class Notes:
 
 def warnings_of(curves: xr.DataArray) -> list[str]:
     return str(curves.attrs.get("warnings", "")).splitlines()
+
+
+def measured_in(curves: xr.DataArray) -> Array:
+    """By curve and point. Results of format 4 and older do not say, and count as whole."""
+    return curves[MEASURED].values if MEASURED in curves.coords else np.ones(curves.shape, bool)
+
+
+def unfilled(array: xr.DataArray) -> xr.DataArray:
+    """With NaN again, wherever it is marked as not measured."""
+    if MEASURED not in array.coords or array[MEASURED].dtype != bool:
+        return array
+    is_measured, array = array[MEASURED].variable, array.drop_vars(MEASURED)
+    return array if is_measured.chunks is None and is_measured.all() else array.where(is_measured)
 
 
 def labelled(values: Array, labels: Any, points: Any) -> xr.DataArray:

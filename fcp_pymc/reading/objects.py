@@ -1,17 +1,15 @@
 """Objects in memory as labelled curves."""
 
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcp_pymc.common.checks import InputError, as_floats, check_count
+from fcp_pymc.common.checks import InputError, as_floats
 from fcp_pymc.reading.finishing.finish import finish
-from fcp_pymc.reading.labels import listed
-from fcp_pymc.reading.notes import Notes, Options, counted, split_missing, with_names
+from fcp_pymc.reading.notes import TAKEN_AT, Notes, Options, split_missing, with_names
 from fcp_pymc.reading.roles.plan import plan_for
 from fcp_pymc.reading.shaping.arrays import variable_of
 from fcp_pymc.reading.shaping.axes import from_axes, from_data_array
@@ -21,13 +19,6 @@ from fcp_pymc.reading.shaping.spacing import PLACE
 from fcp_pymc.reading.tables.frames import as_frame, table_of
 from fcp_pymc.reading.tables.names import split_units
 from fcp_pymc.reading.tables.table import Table
-
-
-def as_curves(data: Any, period: str | int | None = None, **roles: Any) -> xr.DataArray:
-    """A finite DataArray of dims (curve, point), whose attrs say how it was read. ``roles`` are further `Options`."""
-    if isinstance(data, str | PathLike):
-        raise InputError("A path was passed in place of curves; pass fcp.read_curves(path).")
-    return read_object(data, Options(period=period, **roles), Notes())
 
 
 def read_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
@@ -40,7 +31,7 @@ def read_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
         curves = curves.copy(data=without_codes(curves.values, [], ["none", *split_missing(options.missing)[0]], notes))
     if isinstance(data, xr.DataArray) and data.dims == curves.dims and data.shape == curves.shape:
         curves.attrs = data.attrs | curves.attrs
-        curves = curves.assign_coords({PLACE: data[PLACE].variable}) if PLACE in data.coords else curves
+        curves = curves.assign_coords({name: data[name].variable for name in (PLACE, TAKEN_AT) if name in data.coords})
     return finish(curves, options, notes, isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset))
 
 
@@ -84,24 +75,3 @@ def from_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
         options.refuse("one series", *["transpose"] * (data.ndim == 1))
         return from_data_array(data, options, notes)
     return from_axes(data, [], options.period, notes)
-
-
-def group_curves(curves: Any, size: int) -> xr.DataArray:
-    """The mean of each block of ``size`` consecutive curves, under its first curve's label: Section 8.
-
-    The blocks are ``size`` replications for `extensions.replicates`. Curves after the last whole
-    block are left out, with a warning.
-    """
-    check_count("size", size, 1)
-    curves, notes = as_curves(curves), Notes()
-    blocks, spare = divmod(len(curves), size)
-    if not blocks:
-        raise InputError(f"A block of {size} curves is longer than the sequence of {len(curves)}; use a smaller size.")
-    if spare:
-        notes.warn(
-            f"Left out {counted(spare, 'curve')} after the last whole block: {listed(curves['curve'].values[-spare:])}."
-        )
-    means = curves.values[: blocks * size].reshape(blocks, size, -1).mean(axis=1)
-    grouped = curves[: blocks * size : size].copy(data=means)
-    grouped.attrs = curves.attrs | {"reading": f"{curves.attrs['reading'][:-1]}; means of blocks of {size}."}
-    return finish(grouped, Options(), notes)

@@ -8,6 +8,7 @@ INTERVALS = " The shaded band around it is its 95% interval."
 PROBABILITY_STRIP = " The lowest strip has the probability of a change at each curve, in the colour of its kind."
 SPREAD_STRIP = " Another shows how far each curve strays from its fit, and in green how far its segment does."
 EXCLUDED = " Hatched curves are excluded."
+MISSING = " Yellow shows where values are missing."
 EFFECT = (
     "What one unit more of the covariate adds at each point. Where the band clears zero, that point alone shows it."
 )

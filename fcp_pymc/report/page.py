@@ -11,7 +11,7 @@ from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import Where
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.reading.notes import warnings_of
+from fcp_pymc.reading.notes import measured_in, warnings_of
 from fcp_pymc.report import captions
 from fcp_pymc.report.first_split import first_splits
 from fcp_pymc.report.rendering import picture, write_page
@@ -56,6 +56,7 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     timeline = captions.TIMELINE + captions.INTERVALS * ("lower" in result.changes and len(order) > 0)
     timeline += captions.PROBABILITY_STRIP * ("change_probability" in result.changes)
     timeline += captions.EXCLUDED * bool(result.settings.get("exclude"))
+    timeline += (missing := captions.MISSING * (not measured_in(result.curves).all()))
     write_page(
         "result.html",
         path,
@@ -76,7 +77,7 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
         self_check=self_check(result),
         table=_table(result).iloc[order],
         timeline=picture(partial(plots.timeline, result), timeline + captions.SPREAD_STRIP * ("spread" in kinds)),
-        departures=picture(partial(plots.departures, result), captions.DEPARTURES),
+        departures=picture(partial(plots.departures, result), captions.DEPARTURES + missing),
         differences=[
             picture(partial(plots.difference, result, row), captions.DIFFERENCE[kinds[row]] + captions.BAND, 2.8)
             for row in main

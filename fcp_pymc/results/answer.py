@@ -9,7 +9,7 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.reading.finishing.transforms import in_percent
+from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import between, label_json
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.own_model import OwnModel

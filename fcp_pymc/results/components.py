@@ -29,7 +29,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
     prior = _prior_of(result.settings, changes)
     if not np.delete(np.diff(values, axis=0), changes["index"].values - 1, axis=0).any():
         raise InputError("These curves have no noise between their changes, so there is nothing for a model to fit.")
-    columns = columns_of(values, result.settings.get("wavelet") or DEFAULT_WAVELET, prior, known)
+    columns = columns_of(result.curves[known.used], result.settings.get("wavelet") or DEFAULT_WAVELET, prior, known)
     if "spread" not in (result.settings.get("kinds") or KINDS):
         columns = replace(columns, sizes=None)
     layout = prior.lay_out(columns.x, **columns.arguments)
@@ -37,7 +37,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
         "basis": (("component", "point"), columns.basis),
         "log_offset": (
             "curve",
-            _log_offsets(values, columns) - known.are_logs * values.sum(axis=1) / len(columns.basis),
+            _log_offsets(columns.curves, columns) - known.are_logs * values.sum(axis=1) / len(columns.basis),
         ),
         "size_weights": (("change", "component"), _size_weights(changes, columns.basis)),
         "width": ("component", np.full(len(columns.basis), np.inf)),  # of the level's prior, which is flat

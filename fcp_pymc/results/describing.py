@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.reading.finishing.transforms import in_percent
+from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import are_months, name_of, units_of

@@ -11,13 +11,13 @@ import xarray as xr
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import write_netcdf
-from fcp_pymc.reading.notes import warnings_of, with_names
+from fcp_pymc.reading.notes import MEASURED, warnings_of, with_names
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.effects import Z_95, signed_size, with_effects
 from fcp_pymc.segmentation.tree import Node
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _LIBRARIES = ("fcp-pymc", "numpy", "scipy", "pandas", "xarray", "PyWavelets", "pymc", "arviz")
 _AS_JSON = ("settings", "noise", "warnings")
@@ -48,6 +48,8 @@ def save_answer(result: Answer, path: str | PathLike[str]) -> None:
         *map(_name_and_units, (result.curves, result.curves["curve"], result.curves["point"])),
     )
     data = xr.Dataset({"curves": curves, "change_mass": ("curve", result.change_mass)})
+    if MEASURED in data.coords:
+        data[MEASURED].encoding = {"zlib": True, "complevel": 1}
     groups = {"/": xr.Dataset(attrs=attrs), "data": data, "tree": _flat(result.tree)}
     groups["changes"] = result.changes.drop_vars("position", errors="ignore")
     if "position" in result.changes:

@@ -17,6 +17,8 @@ ZONES = {
 }
 
 YEAR = 365.2425  # days
+_FIRST_DECIMAL, _LAST_DECIMAL = 1600, 2200  # years. Other numbers may be anything
+_BEFORE_SUMMER_TIME = pd.Timestamp("1900-01-01")  # which stands for earlier days, as zones know no year 0
 _FEWEST_A_YEAR = 3.5  # curves, so quarters count
 _HARMONICS_A_YEAR, _MOST_HARMONICS = 4, 16  # each more year makes finer ones measurable
 _USUAL_YEAR, _TINY = 0.25, 1e-200  # a quantile of the years' misfits, under which none counts for more
@@ -39,10 +41,14 @@ class SeasonalTerms(NamedTuple):
 
 
 def years_of(labels: Array) -> Array | None:
-    """Each curve's time in years from the first, if they are dated in order and several fall in a year."""
-    if labels.dtype.kind != "M" or not (labels[1:] > labels[:-1]).all():
+    """Each curve's time in years from the first, if they are dated in order and several fall in a year.
+
+    A date may be a decimal year, such as 1988.5.
+    """
+    are_decimal = labels.dtype.kind == "f" and labels.min() >= _FIRST_DECIMAL and labels.max() < _LAST_DECIMAL
+    if not (labels.dtype.kind == "M" or are_decimal) or not (labels[1:] > labels[:-1]).all():
         return None
-    years = (labels - labels[0]) / np.timedelta64(1, "D") / YEAR
+    years = labels - labels[0] if are_decimal else (labels - labels[0]) / np.timedelta64(1, "D") / YEAR
     return years if np.median(np.diff(years)) * _FEWEST_A_YEAR < 1 else None
 
 
@@ -51,7 +57,7 @@ def span_of(years: Array) -> float:
 
 
 def is_daily(labels: Array) -> bool:
-    return bool(np.median(np.diff(labels)) == np.timedelta64(1, "D"))
+    return labels.dtype.kind == "M" and bool(np.median(np.diff(labels)) == np.timedelta64(1, "D"))
 
 
 def seasons_of(labels: Array, points: int, by_weekday: bool) -> SeasonalTerms | None:
@@ -115,7 +121,7 @@ def harmonics(years: Array, count: int) -> Array:
 
 def summer_time(dates: pd.DatetimeIndex, region: str) -> Array:
     """Whether it holds at noon of each day."""
-    noon = dates.normalize() + pd.Timedelta(hours=12)
+    noon = dates.where(dates > _BEFORE_SUMMER_TIME, _BEFORE_SUMMER_TIME).normalize() + pd.Timedelta(hours=12)
     local = noon.tz_localize("UTC").tz_convert(ZONES[region])
     return np.array([bool(time.dst()) for time in local.to_pydatetime()])
 

@@ -1,22 +1,26 @@
 """From curves to the model's columns. They are made once, before the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from analytic import SequencePrior
+from analytic.sequence_terms import Gaps, Layout
 from fcp_pymc.common.checks import Array
+from fcp_pymc.preparing.runs import previous, stuck_runs
+from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.wavelets.basis import Basis, wavelet_basis
 from fcp_pymc.whole_sequence.calendar import SeasonalTerms, cycle_weights, whole_years
-from fcp_pymc.whole_sequence.directions import directions_of
+from fcp_pymc.whole_sequence.completion import completed, first_effects, gaps_of, own_noise
+from fcp_pymc.whole_sequence.directions import directions_of, most_leading
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.scales import neighbour_weights, scales_of, whitened
 from fcp_pymc.whole_sequence.sizes import local_level, sizes_of
 
 _ROUNDING = 1e-14  # of the largest values' size: some fifty times the last digit of a double
 _LARGEST = 1e40  # times the usual value. A larger one is as wrong, and its fourth power is not finite
-_GUESSES = 3  # each weighs the curves by what the one before left
 _SAMPLE_CURVES = 2000  # enough for a median
 
 
@@ -41,6 +45,8 @@ class Columns:
     times: Array
     level: Array | None
     in_cycle: Array | None  # the weight of each seasonal term
+    curves: Array  # those that ``x`` is of, with a draw of what was not measured
+    gaps: Gaps | None = None
 
     @property
     def cycle(self) -> Array | None:
@@ -50,7 +56,14 @@ class Columns:
     def arguments(self) -> dict[str, Any]:
         """For `sequence_posterior` and `sequence_model`, beside ``x``."""
         names = ("scale", "stray", "sizes", "seasons", "blocks", "pooled", "covariates", "times", "level", "cycle")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "gaps")}
+
+    def completed_as(self, layout: Layout) -> "Columns":
+        """With that draw of the missing cells."""
+        if self.gaps is None:
+            return self
+        x = layout.columns[:, : self.x.shape[1]]
+        return replace(self, x=x, curves=self.curves + (x - self.x) @ self.basis)
 
     @property
     def leading(self) -> int:
@@ -68,31 +81,37 @@ class Columns:
 
 
 def columns_of(
-    values: Array, wavelet: str, prior: SequencePrior, known: Known, calendar: SeasonalTerms | None = None
+    curves: xr.DataArray, wavelet: str, prior: SequencePrior, known: Known, calendar: SeasonalTerms | None = None
 ) -> Columns:
-    """``values`` and ``calendar`` are those of the curves that are used."""
-    seasons = calendar.terms if calendar else None
-    (y, unit, rounding), covariates = _standardised(values), known.standardised[known.used]
+    """``curves`` and ``calendar`` are those that are used."""
+    values, missing, times = curves.values, ~measured_in(curves), known.times[known.used]
+    (y, centre, unit, rounding), wavelets = _standardised(values), wavelet_basis(values.shape[1], wavelet)
+    y[missing] = np.nan
     _break_ties(y)
-    run = _stuck_runs(y, prior.window)
-    guess = _take_out(y, covariates, seasons)  # or the covariates would set the directions, and count as noise
-    wavelets, (weights, of_steps) = wavelet_basis(values.shape[1], wavelet), neighbour_weights(y)
+    run = stuck_runs(y)  # in which a sensor follows neither the seasons nor the covariates
+    covariates = _held(known.standardised[known.used], run)
+    calendar = calendar and calendar._replace(terms=_held(calendar.terms, run))
+    terms, most = calendar.terms if calendar else y[:, :0], most_leading(len(y), prior)
+    if has_gaps := (missing := _without_stuck(y, run)).any():
+        y = completed(y, covariates, terms, times, wavelets, prior, rounding)
+        values = np.where(missing, centre + unit * y, values)
+    guess = first_effects(y, np.c_[covariates, terms])[: covariates.shape[1]] if covariates.size else y[:0]
+    y -= covariates @ guess if covariates.size else 0  # or they would set the directions, and count as noise
+    weights, of_steps = neighbour_weights(y)
     y -= weights**2 @ y / (weights @ weights)
-    b, most = wavelets.coefficients(y), max(int(min(prior.columns.for_each_curve * len(y), prior.columns.in_all)), 1)
-    level_b = b
-    if calendar is not None and seasons is not None:  # or the cycle would count as noise
+    level_b = b = wavelets.coefficients(y)
+    if calendar is not None:  # or the cycle would count as noise
         of_steps = of_steps * (run[1:] + run[:-1] == 0)
-        steps = np.linalg.pinv(np.diff(seasons, axis=0) * of_steps[:, None], 1e-6) * of_steps
-        held, of_b = _held(seasons, run), steps @ np.diff(b, axis=0)
-        swing = _yearly_swing(b - held @ of_b, held @ of_b, of_steps, whole_years(calendar.years))[:, None]
-        level_b, y = b - swing * held @ of_b, y - swing * held @ (steps @ np.diff(y, axis=0))
-        b = b + (seasons - held) @ of_b  # a stuck sensor lacks the season, which would pass for turns of slope
+        steps = np.linalg.pinv(np.diff(terms, axis=0) * of_steps[:, None], 1e-6) * of_steps
+        cycle = terms @ (steps @ np.diff(b, axis=0))
+        swing = _yearly_swing(b - cycle, cycle, of_steps, whole_years(calendar.years))[:, None]
+        level_b, y = b - swing * cycle, y - swing * terms @ (steps @ np.diff(y, axis=0))
     # Rough columns give the scales, and the final ones are made under those.
     deviation = np.prod(scales_of(level_b, None, run > 0, prior), axis=0)
     rough = directions_of(level_b, 1 / deviation, most, rounding)
     white, root, differences = whitened(level_b @ rough.mixing, sum(rough.leading), deviation, run > 0)
     (scale, stray), of_white = scales_of(white, differences, run > 0, prior), root @ rough.unmixing
-    sizes = sizes_of(white, y, wavelets.curves(of_white), most, prior.window)
+    sizes = sizes_of(white, y, wavelets.curves(of_white), most, prior.window, ~missing if has_gaps else None, run > 0)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
         b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
@@ -108,39 +127,28 @@ def columns_of(
         scale=scale,
         stray=stray,
         sizes=sizes,
-        seasons=seasons,
+        seasons=calendar and terms,
         basis=basis,
         directions=directions.axes,
         wavelets=wavelets,
         covariates=covariates,
-        times=known.times[known.used],
+        times=times,
         in_cycle=in_cycle,
         level=local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
+        curves=values,
+        gaps=gaps_of(missing, level_b, wavelets, directions, scale * stray) if has_gaps else None,
     )
 
 
-def _take_out(y: Array, covariates: Array, seasons: Array | None) -> Array:
-    """Subtract a first guess of their effects, and give it. It is from differences, which steps hardly move."""
-    if not covariates.size:
-        return y[:0]
-    design, steps, left = covariates if seasons is None else np.c_[covariates, seasons], np.diff(y, axis=0), y
-    for _ in range(_GUESSES):
-        weights = neighbour_weights(left)[1]
-        effects = np.linalg.pinv(np.diff(design, axis=0) * weights[:, None]) * weights @ steps
-        left = y - design @ effects
-    y -= covariates @ effects[: covariates.shape[1]]
-    return effects[: covariates.shape[1]]
-
-
-def _standardised(values: Array) -> tuple[Array, float, float]:
-    """Less the median curve, and over the usual size of what is left. Also gives that size, and the rounding's."""
+def _standardised(values: Array) -> tuple[Array, Array, float, float]:
+    """Less the median curve, and over the usual size of what is left. Also gives those two, and the rounding."""
     sample = values[:: len(values) // _SAMPLE_CURVES + 1]
     centre = np.median(sample, axis=0)
     y = values - centre
     unit = float(np.median(np.abs(sample - centre).mean(axis=1)) or np.abs(y).max() or 1)
     np.clip(y, -_LARGEST * min(unit, 1e260), _LARGEST * min(unit, 1e260), out=y)
     y /= unit
-    return y, unit, _ROUNDING * (1 + float(np.abs(centre).max()) / unit)
+    return y, centre, unit, _ROUNDING * (1 + float(np.abs(centre).max()) / unit)
 
 
 def _break_ties(y: Array) -> None:
@@ -148,16 +156,17 @@ def _break_ties(y: Array) -> None:
 
     To a Gaussian model, its few other values would be a sure change whenever they lay close together.
     """
-    points = np.flatnonzero(2 * np.minimum(np.count_nonzero(y, axis=0), (y[1:] != y[:-1]).sum(axis=0)) < len(y))
-    steps = np.abs(np.diff(y[:, points], axis=0))
-    own = np.sqrt(np.square(np.minimum(steps[1:], steps[:-1])).mean(axis=0))  # by the nearer neighbour, so no step is
+    counts, changes = (~np.isnan(y)).sum(axis=0), (np.abs(y - previous(y)) > 0).sum(axis=0)
+    points = np.flatnonzero(2 * np.minimum((np.abs(y) > 0).sum(axis=0), changes) < counts)
+    own = np.nan_to_num(own_noise(y[:, points]))
     y[:, points] += own * np.random.default_rng(0).standard_normal((len(y), len(points)))
 
 
-def _stuck_runs(values: Array, window: int) -> Array:
-    """The number of the run of equal curves that each lies in, if that fills over half a window; or else 0."""
-    run = np.cumsum(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
-    return run * (2 * np.bincount(run)[run] > window)
+def _without_stuck(y: Array, run: Array) -> Array:
+    """Give a stuck sensor its value where it is missing too. What is still missing is returned."""
+    for number in np.unique(run[run > 0]):
+        y[run == number] = np.fmax.reduce(y[run == number], axis=0)
+    return np.isnan(y)
 
 
 def _yearly_swing(left: Array, cycle: Array, weights: Array, year: Array) -> Array:
@@ -167,9 +176,9 @@ def _yearly_swing(left: Array, cycle: Array, weights: Array, year: Array) -> Arr
     return 1 + (with_left / (own + np.square(left).sum() / len(left) + np.finfo(float).tiny))[year]
 
 
-def _held(seasons: Array, run: Array) -> Array:
-    """At their mean, in each run."""
-    held = seasons.copy()
-    for number in np.unique(run[run > 0]):
-        held[run == number] = seasons[run == number].mean(axis=0)
+def _held(terms: Array, run: Array) -> Array:
+    """At their mean in each run, unless the curves have no noise at all."""
+    held = terms.copy()
+    for number in np.unique(run[run > 0]) if not run.all() else ():
+        held[run == number] = terms[run == number].mean(axis=0)
     return held

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytic import SequencePrior
 from analytic.sequence_layout import dyadic
 from fcp_pymc.common.checks import Array
 
@@ -26,6 +27,10 @@ class Directions(NamedTuple):
     axes: Array
     leading: list[int]
     pooled: list[int]
+
+
+def most_leading(n: int, prior: SequencePrior) -> int:
+    return max(int(min(prior.columns.for_each_curve * n, prior.columns.in_all)), 1)
 
 
 def directions_of(b: Array, weights: Array, most: int, rounding: float) -> Directions:

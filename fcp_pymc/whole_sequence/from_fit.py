@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from analytic import SequencePrior
-from analytic.sequence_terms import KINDS, Layout
+from analytic.sequence_terms import KINDS, Gaps, Layout
 from fcp_pymc.checking.diagnostics import doubt_about, room_doubts
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.sampling.generations import groups_of
@@ -33,6 +33,7 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
     observed, (n, m) = groups["observed_data"], curves.shape
     x, sizes = observed["b"].values, observed["sizes"].values if "sizes" in observed else None
     data |= {"columns": x if sizes is None else np.c_[x, sizes], "covariates": data.get("covariates", x[:, :0])}
+    data = {"missing": x[:, :0], "mixing": x[:0], "outside": x[:, :0]} | data
     layout = Layout(**{name: _as_in_layout(name, data[name]) for name in Layout._fields})
     variables = {str(name): each.values for name, each in groups["posterior"].data_vars.items()}
     shape = variables["total_effect"].shape[:2]
@@ -64,6 +65,8 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
         times=times,
         level=None,
         in_cycle=np.linalg.lstsq(terms, layout.cycle)[0],
+        curves=curves.values,
+        gaps=Gaps(layout.missing, layout.mixing, layout.outside) if layout.missing.size else None,
     )
     ranges = np.ptp(layout.covariates, axis=0)
     posterior.covariate_effects[:] *= ranges
@@ -81,7 +84,11 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
 def _as_in_layout(name: str, values: Array) -> Any:
     kind = Layout.__annotations__[name]
     return (
-        kind(values.item()) if kind in (int, float) else values.astype(bool) if name in ("pooled", "leads") else values
+        kind(values.item())
+        if kind in (int, float)
+        else values.astype(bool)
+        if name in ("pooled", "leads", "missing")
+        else values
     )
 
 

@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.reading.labels import label_text
+from fcp_pymc.preparing.runs import LONGEST_CARRY, runs_of
+from fcp_pymc.reading.finishing.exclusion import stretches
+from fcp_pymc.reading.labels import label_text, listed, span_of
 
 _CURVES_A_COVARIATE = 3  # at least, as the columns need a third of the curves too
 _OWN = 1e-6  # of its length, which a covariate must add to those before it
-_LONGEST_CARRY, _FEWEST_NEW = 7, 12  # equal curves in a row, and such runs. Longer or fewer ones are levels
+_FEWEST_NEW = 12  # curves that differ from the one before. Among fewer, equal ones are levels
 _OFTEN = 0.05
 _A_STEP = 0.9  # of a covariate's variance. A straight line has three quarters of it in one step
 
@@ -26,6 +28,8 @@ class Known:
     names: list[str]
     are_logs: bool = False
     repeats: int = 0  # curves that are not used because they were carried forward
+    stuck: Array | None = None  # the curves of a stuck sensor, of which only the first few are used
+    is_weekly: bool = False  # whether the weekdays have a pattern
 
     @classmethod
     def of(cls, used: Array, times: Array, table: pd.DataFrame | None, weekdays: Array | None = None) -> "Known":
@@ -36,19 +40,26 @@ class Known:
         return cls(used, times, values if weekdays is None else np.c_[values, _beside(values, weekdays, used)], names)
 
     def without_repeats(self, values: Array) -> "Known":
-        """A curve that is carried forward says nothing new. Curves that are often equal by chance all stay."""
+        """A curve that is carried forward says nothing new, and nor does a stuck sensor once that is plain.
+
+        Curves that are often equal by chance all stay. What was not measured is NaN.
+        """
         rows = np.flatnonzero(self.used)
         own = values if self.used.all() else values[rows]
-        is_new = np.r_[True, (own[1:] != own[:-1]).any(axis=1)]
-        run = np.cumsum(is_new)
-        is_repeat = ~is_new & (np.bincount(run)[run] <= _LONGEST_CARRY)
-        if is_repeat.mean() < _OFTEN or is_new.sum() < _FEWEST_NEW:
+        run = runs_of(own)
+        firsts, lengths = np.searchsorted(run, run), np.bincount(run)[run]
+        is_new, is_long = firsts == np.arange(len(own)), lengths > LONGEST_CARRY
+        is_repeat, is_stuck = ~is_new & ~is_long, np.arange(len(own)) - firsts > LONGEST_CARRY
+        is_repeat &= is_repeat.mean() >= _OFTEN
+        if not (is_repeat | is_stuck).any() or (is_new & ~is_long).sum() < _FEWEST_NEW:
             return self
-        if len(np.unique(own[is_new], axis=0)) < is_new.sum() - _OFTEN * is_repeat.sum():
-            return self
-        used = self.used.copy()
-        used[rows[is_repeat]] = False
-        return replace(self, used=used, repeats=int(is_repeat.sum()))
+        alike = np.unique(np.nan_to_num(own[is_new], nan=np.inf), axis=0, return_inverse=True)[1].ravel()
+        counts = np.bincount(alike, ~is_long[is_new])  # of the short runs that have each curve
+        is_repeat &= np.maximum(counts - 1, 0).sum() <= _OFTEN * is_repeat.sum()
+        is_stuck &= counts[alike[run - 1]] <= _OFTEN * counts.sum()
+        used, stuck = self.used.copy(), np.zeros(len(self.used), bool)
+        used[rows[is_repeat | is_stuck]], stuck[rows[is_long & np.isin(run, run[is_stuck])]] = False, True
+        return replace(self, used=used, repeats=int(is_repeat.sum()), stuck=stuck)
 
     @property
     def units(self) -> Array:
@@ -64,12 +75,21 @@ class Known:
             (name, _steps_of(values)) for name, values in zip(self.names, self.standardised[self.used].T, strict=False)
         )
         repeats = f"{self.repeats} curves repeat the one before, as if carried forward, so they have no say."
-        return [repeats] * (self.repeats > 0) + [
-            f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
-            "change there counts as its effect; leave it out to see that change."
-            for name, steps in found
-            if len(steps)
-        ]
+        runs = [] if self.stuck is None else [span_of(ends) for ends in stretches(self.stuck, labels)]
+        stuck = (
+            f"The curves do not change from {listed(runs)}, as if stuck, so only the first {LONGEST_CARRY + 1} of "
+            f"them have a say; --exclude leaves them all out."
+        )
+        return (
+            [repeats] * (self.repeats > 0)
+            + [stuck] * bool(runs)
+            + [
+                f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
+                "change there counts as its effect; leave it out to see that change."
+                for name, steps in found
+                if len(steps)
+            ]
+        )
 
 
 def known_in(changes: xr.Dataset) -> Known:

@@ -11,6 +11,7 @@ import xarray as xr
 from analytic import SequencePrior
 from analytic.sequence_terms import KINDS
 from fcp_pymc.common.checks import InputError, check_choice, check_count
+from fcp_pymc.reading.notes import FOLDED_BY
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
@@ -72,7 +73,7 @@ class CalibratedMethod:
         if n < FEWEST_CURVES:
             raise InputError(
                 f"Too few curves: there are {n}, and the noise cannot be judged from under {FEWEST_CURVES}."
-                + " With --period none each value is a curve." * ("folded by" in curves.attrs["reading"])
+                + " With --period none each value is a curve." * (FOLDED_BY in curves.attrs)
             )
         if 2 * self.min_size > n:
             raise InputError(

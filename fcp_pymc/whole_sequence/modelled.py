@@ -15,7 +15,6 @@ from analytic.sequence_prior import Forms, Noise
 from analytic.sequence_terms import KIND_OF_FORM, KINDS, WANDERING
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
-from fcp_pymc.reading.finishing.weekly import has_weekly_taken_out
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
@@ -59,8 +58,8 @@ def under_sequence_model(
     """With ``sampling``, the draws are the PyMC twin's."""
     labels, used, count, n = curves["curve"].values, known.used, settings["n_changes"], int(known.used.sum())
     own = curves if used.all() else curves[used]
-    seasons = seasons_of(labels, own.shape[1], has_weekly_taken_out(curves)) if settings["remove_annual"] else None
-    columns = columns_of(own.values, settings["wavelet"], prior, known, seasons.at(used) if seasons else None)
+    seasons = seasons_of(labels, own.shape[1], known.is_weekly) if settings["remove_annual"] else None
+    columns = columns_of(own, settings["wavelet"], prior, known, seasons.at(used) if seasons else None)
     if "spread" not in settings["kinds"]:
         columns = replace(columns, sizes=None)
     with telling_of_compiling():
@@ -68,7 +67,9 @@ def under_sequence_model(
     if sampling is not None:
         from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin  # which loads PyMC
 
-        posterior = whole = as_posterior(whole.layout, sample_twin(columns, prior, whole, sampling))
+        posterior = whole = as_posterior(
+            prior.lay_out(columns.x, **columns.arguments), sample_twin(columns, prior, whole, sampling)
+        )
     most = settings["max_changes"]
     if most is not None and len(likely_windows(whole.changes, whole.draws, n, prior.min_size).first) > most:
         count = most
@@ -94,7 +95,7 @@ def findings_of(
 ) -> Findings:
     """A ``posterior`` that is not the ``whole`` one is given the number of changes, and places them."""
     labels, used, posterior = curves["curve"].values, known.used, posterior or whole
-    own = curves if used.all() else curves[used]
+    own, columns = curves if used.all() else curves[used], columns.completed_as(posterior.layout)
     n, m = own.shape
     if posterior is whole:
         windows = likely_windows(whole.changes, whole.draws, n, prior.min_size)
@@ -102,14 +103,16 @@ def findings_of(
         windows = ordered_windows(posterior.changes, posterior.draws, n)
     course, (names, clock) = course_of(posterior, prior.degree), seasons_found(posterior, seasons, prior.degree)
     cycle = _cycle(seasons.terms, posterior, prior.degree, columns, used) if seasons and names else None
-    values = curves.values if cycle is None else curves.values - cycle
+    taken_out: Any = 0.0 if cycle is None else cycle
     facts = {"time": ("curve", known.times), "excluded": ("curve", ~used)}
     explained: Array | float = 0.0
     if known.names:
-        bands, named = covariate_bands(own.values, columns, posterior, windows.centre), len(known.names)
-        values = values - known.standardised[:, named:] @ bands[0, named:, :-1]  # the weekdays
+        bands, named = covariate_bands(columns.curves, columns, posterior, windows.centre), len(known.names)
+        taken_out = taken_out + known.standardised[:, named:] @ bands[0, named:, :-1]  # the weekdays
         facts, explained = facts | as_variables(bands, known), columns.covariates[:, :named] @ bands[0, :named, :-1]
-    plain = own.copy(data=values if used.all() and not known.names else values[used] - explained)
+    values, plain = curves.values, own.copy(data=columns.curves)
+    if np.ndim(taken_out):
+        values, plain = values - taken_out, plain - taken_out[used] - explained
     changes = reported_changes(plain, columns, course, posterior, whole, windows).assign(probabilities_of(whole))
     changes = changes.assign(
         drawn_segments(plain.values.mean(axis=1), columns, course, posterior, prior.degree, changes)
@@ -133,6 +136,9 @@ def findings_of(
         )
     warnings += unused_warnings(len(columns.wavelets.levels), m)
     changes = among_all(changes, used, labels).assign(facts)
+    if known.stuck is not None:  # the curves that have no say still show that it was stuck until then
+        ends = known.stuck[changes["index"].values - 1] & ~used[changes["index"].values - 1]
+        changes["lower"] = changes["lower"].where(~ends, changes["index"])
     return Findings(
         *order_by_contrast(changes, Bands.of(changes["position"])),
         changes,
@@ -147,5 +153,7 @@ def findings_of(
 def _cycle(terms: Array, posterior: SequencePosterior, degree: int, columns: Columns, used: Array) -> Array:
     """What the seasonal ``terms`` add to each curve."""
     drawn = posterior.coefficients[:, : len(columns.basis), degree + 1 : degree + 1 + terms.shape[1]]
+    terms = terms.copy()
+    terms[used] = columns.seasons
     swings = swings_of(posterior)[np.maximum(np.cumsum(used) - 1, 0), : len(columns.basis)]
     return (terms @ drawn.mean(axis=0).T + (terms @ columns.in_cycle)[:, None] * swings) @ columns.basis

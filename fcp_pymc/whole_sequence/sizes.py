@@ -14,7 +14,9 @@ _TIED = 1e-7  # of the usual size: a smaller residual is rounding error
 _PAIRS = (((-1, 1), _OF_NEIGHBOURS), ((-2, -1), 3.0), ((1, 2), 3.0))
 
 
-def sizes_of(white: Array, y: Array, basis: Array, leading: int, window: int) -> Array:
+def sizes_of(
+    white: Array, y: Array, basis: Array, leading: int, window: int, measured: Array | None, is_stuck: Array
+) -> Array:
     """``white`` @ ``basis`` stands for the points ``y``.
 
     A residual is the curve less the nearest of: the median of those before it, that of those after, and the mean of two
@@ -34,7 +36,7 @@ def sizes_of(white: Array, y: Array, basis: Array, leading: int, window: int) ->
         is_nearer &= (rows + offsets[0] >= 0) | (offsets[1] > 0)
         distance[is_nearer], least[is_nearer] = _squares(left[is_nearer, :leading]), own[is_nearer]
         residuals[is_nearer] = _less_neighbours(y, rows[is_nearer], *offsets)
-    return _logs(residuals, np.sqrt(distance))
+    return _logs(residuals, np.sqrt(distance), measured, is_stuck)
 
 
 def local_level(means: Array, window: int) -> Array:
@@ -62,16 +64,26 @@ def _less_neighbours(x: Array, rows: Array, first: int, second: int) -> Array:
     return (x[rows] - (one + other) / 2) / _OF_NEIGHBOURS
 
 
-def _logs(residuals: Array, distance: Array) -> Array:
+def _mean_size(sizes: Array, measured: Array | None) -> Array:
+    """Along each curve. Where cells are missing, it is that of the others, against what those points usually have."""
+    means = sizes.mean(axis=1)
+    if measured is None:
+        return means
+    usual = (sizes * measured / (means[:, None] + _TIED)).sum(axis=0) / np.maximum(measured.sum(axis=0), 1)
+    return np.divide((sizes * measured).sum(axis=1) * usual.mean(), measured @ usual, means, where=measured @ usual > 0)
+
+
+def _logs(residuals: Array, distance: Array, measured: Array | None, is_stuck: Array) -> Array:
     """Of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
-    n, m = residuals.shape
-    rough = np.abs(np.diff(residuals, axis=1)).mean(axis=1) if m >= _FEWEST_POINTS else 0
+    (n, m), half = residuals.shape, np.s_[:, : max(residuals.shape[1] // 2, 1)]
+    in_half, in_pairs = (None, None) if measured is None else (measured[half], measured[:, 1:] & measured[:, :-1])
+    rough = _mean_size(np.abs(np.diff(residuals, axis=1)), in_pairs) if m >= _FEWEST_POINTS else 0
     residuals = np.abs(residuals, out=residuals)
-    sizes = [residuals.mean(axis=1), distance, residuals[:, : max(m // 2, 1)].mean(axis=1), rough]
+    sizes = [_mean_size(residuals, measured), distance, _mean_size(residuals[half], in_half), rough]
     logs: list[Array] = []
     for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
         low, usual, high = np.quantile(size * (size > _TIED), _SIZE_QUANTILES, method="nearest")
-        own = np.log(np.clip(size, low, high) + _FLOOR * usual + _TIED)
+        own = np.log(np.clip(size, low, high) * ~is_stuck + _FLOOR * usual + _TIED)
         own -= np.median(own)
         if not logs or np.linalg.matrix_rank(np.cov([*logs, own]), rtol=_ALIKE**2) > len(logs):
             logs.append(own)

@@ -5,6 +5,7 @@ import numpy as np
 from analytic import SequencePrior
 from analytic.arrays import Array, log
 from analytic.sequence.posterior import Events, SequencePosterior
+from analytic.sequence_gaps import Cells, completed
 from analytic.sequence_terms import FORM, NOISE, NONE, Layout
 from fcp_pymc.checking.diagnostics import warn_unless_mixed
 from fcp_pymc.models.sequence import empty_slots, sequence_model
@@ -33,7 +34,8 @@ def sample_twin(
         else:
             starts[chain, : len(closed.rows[draw])] = closed.rows[draw]
     model = sequence_model(columns.x, prior, room=room, **columns.arguments)
-    drawn = sample_stepwise(model, settings, given={"events": starts, "background": backgrounds})
+    cells = {"missing": np.array([closed.cells[draw] for draw in chosen])} if len(closed.cells) else {}
+    drawn = sample_stepwise(model, settings, given={"events": starts, "background": backgrounds} | cells)
     if not is_check:
         warn_unless_mixed(*drawn)
     return drawn
@@ -47,11 +49,13 @@ def _most_persistent(layout: Layout) -> Array:
 
 
 def as_posterior(layout: Layout, drawn: Draws) -> SequencePosterior:
+    """``layout`` has the missing cells as they were given."""
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in drawn.variables.items()}
     is_there = flat["events"][..., FORM] != NONE
     rows = [own[there] for own, there in zip(flat["events"], is_there, strict=True)]
     events = Events.of(rows, flat["total_effect"][is_there], layout)
     coefficients, none = flat["total_term"].transpose(0, 2, 1), float(log((flat["count"] == 0).mean()))
     loadings = flat.get("total_loading", flat["total_term"][:, :0]).transpose(0, 2, 1)
-    sigma = np.exp(flat["log_sigma"])
-    return SequencePosterior(layout, events, flat["background"], coefficients, loadings, sigma, none, rows)
+    sigma, cells = np.exp(flat["log_sigma"]), list(flat.get("missing", ()))
+    layout = completed(layout, Cells(layout.missing), cells[-1]) if cells else layout
+    return SequencePosterior(layout, events, flat["background"], coefficients, loadings, sigma, none, rows, cells)

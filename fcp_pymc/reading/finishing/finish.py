@@ -6,17 +6,16 @@ import xarray as xr
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.finishing.covariates import with_covariates
 from fcp_pymc.reading.finishing.exclusion import excluded
-from fcp_pymc.reading.finishing.gaps import without_gaps
 from fcp_pymc.reading.labels import are_years, between, label_text, listed
-from fcp_pymc.reading.notes import Notes, Options, counted
+from fcp_pymc.reading.notes import FOLDED_BY, Notes, Options, counted
 from fcp_pymc.reading.shaping.spacing import PLACE, are_times
 
 _DAYS_OF = {"day": (1,), "week": (7,), "month": (30, 31), "quarter": (90, 91, 92), "year": (365,)}
-_ROW, _COLUMN = "row_in_input", "column_in_input"
+_ROW = "row_in_input"
 
 
 def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: bool = True) -> xr.DataArray:
-    """Order the curves, select the range asked for, deal with gaps, and join the covariates."""
+    """Order the curves, select the range asked for, leave out what is wholly empty, and join the covariates."""
     given = len(curves)
     curves = _in_order(curves.assign_coords({_ROW: ("curve", np.arange(given))}), notes)
     if options.period and not notes.period and not _is_of_period(curves, options.period):
@@ -26,32 +25,62 @@ def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: boo
         )
     if options.first is not None or options.last is not None:
         curves = curves[between(curves["curve"].values, options.first, options.last)]
-    known = len(notes.facts)
-    curves = _without_gaps_where_used(curves, ~excluded(options.exclude, curves["curve"].values), notes, has_labels)
-    labels, rows, curves = curves["curve"].values, curves[_ROW].values, curves.drop_vars(_ROW)
-    if np.ptp(rows) >= len(rows) and PLACE not in curves.coords and not are_times(curves):
-        curves = curves.assign_coords({PLACE: ("curve", rows)})
+    if "reading" in curves.attrs:  # which says more than a second reading can
+        notes.facts.clear()
+    if not np.isfinite(curves.values).all():
+        curves = _without_empty(curves, ~excluded(options.exclude, curves["curve"].values), notes, has_labels)
+    rows, curves = curves[_ROW].values, curves.drop_vars(_ROW)
+    curves = _with_places(curves, rows).assign_attrs({FOLDED_BY: notes.period} if notes.period else {})
     if options.covariate_parts:
-        used = ~excluded(options.exclude, labels)
+        used = ~excluded(options.exclude, curves["curve"].values) & ~np.isnan(curves.values).all(axis=1)
         curves = with_covariates(curves, options.covariate_parts, rows, given, used, notes)
-    curves = notes.attach(curves)
+    return curves
+
+
+def described(curves: xr.DataArray, notes: Notes) -> xr.DataArray:
+    """With the account of their reading in their attrs."""
+    curves, labels = notes.attach(curves), curves["curve"].values
     size = f"{counted(len(labels), 'curve')} of {counted(curves.shape[1], 'point')}"
     earlier = curves.attrs.get("reading", "").partition(": ")[2].removesuffix(".")
-    how = "; ".join([earlier, *notes.facts[known:]] if earlier else notes.facts) + "."
+    how = "; ".join([*[earlier] * bool(earlier), *notes.facts]) + "."
     curves.attrs["reading"] = f"Read {size} ({label_text(labels[0])} to {label_text(labels[-1])}): {how}"
     return curves
 
 
-def _without_gaps_where_used(curves: xr.DataArray, used: Array, notes: Notes, has_labels: bool) -> xr.DataArray:
-    """Excluded curves stay as they are, and have no say in what is filled in or left out."""
-    if used.all():
-        return without_gaps(curves, notes, has_labels)
-    curves = curves.assign_coords({_COLUMN: ("point", np.arange(curves.shape[1]))})
-    whole = without_gaps(curves[used], notes, has_labels)
-    is_whole = np.isin(curves[_ROW], whole[_ROW])
-    values = np.where(np.isinf(curves.values), np.nan, curves.values)[:, whole[_COLUMN].values]
-    values[is_whole] = whole.values
-    return curves[:, whole[_COLUMN].values].copy(data=values)[is_whole | ~used].drop_vars(_COLUMN)
+def only_rows(curves: xr.DataArray, rows: Array) -> xr.DataArray:
+    return _with_places(curves[rows], rows)
+
+
+def _with_places(curves: xr.DataArray, rows: Array) -> xr.DataArray:
+    """Where some ``rows`` are gone, and the labels cannot show it."""
+    if np.ptp(rows) >= len(rows) and PLACE not in curves.coords and not are_times(curves):
+        return curves.assign_coords({PLACE: ("curve", rows)})
+    return curves
+
+
+def _without_empty(curves: xr.DataArray, used: Array, notes: Notes, has_labels: bool) -> xr.DataArray:
+    """Curves that are not ``used`` have no say. In a bare array an empty curve stays, so that positions hold."""
+    labels, is_missing = curves["curve"].values, ~np.isfinite(curves.values)
+    if (is_infinite := np.isinf(curves.values)).any():
+        for row, column in np.argwhere(is_infinite & used[:, None]):
+            label = label_text(labels[row])
+            raise InputError(f"Curve {label} is infinite at point {column}; correct it, or make it NaN.")
+        curves = curves.copy(data=np.where(is_missing, np.nan, curves.values))
+    if (no_point := is_missing[used].all(axis=0)).all():
+        raise InputError("Every value is missing (NaN); check the column chosen and the missing-value code.")
+    if no_point.any():
+        names = listed(curves["point"].values[no_point])
+        notes.warn(f"Left out {counted(int(no_point.sum()), 'point')} without any value: {names}.")
+        curves = curves[:, ~no_point]
+    if not (has_labels and (is_empty := used & is_missing.all(axis=1)).any()):
+        return curves
+    # Files are often laid out for a whole year before its values exist. No value is lost, so that is no warning.
+    before, after = (np.logical_and.accumulate((is_empty | ~used)[::step])[::step] & is_empty for step in (1, -1))
+    for ends, side in ((before, "before the data begin"), (after, "after the data end")):
+        notes.facts += [f"without {counted(int(ends.sum()), 'empty curve')} {side}"] * bool(ends.any())
+    if (inside := is_empty & ~before & ~after).any():
+        notes.warn(f"Left out {counted(int(inside.sum()), 'curve')} without any value: {listed(labels[inside])}.")
+    return curves[~is_empty]
 
 
 def _is_of_period(curves: xr.DataArray, period: str | int) -> bool:

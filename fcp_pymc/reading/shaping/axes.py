@@ -8,7 +8,7 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError, as_floats
 from fcp_pymc.reading.labels import as_labels, label_text, listed
-from fcp_pymc.reading.notes import Notes, Options, labelled, with_names
+from fcp_pymc.reading.notes import MEASURED, Notes, Options, labelled, unfilled, with_names
 from fcp_pymc.reading.roles.selection import matches
 from fcp_pymc.reading.roles.times import labels_of
 from fcp_pymc.reading.shaping.folding import fold, fold_model_calendar
@@ -20,6 +20,8 @@ _SURE_DIMS, _LIKELY_DIMS = ("curve", "year", "date"), ("day", "week", "batch", "
 
 
 def from_data_array(array: xr.DataArray, options: Options, notes: Notes) -> xr.DataArray:
+    notes.were_marked = MEASURED in array.coords and not array.isnull().any()
+    array = unfilled(array)
     for name, wanted in options.filters.items():
         array = picked(array, name, wanted, notes)
     curve, point = (

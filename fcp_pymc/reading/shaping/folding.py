@@ -8,9 +8,16 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.labels import are_years, as_labels, label_text
-from fcp_pymc.reading.notes import Notes, counted, labelled
-from fcp_pymc.reading.shaping.grids import averaged, is_too_sparse_to_fill, share_a_grid, sorted_codes
-from fcp_pymc.reading.shaping.smoothing import smoothed
+from fcp_pymc.reading.notes import IS_SPARSE, Notes, counted, labelled
+from fcp_pymc.reading.shaping.grids import (
+    NEARLY_WHOLE,
+    ON_THE_GRID,
+    averaged,
+    fullness,
+    on_nearest_points,
+    share_a_grid,
+    sorted_codes,
+)
 from fcp_pymc.reading.shaping.spacing import times_of
 from fcp_pymc.reading.shaping.ticks import DAY, HOUR, MONTH, SECOND, YEAR, ticks
 from fcp_pymc.reading.tables.cells import MONTH_NAMES, month_number
@@ -69,12 +76,12 @@ def fold(labels: Array, values: Array, period: str | int | None, notes: Notes) -
     else:
         place, name = dates.day_of_year.to_numpy(int), "day of the year"
 
-    def smooth() -> xr.DataArray:
+    def scattered() -> xr.DataArray:
         at = (place[day] * DAY + times % DAY) / unit
-        return _named(labelled(*smoothed(curve[day], curves, at, values, notes)), period, name)
+        return _named(on_nearest_points(curve[day], curves, at, values, notes), period, name)
 
     if not is_even:
-        return smooth()
+        return scattered()
     within = times - (days * DAY)[day]
     if (place < 0).any():
         left_out = (place < 0)[day]
@@ -93,8 +100,8 @@ def fold(labels: Array, values: Array, period: str | int | None, notes: Notes) -
         column, points = sorted_codes(steps + (place * a_day)[day] if is_long else steps)
         points = points // a_day * DAY + points % a_day * step if is_long else points * step
     del within
-    if is_too_sparse_to_fill(row := curve[day], column):
-        return smooth()
+    if (full := fullness(row := curve[day], column)) < ON_THE_GRID:
+        return scattered()
     grid = averaged(
         row,
         column,
@@ -104,7 +111,9 @@ def fold(labels: Array, values: Array, period: str | int | None, notes: Notes) -
         notes,
     )
     points = MONTH_NAMES[points // DAY - 1] if name == "month" else as_labels(points / unit)
-    return _named(labelled(grid, curves, points), period, name)
+    return _named(labelled(grid, curves, points), period, name).assign_attrs(
+        {IS_SPARSE: 1} if full < NEARLY_WHOLE else {}
+    )
 
 
 def _by_count(labels: Array, values: Array, count: int, notes: Notes) -> xr.DataArray:

@@ -4,15 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.reading.notes import Notes, counted
+from fcp_pymc.reading.notes import IS_SPARSE, TAKEN_AT, Notes, counted, labelled
 
 MOST_VALUES = 200_000_000
+# Shares of the points. A curve with the first can have the rest filled; one with under the second is not on that grid.
+NEARLY_WHOLE, ON_THE_GRID = 0.9, 0.45
 
 _CONFLICTS = 0.1  # the share of values that may differ from another in the same cell
-_NEARLY_WHOLE = 0.9  # a curve with this share of the points can have the rest filled
 _FEWEST_TO_SMOOTH = 8  # curves and points
+_FEWEST_VALUES, _FEWEST_POINTS = 3, 4  # of the longest curve, and of a grid
+_LONGEST = 4  # times the usual curve: any longer ones make the grid coarser
 
 
 def averaged(
@@ -46,28 +50,49 @@ def averaged(
     return mean.reshape(shape)
 
 
-def fillable(points: int) -> int:
-    """How many of its points a curve may lack: a tenth, and from six points on at least one."""
-    return max(points // 10, int(points >= 6))
-
-
-def share_a_grid(row: Array, column: Array) -> bool:
-    """Whether most rows lie at points that most curves have, and most curves have nearly all of those."""
+def share_a_grid(row: Array, column: Array, share: float = NEARLY_WHOLE) -> bool:
+    """Whether most rows lie at points that most curves have, and most curves have this ``share`` of those."""
     curves = row.max() + 1
     is_common = (np.bincount(column) > curves / 2)[column]
     by_curve = np.bincount(row[is_common], minlength=curves)
     common = np.count_nonzero(np.bincount(column) > curves / 2)
-    return bool(is_common.mean() > 0.5 and np.median(by_curve) >= min(_NEARLY_WHOLE * common, common - 1))
+    return bool(is_common.mean() > 0.5 and np.median(by_curve) >= min(share * common, common - 1))
 
 
-def is_too_sparse_to_fill(row: Array, column: Array) -> bool:
-    """Whether so many values are absent, here and there, that nearly all curves would be left out for their gaps."""
+def fullness(row: Array, column: Array) -> float:
+    """The share of the usual points that one of the fuller curves has. It is 1 for a small grid."""
     curves, seen = row.max() + 1, np.bincount(column)
-    if len(row) >= _NEARLY_WHOLE * curves * len(seen) or min(curves, len(seen)) < _FEWEST_TO_SMOOTH:
-        return False
+    if len(row) >= NEARLY_WHOLE * curves * len(seen) or min(curves, len(seen)) < _FEWEST_TO_SMOOTH:
+        return 1.0
     usual = seen >= curves / 2
     usual |= usual.mean() < 0.25
-    return bool(np.percentile(np.bincount(row[usual[column]]), 80) < _NEARLY_WHOLE * usual.sum())
+    return float(np.percentile(np.bincount(row[usual[column]]), 80) / usual.sum())
+
+
+def on_nearest_points(row: Array, labels: Array, at: Array, values: Array, notes: Notes) -> xr.DataArray:
+    """Curves on grids of their own, on one that is as dense as a usual curve's. ``at`` is each value's place."""
+    is_known = ~np.isnan(values) & ~np.isnan(at)
+    row, at, values = row[is_known], at[is_known], values[is_known]
+    places = pd.Series(at).groupby(row).agg(["size", "min", "max"])
+    if not len(places) or places["size"].max() < _FEWEST_VALUES or not np.ptp(at):
+        raise InputError(f"No curve has {_FEWEST_VALUES} values to smooth; check which columns give curves and points.")
+    usual, span = max(places["size"].median(), _FEWEST_POINTS), (places["max"] - places["min"]).median()
+    size = int(usual * np.ptp(at) / max(span * (usual + 1) / (usual - 1), np.ptp(at) / _LONGEST))
+    size = max(size, int(usual))
+    column = np.minimum((at - at.min()) / np.ptp(at) * size, size - 1).astype(int)
+    cell, grid = row * size + column, at.min() + (np.arange(size) + 0.5) / size * np.ptp(at)
+    counts = np.bincount(cell, minlength=len(labels) * size)
+    means, taken_at = (
+        (np.bincount(cell, each, len(counts)) / np.where(counts, counts, np.nan)).reshape(-1, size)
+        for each in (values, at)
+    )
+    notes.warn(
+        f"The curves have grids of their own, with {' to '.join(map(str, np.unique(places['size'].agg(['min', 'max']))))} "
+        f"values. Each value was moved along a B-spline to the nearest of {size} points from {grid[0]:.4g} to "
+        f"{grid[-1]:.4g}, and those that met there were averaged."
+    )
+    curves = labelled(means, labels, grid)
+    return curves.assign_coords({TAKEN_AT: (curves.dims, taken_at)}).assign_attrs({IS_SPARSE: 1})
 
 
 def sorted_codes(labels: Array) -> tuple[Array, Array]:

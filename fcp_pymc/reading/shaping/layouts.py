@@ -8,16 +8,15 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import as_labels, label_text
-from fcp_pymc.reading.notes import Notes, Options, labelled, with_names
+from fcp_pymc.reading.notes import IS_SPARSE, Notes, Options, labelled, with_names
 from fcp_pymc.reading.roles.keys import Key
 from fcp_pymc.reading.roles.plan import Plan
 from fcp_pymc.reading.roles.times import apart_across_clock_changes
 from fcp_pymc.reading.shaping.beside import covariates_by_curve
 from fcp_pymc.reading.shaping.codes import without_codes
 from fcp_pymc.reading.shaping.folding import fold
-from fcp_pymc.reading.shaping.grids import averaged, share_a_grid
+from fcp_pymc.reading.shaping.grids import ON_THE_GRID, averaged, on_nearest_points, share_a_grid
 from fcp_pymc.reading.shaping.jitter import snapped_points
-from fcp_pymc.reading.shaping.smoothing import smoothed
 from fcp_pymc.reading.tables.cells import month_number
 from fcp_pymc.reading.tables.dates import assemble
 from fcp_pymc.reading.tables.names import grid_of, split_units
@@ -91,10 +90,12 @@ def _pivoted(curve: Key, point: Key | None, values: Array, notes: Notes) -> xr.D
     else:
         at = point.labels
     column, points = pd.factorize(at, sort=True)
-    if not share_a_grid(row, column) and not (point and point.is_names):
+    is_sparse = not share_a_grid(row, column) and not (point and point.is_names)
+    if is_sparse and not share_a_grid(row, column, ON_THE_GRID):
         column, points = pd.factorize(snapped_points(row, at.astype(float)), sort=True)
         if not share_a_grid(row, column):
-            return labelled(*smoothed(row, labels, at.astype(float), values, notes))
+            return on_nearest_points(row, labels, at.astype(float), values, notes)
+        is_sparse = False
         notes.warn("The points jitter around one grid, and each value was moved to its nearest point.")
     if point and point.distinct.dtype.kind == "U" and (point.grid is None or point.grid.dtype.kind == "U"):
         points = (point.distinct if point.grid is None else point.grid)[np.argsort(_order_of(point))]
@@ -102,7 +103,8 @@ def _pivoted(curve: Key, point: Key | None, values: Array, notes: Notes) -> xr.D
     def place(k: int) -> str:
         return f"{label_text(labels[row[k]])} at {label_text(points[column[k]])}"
 
-    return labelled(averaged(row, column, (len(labels), len(points)), values, place, notes), labels, as_labels(points))
+    grid = averaged(row, column, (len(labels), len(points)), values, place, notes)
+    return labelled(grid, labels, as_labels(points)).assign_attrs({IS_SPARSE: 1} if is_sparse else {})
 
 
 def _order_of(point: Key) -> Array:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pytensor.graph import ancestors
-from scipy.linalg.lapack import dtbtrs
 
 from analytic.sequence_terms import FORM, NONE, REPEAT, RETURN, SLABS, START, STOP
 from fcp_pymc.common.checks import Array, InputError
@@ -16,11 +15,12 @@ from fcp_pymc.sampling.batched import BatchedModel, batch_size, select
 from fcp_pymc.sampling.graphs import Points
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
+from fcp_pymc.sampling.sequence.missing import MissingCells, whitened
 from fcp_pymc.sampling.sequence.moves import log_density, sweep
 from fcp_pymc.sampling.sequence.regressions import HOW, RISE, STARTS, TIMES, Model, Work
 from fcp_pymc.sampling.sequence.surrogate import surrogate_transitions
 
-_NEVER_HELD = ("intercept", "z_term", "z_effect", "regression", "loading")
+_NEVER_HELD = ("intercept", "z_term", "z_effect", "regression", "loading", "missing")
 _MOVES_A_SLOT, _MOVES_A_BLOCK = 20, 25  # in a sweep, with which 1,000 draws a chain converge on a real file of days
 
 
@@ -40,6 +40,7 @@ class SequenceKernel:
         )
         self._moves = _MOVES_A_SLOT * len(work.events) + _MOVES_A_BLOCK * len(model.group)
         (self._earlier, self._later), self._variance = data["pairs"], data["variance"]
+        self._missing = MissingCells(data, x - self._centre, model, work) if "missing" in data else None
         with telling_of_compiling():
             self._log_density(self._sweep(batched.start, 0, np.random.default_rng(0)))
 
@@ -56,6 +57,18 @@ class SequenceKernel:
         return {name: np.array([point[name] for point in each]) for name in each[0] if name in points}
 
     def _sweep(self, point: Points, moves: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Missing cells are drawn before and after all else, which keeps the whole reversible."""
+        if self._missing is None:
+            return self._sweep_whole(point, moves, rng)
+        point = self._with_new_cells(point, rng) if moves else point
+        return self._with_new_cells(dict(point) | self._sweep_whole(point, moves, rng), rng)
+
+    def _with_new_cells(self, point: Points, rng: np.random.Generator) -> dict[str, Array]:
+        assert self._missing is not None
+        log_density(self._model, self._loaded(point), *(continuous := self._continuous(point)))  # for its factors
+        return dict(point) | {"missing": self._missing.drawn(*continuous, rng)}
+
+    def _sweep_whole(self, point: Points, moves: int, rng: np.random.Generator) -> dict[str, Array]:
         work, terms, d, covariates = self._loaded(point), self._terms, len(self._centre), self._model.covariates
         given, columns = terms + len(work.events), terms + len(work.events) + covariates
         weights, sigma = np.c_[rng.standard_normal((d, given)), np.zeros((d, covariates + d))], np.empty(d)
@@ -80,18 +93,25 @@ class SequenceKernel:
         return {"lp": logp, "weight": logp - [self._log_density(select(points, k)) for k in range(len(logp))]}
 
     def _log_density(self, point: Points) -> float:
+        total = log_density(self._model, self._loaded(point), *self._continuous(point))
+        total += self._missing.log_density_outside() if self._missing else 0.0
+        return float(total - np.square(point.get("z_ratio", 0)).sum() / 2)
+
+    def _continuous(self, point: Points) -> tuple[Array, Array]:
+        """The weights (column, series), and σ."""
         regression = np.zeros((len(self._centre), len(self._centre)))
         regression[self._later, self._earlier] = point.get("regression", 0)
         intercept = point["intercept"] - self._centre + regression @ self._centre
         effects = [point[name].T for name in ("z_term", "z_effect", "loading") if name in point]
         weights = np.ascontiguousarray(np.column_stack([intercept, *effects, regression]))
         sigma = self._model.sigma if "log_sigma" in self._held else np.exp(point["log_sd"][self._variance])
-        total = log_density(self._model, self._loaded(point), weights, sigma)
-        return float(total - np.square(point.get("z_ratio", 0)).sum() / 2)
+        return weights, sigma
 
     def _loaded(self, point: Points) -> Work:
         work, point = self._work, dict(point) | self._held
         rows = point["events"]
+        if self._missing:
+            self._missing.load(point["missing"])
         work.slabs[:], work.background[:], work.width[:], work.is_fresh[:] = rows[:, SLABS:], point["background"], 0, 0
         recurs = (rows[:, FORM] == RETURN) | (rows[:, FORM] == REPEAT)
         work.events[:, FORM], work.events[:, HOW], work.events[:, TIMES] = np.where(recurs, NONE, rows[:, FORM]), 0, 1
@@ -137,8 +157,7 @@ def _tables_for(data: Mapping[str, Array], x: Array, start: Points, held: Points
     white, width = np.zeros((*data["gain"].shape[:2], series.shape[1], n)), series.shape[1]
     for group, noise in np.ndindex(white.shape[:2]):
         own = series * np.r_[np.ones(terms + room + covariates.shape[1]), of_column == group]
-        errors = _forecast_errors(own, data["carry"][noise], data["gain"][group, noise])
-        white[group, noise] = errors.T / data["deviation"][group, noise]
+        white[group, noise] = whitened(own, data, group, noise).T
     tables = dict(data) | dict(zip(("slot_forms", "slot_window"), slots_of(data, room), strict=True))
     tables |= {"covariates": covariates.shape[1], "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2)}
     tables |= {f"holds_{name}": name in held for name in ("events", "background")}
@@ -165,9 +184,3 @@ def _tables_for(data: Mapping[str, Array], x: Array, start: Points, held: Points
         held_slabs=np.zeros((2, blocks), int),
         old_background=np.zeros(blocks, int),
     )
-
-
-def _forecast_errors(series: Array, phi: Array, gain: Array) -> Array:
-    """They solve errorᵢ - (φᵢ₋₁ - gainᵢ₋₁) errorᵢ₋₁ = seriesᵢ - φᵢ₋₁ seriesᵢ₋₁."""
-    series[1:] -= phi[:-1, None] * series[:-1]
-    return dtbtrs(np.array([np.ones(len(gain)), gain - phi]), series, uplo="L", diag="U")[0]

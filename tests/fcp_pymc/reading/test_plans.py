@@ -16,7 +16,6 @@ import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.cli.arguments import parser
 from fcp_pymc.cli.options import curves_from, reading_options
-from fcp_pymc.reading.files import read
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.tables import parsing, text
 

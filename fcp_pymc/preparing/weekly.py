@@ -5,37 +5,36 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.reading.notes import Notes, warnings_of
+from fcp_pymc.preparing.runs import stuck_runs
+from fcp_pymc.reading.notes import Notes, measured_in, unfilled
 
 _FEWEST_DAYS = 21
 _DIRECTIONS = 3
-_TAKEN_OUT = "A day-of-week pattern was found and taken out (--keep-weekly or remove_weekly=False keeps it)."
 
 
-def without_weekly_pattern(curves: xr.DataArray, used: Array | None = None, is_fitted: bool = False) -> xr.DataArray:
-    """Subtract each weekday's usual departure from the week around it, if weekdays differ beyond chance.
+def without_weekly_pattern(curves: xr.DataArray, used: Array, is_fitted: bool) -> tuple[xr.DataArray, bool]:
+    """Subtract each weekday's usual departure from the week around it, if weekdays differ beyond chance; and say so.
 
-    Only the ``used`` curves have a say. A pattern that ``is_fitted`` later, beside covariates, is only noted.
+    Only what was measured of the ``used`` curves has a say, and a stuck sensor has no pattern. One that ``is_fitted``
+    later, beside covariates, is only noted.
     """
     labels = curves["curve"].values
     if labels.dtype.kind != "M" or len(labels) < _FEWEST_DAYS or np.median(np.diff(labels)) != np.timedelta64(1, "D"):
-        return curves
+        return curves, False
     weekday, group = np.unique(pd.DatetimeIndex(labels).day_of_week, return_inverse=True)
-    frame = pd.DataFrame(curves.values if used is None else np.where(used[:, None], curves.values, np.nan))
+    is_free = stuck_runs(unfilled(curves).values)[:, None] == 0
+    frame = pd.DataFrame(np.where(used[:, None] & is_free, curves.values, np.nan))
     departures = (frame - frame.rolling(len(weekday), center=True).mean()).dropna()
     if len(departures) <= _FEWEST_DAYS - len(weekday) or not _weekdays_differ(departures, group[departures.index]):
-        return curves
+        return curves, False
     notes = Notes()
-    notes.warn(_TAKEN_OUT)
+    notes.warn("A day-of-week pattern was found and taken out (--keep-weekly or remove_weekly=False keeps it).")
     if is_fitted:
-        return notes.attach(curves)
+        return notes.attach(curves), True
     # Medians, so that holidays and changes do not leak into the pattern.
-    pattern = departures.groupby(group[departures.index]).median().reindex(range(len(weekday)), fill_value=0)
-    return notes.attach(curves.copy(data=curves.values - (pattern - pattern.mean()).to_numpy()[group]))
-
-
-def has_weekly_taken_out(curves: xr.DataArray) -> bool:
-    return _TAKEN_OUT in warnings_of(curves)
+    departures = departures.where(measured_in(curves)[departures.index])
+    pattern = departures.groupby(group[departures.index]).median().reindex(range(len(weekday))).fillna(0)
+    return notes.attach(curves.copy(data=curves.values - is_free * (pattern - pattern.mean()).to_numpy()[group])), True
 
 
 def _weekdays_differ(departures: pd.DataFrame, group: np.ndarray) -> bool:
