@@ -127,7 +127,7 @@ def blocks_of(layout: Layout, events: Array, background: Array) -> list[Block]:
     """Those of the mean, under this state, and then the one outside them."""
     u, blocks = shapes(layout, events), []
     flat, elapsed = np.c_[layout.design[:, 0], layout.covariates], np.diff(layout.clock)
-    for b in np.flatnonzero(layout.group == 0):
+    for b in np.flatnonzero(layout.group == 0).tolist():
         of_terms = layout.design_variance[b, background[b, DRIFT], background[b, SEASONS]]
         normal = np.c_[layout.design * np.sqrt(of_terms), u * np.sqrt(slab_variances(layout, b, events, background[b]))]
         kalman = innovations(layout.scale[0], layout.stray[0], elapsed, *layout.noise[background[b, NOISE]])

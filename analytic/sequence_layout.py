@@ -227,7 +227,7 @@ def _checked_gaps(gaps: Any, shape: tuple[int, ...]) -> Gaps:
         mask = np.zeros(shape, bool) if gaps is None else np.asarray(gaps)
         if mask.dtype != bool or mask.shape != shape[: mask.ndim] or mask.size != np.prod(shape):
             raise InputError(f"gaps must be True where x is missing, with its shape {shape}, but has {mask.shape}.")
-        gaps = Gaps(mask.reshape(shape), np.eye(shape[1] * mask.any()), np.empty((shape[0], 0)))
+        gaps = Gaps(mask.reshape(shape), np.eye(shape[1] * bool(mask.any())), np.empty((shape[0], 0)))
     if gaps.missing.all(axis=0).any():
         raise InputError("A column is missing in every curve; leave it out.")
     if not gaps.missing.any():

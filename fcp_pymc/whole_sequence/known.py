@@ -80,16 +80,13 @@ class Known:
             f"The curves do not change from {listed(runs)}, as if stuck, so only the first {LONGEST_CARRY + 1} of "
             f"them have a say; --exclude leaves them all out."
         )
-        return (
-            [repeats] * (self.repeats > 0)
-            + [stuck] * bool(runs)
-            + [
-                f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
-                "change there counts as its effect; leave it out to see that change."
-                for name, steps in found
-                if len(steps)
-            ]
-        )
+        hidden = [
+            f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
+            "change there counts as its effect; leave it out to see that change."
+            for name, steps in found
+            if len(steps)
+        ]
+        return [repeats] * (self.repeats > 0) + [stuck] * bool(runs) + hidden
 
 
 def known_in(changes: xr.Dataset) -> Known:

@@ -86,10 +86,10 @@ def on_nearest_points(row: Array, labels: Array, at: Array, values: Array, notes
         (np.bincount(cell, each, len(counts)) / np.where(counts, counts, np.nan)).reshape(-1, size)
         for each in (values, at)
     )
+    sizes = " to ".join(map(str, np.unique(places["size"].agg(["min", "max"]))))
     notes.warn(
-        f"The curves have grids of their own, with {' to '.join(map(str, np.unique(places['size'].agg(['min', 'max']))))} "
-        f"values. Each value was moved along a B-spline to the nearest of {size} points from {grid[0]:.4g} to "
-        f"{grid[-1]:.4g}, and those that met there were averaged."
+        f"The curves have grids of their own, with {sizes} values. Each value was moved along a B-spline to the "
+        f"nearest of {size} points from {grid[0]:.4g} to {grid[-1]:.4g}, and those that met there were averaged."
     )
     curves = labelled(means, labels, grid)
     return curves.assign_coords({TAKEN_AT: (curves.dims, taken_at)}).assign_attrs({IS_SPARSE: 1})

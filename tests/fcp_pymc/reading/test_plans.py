@@ -16,6 +16,7 @@ import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.cli.arguments import parser
 from fcp_pymc.cli.options import curves_from, reading_options
+from fcp_pymc.preparing.curves import prepared
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.tables import parsing, text
 
@@ -129,7 +130,7 @@ def test_any_layout_and_index_of_a_frame_comes_back_exactly(frame, index):
 
     def cured(flags):
         arguments = parser().parse_args(["inspect", "-", *shlex.split(flags)])
-        return read(frame, reading_options(arguments, notes := Notes()), notes)
+        return prepared(frame, reading_options(arguments, notes := Notes()), notes)
 
     assert is_exact_or_cured(lambda: fcp.read_curves(frame), cured)
 
