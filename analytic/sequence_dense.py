@@ -6,7 +6,8 @@ integrated out, d columns that share one σ have the evidence
 
     (|V| |XᵀV⁻¹X|)^(-d / 2) (Σ rᵀV⁻¹r)^(-d (n - p) / 2)
 
-where r is a column's residual from X. Events are rows as in `sequence_terms`. A call costs n³.
+where r is a column's residual from X. A column with gaps has only its own rows of V and X.
+Events are rows as in `sequence_terms`. A call costs n³.
 """
 
 import numpy as np
@@ -83,17 +84,23 @@ def covariance(layout: Layout, b: int, events: Array, background: Array) -> Arra
 
 
 def log_evidence(layout: Layout, b: int, events: Array, background: Array) -> float:
-    """Of one block, up to a constant."""
-    root, total = np.linalg.cholesky(covariance(layout, b, events, background)), 0.0
+    """Of one block, up to a constant. A column leaves out its missing rows, which must be nobody's regressors."""
+    v, total = covariance(layout, b, events, background), 0.0
     block = np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
     own, may_regress = np.flatnonzero(block == b), (layout.group[block] == layout.group[b]) & ~layout.pooled[block]
     for sharing in [own] if layout.pooled[b] else own[:, None]:
         before = layout.columns[:, may_regress & (np.arange(len(block)) < sharing[0])]
-        x = np.linalg.solve(root, np.c_[np.ones(len(root)), layout.covariates, before])
-        y = np.linalg.solve(root, layout.columns[:, sharing])
-        squares = np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum()
-        log_determinant = 2 * np.log(root.diagonal()).sum() + np.linalg.slogdet(x.T @ x)[1]
-        total -= len(sharing) * (log_determinant + (len(x) - x.shape[1]) * np.log(squares)) / 2
+        flat, squares, freedom = np.c_[np.ones(len(v)), layout.covariates, before], 0.0, 0
+        for j in sharing:
+            rows = ~layout.missing[:, j] if layout.missing.size and not layout.group[b] else np.ones(len(v), bool)
+            root = np.linalg.cholesky(v[rows][:, rows])
+            x, y = np.linalg.solve(root, flat[rows]), np.linalg.solve(root, layout.columns[rows, j])
+            squares, freedom = (
+                squares + np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum(),
+                freedom + len(x) - x.shape[1],
+            )
+            total -= np.log(root.diagonal()).sum() + np.linalg.slogdet(x.T @ x)[1] / 2
+        total -= freedom * np.log(squares) / 2
     return total
 
 

@@ -78,7 +78,7 @@ def covers(case: str, seed: int) -> float:
 def run(study: Study) -> None:
     rows = []
     for case in list(CASES)[: study.size(None, 1)]:
-        held = np.array(study.map(case, covers, [(case, study.seed + run) for run in range(study.size(60, 1))]))
+        held = np.array(study.map(case, covers, [(case, study.seed + run) for run in range(study.size(50, 1))]))
         rows.append((case, int(np.isfinite(held).sum()), 100 * np.nanmean(held)))
     study.table("own models", pd.DataFrame(rows, columns=["model", "changes found", "bands that cover, %"]), 0)
 

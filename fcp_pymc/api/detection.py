@@ -19,7 +19,7 @@ from fcp_pymc.preparing.curves import as_curves, whole_curves
 from fcp_pymc.preparing.transforms import log_hints, transformed
 from fcp_pymc.preparing.weekly import without_weekly_pattern
 from fcp_pymc.reading.finishing.covariates import detached
-from fcp_pymc.reading.finishing.exclusion import check_ranges, excluded, stretches
+from fcp_pymc.reading.finishing.exclusion import check_ranges, doubts_about, excluded, stretches
 from fcp_pymc.reading.labels import label_json
 from fcp_pymc.reading.notes import FOLDED_BY, IS_SPARSE, measured_in, unfilled, warnings_of
 from fcp_pymc.reading.shaping.spacing import times_of
@@ -205,7 +205,7 @@ def detect(
     if found.own is not None:
         seeded = sampling if has_draws else replace(sampling, seed=seed or 0)
         found = replace(found, changes=with_own_effects(found.changes, curves, found.own, source, seeded))
-    result = _result(curves, found, settings, [*source.warnings, *hints])
+    result = _result(curves, found, settings, [*source.warnings, *doubts_about(exclude, labels), *hints])
     return result if found.check is None else _verified(result, found.check, sampling)
 
 

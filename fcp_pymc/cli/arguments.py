@@ -77,7 +77,7 @@ def _add_reading(command: ArgumentParser, is_one_sequence: bool = True) -> None:
     add("--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; may be repeated")
     add("--drop", action="append", metavar="COLUMN", help="leave a column out; may be repeated")
     add("--period", choices=_Periods((*PERIODS, "N")), help="fold a long series by a period, or by N values")
-    add("--missing", action="append", metavar="CODE", help="a code for a missing value; may be repeated")
+    add("--missing", action="append", metavar="CODE", help="a code for a missing value, or 'flagged'; may be repeated")
     add("--from", dest="first", metavar="LABEL", help="the first curve to use")
     add("--to", dest="last", metavar="LABEL", help="the last curve to use")
     add("--dates", choices=("dmy", "mdy", "ymd"), help="the order within dates")

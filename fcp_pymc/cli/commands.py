@@ -23,7 +23,7 @@ from fcp_pymc.common.writing import check_target, write_netcdf
 from fcp_pymc.preparing.curves import prepared, whole_curves
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.labels import between
-from fcp_pymc.reading.notes import MEASURED, Notes, warnings_of
+from fcp_pymc.reading.notes import DATE_ORDER, MEASURED, Notes, warnings_of
 from fcp_pymc.results import field_words
 from fcp_pymc.results.storage import save_map
 from fcp_pymc.results.words import cautions
@@ -34,7 +34,7 @@ def detect(arguments: Namespace) -> int:
     options = detection_options(arguments) | given_among(arguments, "engine", "verify") | sampling_options(arguments)
     curves, covariates = detached(curves_from(arguments))
     if (since := arguments.since) is not None:
-        between(curves["curve"].values, since, None, "--since")
+        between(curves["curve"].values, since, None, "--since", curves.attrs.get(DATE_ORDER))
     result = fcp.detect(curves, covariates=covariates, **options)
     _explain(result.reading, warnings_of(result.curves))
     if arguments.json:

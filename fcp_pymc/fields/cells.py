@@ -17,7 +17,7 @@ from fcp_pymc.fields.process import as_one_of_many
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.finishing.exclusion import reaching
 from fcp_pymc.reading.labels import within
-from fcp_pymc.reading.notes import Options, labelled
+from fcp_pymc.reading.notes import DATE_ORDER, Options, labelled
 
 _KIND = np.array(KINDS).dtype
 
@@ -129,6 +129,7 @@ def _answer(curves: xr.DataArray, options: dict[str, Any]) -> tuple[Result, floa
     since = options.pop("since", None)
     refuse_outside_default(options.get("method", "calibrated"), options.get("model"), since=since)
     result = detect(curves, **options)
-    if since is None or not (within(result.labels, since, None, "--since") & ~result.changes["excluded"].values).any():
+    lately = within(result.labels, since, None, "--since", result.curves.attrs.get(DATE_ORDER))
+    if since is None or not (lately & ~result.changes["excluded"].values).any():
         return result, np.nan
     return result, result.probability_between(since)

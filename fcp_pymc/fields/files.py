@@ -19,7 +19,7 @@ from fcp_pymc.fields.maps import MEANINGS, as_map
 from fcp_pymc.fields.workers import results_of
 from fcp_pymc.reading.fields import Field
 from fcp_pymc.reading.finishing.exclusion import check_ranges
-from fcp_pymc.reading.labels import between, label_text
+from fcp_pymc.reading.labels import are_years, between, span_of
 from fcp_pymc.reading.notes import Notes, counted
 from fcp_pymc.results.storage import library_versions
 
@@ -44,7 +44,7 @@ def map_field(
     common = {*signature(detect).parameters, "since"}
     method_with(options["method"], {name: value for name, value in options.items() if name not in common})
     if field.labels is not None:
-        _check_labels(field.labels, options)
+        _check_labels(field.labels, options, notes)
     cells: list[Cell] = []
     for some in results_of(_tasks(field, options), scheduler):
         cells += some
@@ -55,7 +55,7 @@ def map_field(
     labels = field.labels
     if labels is None:
         cells, labels = _on_common_labels(cells)
-        _check_labels(labels, options)
+        _check_labels(labels, options, notes)
 
     taken = {*MEANINGS, field.curve}
     names = {
@@ -67,7 +67,7 @@ def map_field(
         for name, values in zip(OUTPUTS, as_arrays(cells, places.shape, labels), strict=True)
     ]
     found = as_map(outputs, labels, field.value_name[1], options).assign_coords({field.curve: labels})
-    span = f"{label_text(labels[0])} to {label_text(labels[-1])}"
+    span = span_of(np.sort(labels) if labels.dtype.kind == "M" or are_years(labels) else labels)
     found.attrs = {
         "reading": f"Read {counted(len(cells), 'sequence')} ({span}): {'; '.join(notes.facts)}.",
         "value": field.value_name[0],
@@ -83,9 +83,9 @@ def _setting(given: Any) -> Any:
     return list(map(str, given)) if isinstance(given, pd.DataFrame) else vars(given)
 
 
-def _check_labels(labels: Array, options: dict[str, Any]) -> None:
+def _check_labels(labels: Array, options: dict[str, Any], notes: Notes) -> None:
     check_ranges(options.get("exclude"), labels)
-    between(labels, options.get("since"), None, "--since")
+    between(labels, options.get("since"), None, "--since", notes.date_order)
 
 
 def _tasks(field: Field, options: dict[str, Any]) -> Iterator[Callable[[], list[Cell]]]:

@@ -25,6 +25,7 @@ from fcp_pymc.reading.roles.selection import selected
 from fcp_pymc.reading.shaping import arrays
 from fcp_pymc.reading.shaping.axes import curve_dim, name_of, named_dim, picked
 from fcp_pymc.reading.shaping.codes import without_codes
+from fcp_pymc.reading.shaping.conventions import with_labels, without_invalid
 from fcp_pymc.reading.shaping.field_axes import FieldAxes
 from fcp_pymc.reading.shaping.layouts import shaped
 from fcp_pymc.reading.tables.formats import table_in
@@ -68,10 +69,10 @@ def opened_field(path: str, by: Sequence[str], options: Options, notes: Notes) -
             options.refuse("an array", "value")
             yield _from_array(arrays.load_npy(source, notes), source, options, notes)
             return
-        with arrays.open_netcdf(source) as dataset:
+        with arrays.open_netcdf(source, options.value) as dataset:
             with arrays.reading_netcdf(source.name):
                 names = arrays.numeric_variables(dataset) if options.value else _fields_in(dataset)
-                array = arrays.with_times(arrays.chosen_variable(dataset, names, options.value, notes))
+                array = with_labels(arrays.chosen_variable(dataset, names, options.value, notes), dataset, notes)
             yield _from_array(array, source, options, notes)
 
 
@@ -83,7 +84,7 @@ def _fields_in(dataset: xr.Dataset) -> list[Any]:
 
 
 def _from_array(array: xr.DataArray, source: Source, options: Options, notes: Notes) -> Field:
-    array = unfilled(array)
+    variable, array = array, unfilled(array)
     for name, wanted in options.filters.items():
         array = picked(array, name, wanted, notes)
     curve, point = _roles_of_dims(array, options)
@@ -103,7 +104,9 @@ def _from_array(array: xr.DataArray, source: Source, options: Options, notes: No
         for slab in _slabs(array, places.dims):
             with arrays.reading_netcdf(source.name):
                 values = slab.load().transpose(..., *core).values
-            values = without_codes(values, [], options.missing, notes)
+            values = without_codes(
+                without_invalid(values, variable, options.missing, notes), [], options.missing, notes
+            )
             yield from (partial(axes.curves, values[place]) for place in np.ndindex(values.shape[: -len(core)]))
 
     return Field(places, readers(), str(curve), axes.kept_labels, name_of(array, ()))

@@ -34,7 +34,7 @@ def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
         check_options_suit(source, options)
         if source.format in ("npy", "netCDF"):
             is_npy = source.format == "npy"
-            array = load_npy(source, notes) if is_npy else load_netcdf(source, options.value, notes)
+            array = load_npy(source, notes) if is_npy else load_netcdf(source, options, notes)
             options = with_named_covariates(array, options)
             array = array.copy(data=without_codes(array.values, [], options.missing, notes))
             array = array if options.has_roles and options.value is None else array.squeeze(drop=True)
@@ -58,7 +58,8 @@ def read_covariates(path: Path, column: str | None, options: Options, notes: Not
         index = pd.Index(as_labels(stamps.labels), name=stamps.name if stamps.columns else None)
     else:  # a category, which labels nothing
         stamps, index = Key([], stamps.labels), pd.RangeIndex(len(stamps.labels))
-    wanted = wanted or [each for each in table.columns if each not in stamps.columns]
+    others = [each for each in table.columns if each not in stamps.columns]
+    wanted = wanted or [each for each in others if each.name or not each.is_constant] or others  # not a day of 00
     months = [each for each in grid_columns(wanted) if month_number(each.name)]
     months = months or (wanted if len(wanted) == len(MONTH_NAMES) and not any(each.name for each in wanted) else [])
     frame = frame_of(months or wanted, table, options, own).set_axis(index)

@@ -1,6 +1,9 @@
 """Curve labels: numbers, dates or text."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,10 +12,12 @@ import pandas as pd
 from fcp_pymc.common.checks import Array, InputError
 
 FIRST_YEAR, LAST_YEAR = 1000, 2300  # whole numbers in this range are taken as years
+_YEAR_NOT_FIRST = re.compile(r"(\d\d?)[-./ ](\d\d?)[-./ ](\d\d|\d{4})((?:[T ].*)?)")
+_WITH_SHORT_YEAR = re.compile(r"(\d\d?[-/ ]?)?[a-z]{3,9}[-/ ]?(\d\d?,? )?\d\d", re.I)
 
 
 def as_labels(values: Any) -> Array:
-    """An index of any kind as an array of numbers, datetime64 or str."""
+    """An index of any kind as an array of numbers, datetime64 or str. Durations are in hours."""
     index = values if isinstance(values, pd.Index) else pd.Index(np.asarray(values))
     if isinstance(index, pd.MultiIndex):
         return joined_labels([as_labels(index.get_level_values(k)) for k in range(index.nlevels)])
@@ -22,6 +27,8 @@ def as_labels(values: Any) -> Array:
         return _from_model_calendar(index)
     if index.dtype == object and index.inferred_type == "datetime":  # their offsets from UTC may differ
         index = pd.DatetimeIndex([time.replace(tzinfo=None) for time in index])
+    if index.dtype.kind == "m":
+        index = index / pd.Timedelta(hours=1)
     if index.inferred_type in ("date", "datetime", "datetime64"):
         return pd.DatetimeIndex(index).tz_localize(None).to_numpy()
     labels = index.infer_objects().to_numpy()
@@ -72,19 +79,24 @@ def span_of(labels: Array) -> str:
     return f"{label_text(labels[0])} to {label_text(labels[-1])}"
 
 
-def between(labels: Array, first: Any, last: Any, flag: str = "--from or --to") -> Array:
+def between(labels: Array, first: Any, last: Any, flag: str = "--from or --to", order: str | None = None) -> Array:
     """As `within`, which must be true of some."""
-    if not (inside := within(labels, first, last, flag)).any():
+    if not (inside := within(labels, first, last, flag, order)).any():
         raise InputError(f"No curve lies within the range of {flag}; the curves run from {span_of(labels)}.")
     return inside
 
 
-def within(labels: Array, first: Any, last: Any, flag: str) -> Array:
-    """Which labels lie from ``first`` to ``last``, inclusive. A partial date stands for its whole span."""
+def within(labels: Array, first: Any, last: Any, flag: str, order: str | None = None) -> Array:
+    """Which labels lie from ``first`` to ``last``, inclusive. A partial date stands for its whole span.
+
+    A date that does not start with its year is in the ``order`` of the file's own.
+    """
     inside = np.ones(len(labels), dtype=bool)
     for bound, is_last in ((first, False), (last, True)):
         if bound is None:
             continue
+        if labels.dtype.kind == "M" and isinstance(bound, str):
+            bound = in_iso(bound, labels, order, flag)
         try:
             limit: Any
             if labels.dtype.kind == "M":
@@ -100,3 +112,26 @@ def within(labels: Array, first: Any, last: Any, flag: str) -> Array:
                 f"{bound!r} is not a curve's label for {flag}; the curves run from {span_of(labels)}."
             ) from None
     return inside
+
+
+def in_iso(bound: str, labels: Array, order: str | None, flag: str) -> str:
+    """For pandas, which takes the month first and the century from the clock. Ours is the nearest to the labels'."""
+    middle = int(np.mean(labels[[0, -1]].astype("datetime64[Y]").astype(int))) + 1970
+
+    def full(year: int) -> int:
+        return year if year >= 100 else middle + (year - middle + 50) % 100 - 50
+
+    if _WITH_SHORT_YEAR.fullmatch(bound):
+        return f"{bound[:-2]}{full(int(bound[-2:]))}"
+    if not (found := _YEAR_NOT_FIRST.fullmatch(bound.strip())):
+        return re.sub(r"(?i)^(\d{4})-?m(?=\d)", r"\1-", bound)
+    dates = set()
+    for each in [order] if order else ["dmy", "mdy"]:
+        parts = dict(zip(each, map(int, found.groups()[:3]), strict=True))
+        with suppress(ValueError):
+            dates.add(date(full(parts["y"]), parts["m"], parts["d"]).isoformat() + found[4])
+    if len(dates) > 1:
+        raise InputError(f"{bound!r} can be read two ways for {flag}; write it as {' or '.join(sorted(dates))}.")
+    if not dates:
+        raise InputError(f"{bound!r} is no date as the file writes them; give {flag} one in the form 2024-03-31.")
+    return dates.pop()

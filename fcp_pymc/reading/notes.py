@@ -14,8 +14,10 @@ from fcp_pymc.common.log import logger
 PERIODS = ("year", "quarter", "month", "week", "day", "none")
 # Coordinates by curve and point: whether a value was measured; and, on grids of their own, where it was taken.
 MEASURED, TAKEN_AT = "measured", "taken_at"
-# Attributes for the later stages: the period that a series was folded by; and 1 if most curves lack many points.
-FOLDED_BY, IS_SPARSE = "folded_by", "is_sparse"
+# Attributes for the later stages: the period that a series was folded by; 1 if most curves lack many points; and the
+# order in which the file writes its dates.
+FOLDED_BY, IS_SPARSE, DATE_ORDER = "folded_by", "is_sparse", "date_order"
+FLAGGED = "flagged"  # as ``missing``, it stands for the values that failed their publisher's checks
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ class Notes:
     beside: Any = None
     quiet: bool = False
     were_marked: bool = False
+    has_flags: bool = False
+    date_order: str | None = None
 
     def warn(self, message: str) -> None:
         message = " ".join(message.split())

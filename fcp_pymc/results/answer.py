@@ -11,6 +11,7 @@ from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import between, label_json
+from fcp_pymc.reading.notes import DATE_ORDER
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.segments import plain_segments
@@ -63,7 +64,7 @@ class Answer:
         among excluded curves reaches to the first after them.
         """
         counts = self._of_whole_posterior("drawn_count", "probability_between").values
-        inside = between(self.labels, first, last, "--since or probability_between")
+        inside = between(self.labels, first, last, "--since or probability_between", self.curves.attrs.get(DATE_ORDER))
         if not (inside & (used := ~self.changes["excluded"].values)).any():
             raise InputError(
                 "All of those curves are excluded, so none can show a change; reach to the next that is not."

@@ -14,7 +14,7 @@ import fcp_pymc as fcp
 from analytic import SequencePrior
 from analytic.sequence.chains import Sampler
 from analytic.sequence.posterior import Events, error_of
-from analytic.sequence_terms import FORMS, NONE
+from analytic.sequence_terms import FORMS, NONE, Gaps
 from fcp_pymc.checking.diagnostics import effective_draws
 from fcp_pymc.cli import main
 from fcp_pymc.sampling.chains import sample_stepwise
@@ -61,11 +61,16 @@ def quantities(posterior):
     yield from np.arcsinh(posterior.coefficients).reshape(draws, -1).T
 
 
-def test_the_twin_agrees_with_the_closed_form(rng):
+@pytest.mark.parametrize("has_gaps", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_twin_agrees_with_the_closed_form(rng, has_gaps):
     x = (rng.normal(size=(N, 4)) + 2 * (np.arange(N) >= 8)[:, None]).cumsum(axis=1)
     given = {"scale": np.exp(0.3 * rng.normal(size=N)), "sizes": rng.normal(size=N), "seasons": np.cos(np.arange(N))}
     given |= {"covariates": rng.normal(size=N), "times": np.cumsum(rng.choice([1, 1, 4], N))}
     given |= {"stray": 1 + rng.exponential(0.3, N), "blocks": [2, 2], "pooled": 1, "cycle": np.cos(np.arange(N))}
+    if has_gaps:  # in cells that reach every column, and what lies outside them
+        given["gaps"] = Gaps(
+            rng.random((N, 5)) < 0.2, np.linalg.qr(rng.normal(size=(5, 5)))[0], rng.normal(size=(N, 1))
+        )
     closed = analytic.sequence_posterior(x, PRIOR, draws=3000, **given)
     drawn = sample_stepwise(fcp.sequence_model(x, PRIOR, room=9, **given), Sampling(1500, 8, seed=1))
     assert (drawn.stats["jump_acceptance"] == 1).all()  # so the model's density is the one that the moves assume

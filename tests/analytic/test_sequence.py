@@ -160,6 +160,18 @@ def test_pooled_columns_match_enumeration(rng, slabs):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("pooled", [0, 1])
+def test_with_missing_cells_the_chains_match_enumeration_of_what_is_measured(rng, slabs, pooled):
+    slabs(8)
+    x = rng.normal(size=(9, 2 + pooled)).cumsum(axis=1) + 3 * (np.arange(9) >= 4)[:, None]
+    gaps = np.zeros(x.shape, bool)
+    gaps[[0, 4, 5], 1] = pooled
+    gaps[[3, 4, 8], -1] = True
+    x[gaps], prior = 30, replace(SMALL, forms=(1, 0, 1, 0, 0))
+    assert_matches_enumeration(x, prior, gaps=gaps, blocks=[1, 1 + pooled], pooled=pooled)
+
+
+@pytest.mark.slow
 def test_changes_of_swing_match_enumeration(rng, slabs):
     slabs(20)
     cycle, prior = np.cos(2.0 * np.arange(8)), replace(SMALL, forms=(1, 0, 1, 0, 0), swings=0.6)

@@ -51,6 +51,20 @@ def check_ranges(exclude: Any, labels: Array) -> None:
             )
 
 
+def doubts_about(exclude: Any, labels: Array) -> list[str]:
+    """JSON and YAML have no tuples, so there a list of two may be meant as a pair."""
+    ranges = ranges_of(exclude, labels)
+    if not isinstance(exclude, list) or len(ranges) != 2 or any(ends[0] is not ends[1] for ends in ranges):
+        return []
+    if any(map(_is_several, exclude)) or len(stretches(excluded(exclude, labels), labels)) < 2:
+        return []
+    first, last = map(label_text, exclude)
+    return [
+        f"Only {first} and {last} are excluded, and not the curves between them; for those too, "
+        f"pass exclude=[[first, last]] or {_FLAG} {first}:{last}."
+    ]
+
+
 def reaching(exclude: Any, labels: Array) -> list[tuple[Any, Any]]:
     """The stretches that hold some of these curves."""
     return [ends for ends in ranges_of(exclude, labels) if within(labels, *ends, _FLAG).any()]

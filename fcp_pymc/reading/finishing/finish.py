@@ -1,5 +1,7 @@
 """The last step, which all curves take, from whatever source."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -7,11 +9,13 @@ from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.finishing.covariates import with_covariates
 from fcp_pymc.reading.finishing.exclusion import excluded
 from fcp_pymc.reading.labels import are_years, between, label_text, listed
-from fcp_pymc.reading.notes import FOLDED_BY, Notes, Options, counted
+from fcp_pymc.reading.notes import DATE_ORDER, FLAGGED, FOLDED_BY, Notes, Options, counted, split_missing
 from fcp_pymc.reading.shaping.spacing import PLACE, are_times
 
 _DAYS_OF = {"day": (1,), "week": (7,), "month": (30, 31), "quarter": (90, 91, 92), "year": (365,)}
 _ROW = "row_in_input"
+# A year and a further number. What starts as an ISO date or week does, such as 30 February, is text by design.
+_LIKE_A_STAMP = re.compile(r"(?!\d{4}-?(\d\d-\d\d|W\d\d))(?=.*(?<!\d)(19|20)\d\d(?!\d)).*\d\D+\d")
 
 
 def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: bool = True) -> xr.DataArray:
@@ -23,10 +27,16 @@ def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: boo
             f"--period {options.period} folds one long series, but these are curves already; "
             f"leave it out{', or pick the column of the series with --value' * (options.value is None)}."
         )
+    curves = curves.assign_attrs({DATE_ORDER: order} if (order := notes.date_order or options.dates) else {})
     if options.first is not None or options.last is not None:
-        curves = curves[between(curves["curve"].values, options.first, options.last)]
+        order = curves.attrs.get(DATE_ORDER)
+        curves = curves[between(curves["curve"].values, options.first, options.last, order=order)]
     if "reading" in curves.attrs:  # which says more than a second reading can
         notes.facts.clear()
+    else:
+        _warn_of_stamps_as_text(curves["curve"].values, notes)
+    if FLAGGED in split_missing(options.missing)[1] and not notes.has_flags:
+        notes.warn(f"--missing {FLAGGED} found no flags of quality that it knows; pick the rows with --where.")
     if not np.isfinite(curves.values).all():
         curves = _without_empty(curves, ~excluded(options.exclude, curves["curve"].values), notes, has_labels)
     rows, curves = curves[_ROW].values, curves.drop_vars(_ROW)
@@ -45,6 +55,14 @@ def described(curves: xr.DataArray, notes: Notes) -> xr.DataArray:
     how = "; ".join([*[earlier] * bool(earlier), *notes.facts]) + "."
     curves.attrs["reading"] = f"Read {size} ({label_text(labels[0])} to {label_text(labels[-1])}): {how}"
     return curves
+
+
+def _warn_of_stamps_as_text(labels: Array, notes: Notes) -> None:
+    if labels.dtype.kind in "UO" and all(map(_LIKE_A_STAMP.match, labels[[0, -1]])):
+        notes.warn(
+            f"Labels such as {label_text(labels[0])!r} were not understood as times, so the rows keep their order and "
+            "count as evenly spaced; write them as in 2021-03-01 06:00, or fold a series with --period and a number."
+        )
 
 
 def only_rows(curves: xr.DataArray, rows: Array) -> xr.DataArray:

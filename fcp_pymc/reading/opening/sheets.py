@@ -4,7 +4,7 @@ import csv
 import re
 import warnings
 from dataclasses import replace
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from fcp_pymc.common.checks import InputError
@@ -12,6 +12,7 @@ from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.opening.sources import Source
 
 _FEWEST_ROWS = 4  # a sheet with fewer is a note, and needs no choosing
+_ONE_DAY = "1900-01-01T00:00:00"  # as which a clock time of 24:00 is stored
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 Cells = dict[int, dict[int, str]]  # by row and column, from 1. One stray cell far out then costs nothing
@@ -47,10 +48,13 @@ def _cells(sheet: Any) -> Cells:
     from openpyxl.utils import range_boundaries
 
     sheet.reset_dimensions()  # or every row would be as wide as the widest
-    cells: Cells = {}
+    cells, clocks = Cells(), set[int]()
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if row and (own := {k: text for k, cell in enumerate(row, 1) if cell is not None and (text := as_text(cell))}):
+        if row and (own := {k: text for k, cell in enumerate(row, 1) if cell is not None and (text := _text_of(cell))}):
             cells[number] = own
+            clocks.update(k for k in own if type(row[k - 1]) is time)
+    for own in cells.values() if clocks else ():
+        own |= {k: "24:00:00" for k in clocks if own.get(k) == _ONE_DAY}
     with sheet._get_source() as xml:  # a read-only sheet does not list its merged cells
         merged = [range_boundaries(found.decode()) for found in _MERGED.findall(xml.read())]
     for column, top, _, bottom in merged:  # a label that spans rows belongs to each of them
@@ -58,6 +62,13 @@ def _cells(sheet: Any) -> Cells:
             for number in range(top, min(bottom, max(cells)) + 1):
                 cells.get(number, {})[column] = label
     return cells
+
+
+def _text_of(cell: Any) -> str:
+    """A clock time in the format [h]:mm comes as a duration."""
+    if isinstance(cell, timedelta) and timedelta(0) <= cell <= timedelta(1):
+        return "24:00:00" if cell.days else as_text((datetime.min + cell).time())
+    return as_text(cell)
 
 
 def as_text(cell: Any) -> str:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import sys
 import zipfile
 import zlib
@@ -22,18 +23,16 @@ from fcp_pymc.reading.opening.foreign import refuse_foreign
 MOST_BYTES = 4_000_000_000  # of a table, or of what is unpacked
 
 _SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"\x89HDF": "netCDF",
-    b"CDF\x01": "netCDF",
-    b"CDF\x02": "netCDF",
-    b"CDF\x05": "netCDF",
-    b"PAR1": "Parquet",
-    b"PK\x03\x04": "zip",
-    b"\x1f\x8b": "gzip",
-    b"BZh9": "bzip2",
-    b"\xfd7zXZ": "xz",
+    rb"\x93NUMPY": "npy",
+    rb"\x89HDF|CDF[\x01\x02\x05]": "netCDF",
+    rb"PAR1(?![\t\n\r -~])": "Parquet",  # a table's first column may have that name
+    rb"PK\x03\x04": "zip",
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9]": "bzip2",
+    rb"\xfd7zXZ": "xz",
 }
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_NO_DATA = re.compile(r"/$|^__MACOSX|(^|/)(\.[^./]|Thumbs\.db$)")  # folders, and what file managers leave in them
 _COPIED_AT_ONCE = 2**20
 _DAMAGED = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError)
 
@@ -80,7 +79,7 @@ def opened(given: Path, notes: Notes) -> Iterator[Source]:
         if form in _UNPACKERS:
             raise InputError(f"{name} is packed twice; unpack it first.")
         if form in ("text", "xlsx", "Parquet") and path.stat().st_size > MOST_BYTES:
-            raise _too_large(name)
+            raise too_large(name)
         yield Source(path, name, form, scratch)
 
 
@@ -91,11 +90,11 @@ def _is_not_unicode(path: Path) -> bool:
 def _format_of(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(8)
-    return next((form for signature, form in _SIGNATURES.items() if start.startswith(signature)), "text")
+    return next((form for signature, form in _SIGNATURES.items() if re.match(signature, start)), "text")
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> str:
-    files = [each for each in archive.namelist() if not each.endswith("/") and not each.startswith(("__MACOSX", "."))]
+    files = [each for each in archive.namelist() if not _NO_DATA.search(each)]
     data = [each for each in files if not Path(each).name.lower().startswith(("readme", "licen"))]
     if len(data) != 1:
         raise InputError(f"{name} holds {len(data)} files ({listed(data)}); unpack it, and name the one with the data.")
@@ -107,9 +106,9 @@ def _copied(stream: IO[bytes], path: Path, name: str) -> Path:
         while block := stream.read(_COPIED_AT_ONCE):
             file.write(block)
             if file.tell() > MOST_BYTES:
-                raise _too_large(name)
+                raise too_large(name)
     return path
 
 
-def _too_large(name: str) -> InputError:
+def too_large(name: str) -> InputError:
     return InputError(f"{name} is over the limit of {MOST_BYTES // 10**9} GB; save it as plain npy or netCDF.")

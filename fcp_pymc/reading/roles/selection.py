@@ -1,6 +1,5 @@
 """What the user asked to leave out of a table, and tables that have a column a curve."""
 
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import Notes, Options
 from fcp_pymc.reading.roles.restarts import PART, one_part
-from fcp_pymc.reading.tables.cells import DATE, ISO_WEEK, month_number, to_numbers
+from fcp_pymc.reading.tables.cells import DATE, ISO_WEEK, monday_of, month_number, to_numbers
 from fcp_pymc.reading.tables.names import SUMMARY, grid_of
 from fcp_pymc.reading.tables.table import Column, Table, numbers_in, titles
 
@@ -84,17 +83,7 @@ def transposed(table: Table, columns: list[Column], notes: Notes) -> Table:
         notes.warn(f"Left out as not curves: {titles([column for column in rest if column not in kept])}.")
     lines, turned = np.arange(1, len(kept) + 1), []
     if any(names):
-        turned.append(Column.of_text("", 1, pd.Series([_as_date(column.name) for column in kept], dtype="str"), lines))
+        turned.append(Column.of_text("", 1, pd.Series([monday_of(column.name) for column in kept], dtype="str"), lines))
     for row, values in enumerate(numbers_in(kept, notes)):
         turned.append(Column(columns[0].cell(row) if has_points else "", len(turned) + 1, "number", values, lines))
     return Table(turned, table.codes)
-
-
-def _as_date(name: str) -> str:
-    """A week as its Monday, and any other name as it is."""
-    if not (week := ISO_WEEK.fullmatch(name)):
-        return name
-    try:
-        return date.fromisocalendar(int(week[1]), int(week[2]), 1).isoformat()
-    except ValueError:
-        raise InputError(f"Column {name!r} is not a week of its year; leave it out with --drop {name}.") from None

@@ -92,7 +92,7 @@ def _from_dates(columns: Columns, options: Options, notes: Notes) -> Key | None:
     dated.sort(key=_is_clock)  # 18.00.00 could be either
     if dated:
         column, times = dated[0], parse_times(dated[0], options.dates, notes)
-    elif found := _from_numbers(columns, options.period):
+    elif found := _from_numbers(columns, options.period, notes):
         column, times = found
     else:
         return None
@@ -100,7 +100,7 @@ def _from_dates(columns: Columns, options: Options, notes: Notes) -> Key | None:
     return _with_clock(columns, times, [column]) if is_days else Key([column], times.to_numpy())
 
 
-def _from_numbers(columns: Columns, period: str | None) -> tuple[Column, pd.DatetimeIndex] | None:
+def _from_numbers(columns: Columns, period: str | None, notes: Notes) -> tuple[Column, pd.DatetimeIndex] | None:
     """Times written as one number: 20200131, 202001, 2020.042, Unix seconds or a spreadsheet's serial day."""
     for j, column in enumerate(columns):
         if j >= _LEADING and not _PLAIN_TIME_NAME.fullmatch(column.name):
@@ -114,11 +114,10 @@ def _from_numbers(columns: Columns, period: str | None) -> tuple[Column, pd.Date
         for unit in (1, 100, 10_000, 1_000_000):  # the digits after the day
             if column.is_whole and 1e7 * unit <= low and high < 2.3e7 * unit:
                 dates = assemble(values // unit // 10_000, values // unit // 100 % 100, values // unit % 100)
-                if not dates.isna().any():
-                    clock = values % unit * (1_000_000 // unit)
-                    return column, dates + pd.to_timedelta(
-                        clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100, unit="s"
-                    )
+                clock = values % unit * (1_000_000 // unit)
+                hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+                if not dates.isna().any() and hour.max() <= 24 and max(minute.max(), second.max()) <= 60:
+                    return column, dates + pd.to_timedelta(hour * 3600 + minute * 60 + second, unit="s")
         may_be_months = column.is_whole and low >= 1e5 and high < 2.3e5
         if may_be_months and not (months := assemble(values // 100, values % 100, ones)).isna().any():
             return column, months
@@ -131,8 +130,20 @@ def _from_numbers(columns: Columns, period: str | None) -> tuple[Column, pd.Date
             return column, pd.DatetimeIndex((values * (1e3 if high < 5e9 else 1)).round().astype("datetime64[ms]"))
         is_serial = "date" in column.name.lower() or (named and not column.is_whole and _are_parts_of_days(values))
         if is_serial and low >= 10_000 and high < 80_000:
-            return column, pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
+            return column, _from_day_counts(column, notes)
     return None
+
+
+def _from_day_counts(column: Column, notes: Notes) -> pd.DatetimeIndex:
+    if re.search("mjd|modified.?julian", column.name, re.I):
+        notes.facts.append("modified Julian dates")
+        return pd.to_datetime(column.values, unit="D", origin="1858-11-17").round("s")
+    times = pd.to_datetime(column.values, unit="D", origin="1899-12-30").round("s")
+    notes.warn(
+        f"Column {column.title} was taken to count days from a spreadsheet's epoch, 1899-12-30, so it starts on "
+        f"{times.min().date()}. SAS and Stata count from 1960, and R from 1970; if it is theirs, export it as dates."
+    )
+    return times
 
 
 def _are_parts_of_days(days: Array) -> bool:
@@ -206,7 +217,9 @@ def _unnamed_parts(columns: Columns) -> dict[str, Column]:
 def _with_clock(columns: Columns, days: pd.DatetimeIndex, used: list[Column]) -> Key:
     for column in columns[:_MOST_TRIED]:
         if column not in used and column.kind == "time" and _is_clock(column):
-            return Key([*used, column], (days + parse_clocks(column)).to_numpy())
+            clocks = parse_clocks(column)
+            are_ends = int(clocks.max() == pd.Timedelta(days=1))  # as of the hours from 01:00 to 24:00
+            return Key([*used, column], (days + clocks - clocks.min() * are_ends).to_numpy())
     parts, minutes = _named_parts(columns), None
     if "slot" in parts and "hour" not in parts and not days.is_unique:
         slot, a_day = _whole_numbers(parts["slot"]), days.value_counts().median()

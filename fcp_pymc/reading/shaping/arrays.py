@@ -1,23 +1,20 @@
-"""npy and netCDF files, as arrays whose times are decoded."""
+"""npy and netCDF files, as arrays."""
 
-import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.reading.notes import Notes
+from fcp_pymc.reading.notes import Notes, Options
 from fcp_pymc.reading.opening.sources import Source
+from fcp_pymc.reading.shaping.conventions import has_times, with_labels, without_invalid
 from fcp_pymc.reading.shaping.grids import MOST_VALUES
-from fcp_pymc.reading.tables.dates import assemble
 
-_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x05": "netcdf4"}  # SciPy reads the classic flavours
-_UNEVEN_UNITS = re.compile(r"(month|year)s? since (\d+)-(\d+)", re.I)
+_ENGINES = {b"\x89HDF": "netcdf4", b"CDF\x05": "netcdf4"}  # SciPy reads the classic flavours
 
 
 def load_npy(source: Source, notes: Notes) -> xr.DataArray:
@@ -31,19 +28,38 @@ def load_npy(source: Source, notes: Notes) -> xr.DataArray:
     return _checked(xr.DataArray(array), source)
 
 
-def load_netcdf(source: Source, value: str | int | None, notes: Notes) -> xr.DataArray:
-    with open_netcdf(source) as dataset, reading_netcdf(source.name):
-        return with_times(variable_of(dataset, value, notes))
+def load_netcdf(source: Source, options: Options, notes: Notes) -> xr.DataArray:
+    with open_netcdf(source, options.value) as dataset, reading_netcdf(source.name):
+        array = variable_of(dataset, options.value, notes)
+        return with_labels(
+            array.copy(data=without_invalid(array.values, array, options.missing, notes)), dataset, notes
+        )
 
 
 @contextmanager
-def open_netcdf(source: Source) -> Iterator[xr.Dataset]:
+def open_netcdf(source: Source, value: str | int | None) -> Iterator[xr.Dataset]:
+    """The root, or else the group that has the ``value``."""
     with source.path.open("rb") as file:
         engine = _ENGINES.get(file.read(4), "scipy")
-    with reading_netcdf(source.name):
-        dataset = xr.open_dataset(source.path, engine=engine, decode_times=False, decode_timedelta=False, cache=False)
-    with dataset:
+    raw: dict[str, Any] = {"engine": engine, "decode_times": False, "decode_timedelta": False, "cache": False}
+    with ExitStack() as stack:
+        with reading_netcdf(source.name):
+            dataset = stack.enter_context(xr.open_dataset(source.path, **raw))
+            if engine != "scipy" and (not numeric_variables(dataset) or "/" in str(value)):
+                dataset = _group_with(value, stack.enter_context(xr.open_datatree(source.path, **raw)))
         yield dataset
+
+
+def _group_with(value: str | int | None, tree: xr.DataTree) -> xr.Dataset:
+    """In it, the variable goes by its path."""
+    paths = {
+        f"{group.path}/{name}".lstrip("/"): (group, name)
+        for group in tree.subtree
+        for name in numeric_variables(group.to_dataset())
+    }
+    group, name = paths[path := _one_of(list(paths), value)]
+    dataset = group.to_dataset()
+    return dataset.drop_vars(set(numeric_variables(dataset)) - {name}).rename({name: path})
 
 
 @contextmanager
@@ -59,20 +75,25 @@ def reading_netcdf(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read as netCDF ({error}); check that it is whole.") from None
 
 
-def with_times(array: xr.DataArray) -> xr.DataArray:
-    return array.assign_coords({dim: _decoded(array[dim]) for dim in array.dims if dim in array.coords})
-
-
 def numeric_variables(dataset: xr.Dataset) -> list[Any]:
+    """Not the bounds of cells, nor the times of the others."""
+    bounds = [str(each.attrs.get("bounds")) for each in dataset.variables.values()]
     names = [name for name, data in dataset.data_vars.items() if data.ndim and data.dtype.kind in "fiu"]
-    return [name for name in names if not str(name).endswith(("_bnds", "_bounds"))]
+    names = [name for name in names if name not in bounds and not str(name).endswith(("_bnds", "_bounds"))]
+    return [name for name in names if str(name).lower() != "time" or not has_times(dataset[name])] or names
+
+
+def _one_of(names: list[Any], value: str | int | None) -> Any:
+    if not names:
+        raise InputError("No variable holds an array of numbers; check that this is the file with the data.")
+    if value not in names and (value is not None or len(names) != 1):
+        raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
+    return value or names[0]
 
 
 def chosen_variable(dataset: xr.Dataset, names: list[Any], value: str | int | None, notes: Notes) -> xr.DataArray:
-    if value not in names and (value is not None or len(names) != 1):
-        raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
-    notes.facts.append(f"netCDF variable {value or names[0]!r}")
-    return dataset[value or names[0]]
+    notes.facts.append(f"netCDF variable {(name := _one_of(names, value))!r}")
+    return dataset[name]
 
 
 def variable_of(dataset: xr.Dataset, value: str | int | None, notes: Notes) -> xr.DataArray:
@@ -80,20 +101,6 @@ def variable_of(dataset: xr.Dataset, value: str | int | None, notes: Notes) -> x
     if array.size > MOST_VALUES:
         raise _too_large(repr(array.name))
     return array.load()
-
-
-def _decoded(coordinate: xr.DataArray) -> Any:
-    """CF times. Months and years have no fixed length, so no library decodes them, and they are counted here."""
-    units = str(coordinate.attrs.get("units", ""))
-    if found := _UNEVEN_UNITS.match(units):
-        months = np.floor(coordinate.values * (12 if found[1].lower() == "year" else 1) + 1e-6) + int(found[3]) - 1
-        return assemble(int(found[2]) + months // 12, months % 12 + 1, np.ones(len(months)))
-    if units.startswith("day as %Y%m%d"):  # CDO's absolute time
-        days, share = np.divmod(coordinate.values, 1)
-        return assemble(days // 10_000, days // 100 % 100, days % 100) + pd.to_timedelta(share, unit="D").round("min")
-    if " since " not in units:
-        return coordinate.variable
-    return xr.coders.CFDatetimeCoder(time_unit="s").decode(coordinate.variable.to_base_variable()).load()
 
 
 def _checked(array: xr.DataArray, source: Source) -> xr.DataArray:

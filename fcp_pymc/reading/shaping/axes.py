@@ -1,5 +1,6 @@
 """Arrays as curves: which dim counts the curves, and which runs along them."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from fcp_pymc.reading.tables.table import quoted
 
 # In order of their claim to count the curves. A dim with dates on several days comes between the two lists.
 _SURE_DIMS, _LIKELY_DIMS = ("curve", "year", "date"), ("day", "week", "batch", "run", "cycle", "trial", "time")
+_BYTES = re.compile(r"^b'(.*)'$")  # a name of netCDF characters, as Python shows it
 
 
 def from_data_array(array: xr.DataArray, options: Options, notes: Notes) -> xr.DataArray:
@@ -101,7 +103,7 @@ def picked(array: xr.DataArray, name: Any, wanted: Any, notes: Notes) -> xr.Data
     dim = named_dim(array, name, "--where")
     held = as_labels(array[name if name in array.coords else dim].to_index()) if array[dim].dtype.kind == "O" else None
     held = array[name if name in array.coords else dim].values if held is None else held
-    rows = np.flatnonzero(matches(held, wanted))
+    rows = np.flatnonzero(matches(held, _BYTES.sub(r"\1", wanted) if isinstance(wanted, str) else wanted))
     if not rows.size and held.dtype.kind == "f":  # a latitude is typed with the few digits that it is shown with
         rows = np.flatnonzero(matches(np.array([float(f"{value:.7g}") for value in held]), wanted))
     if not rows.size:

@@ -38,7 +38,7 @@ class FieldAxes:
     @classmethod
     def folding(cls, times: pd.Index, period: str | int | None, notes: Notes) -> "FieldAxes":
         """Fold the positions, and then their squares. They stay in step unless values are averaged or smoothed."""
-        times, places = _as_times(times, period), np.arange(float(len(times)))
+        times, places = _as_times(times, period, notes), np.arange(float(len(times)))
         folded = from_axes(places, [times], period, notes)
         squares = from_axes(places**2, [times], period, Notes(quiet=True))
         is_moved = np.array_equal(folded.values**2, squares.values, equal_nan=True)
@@ -64,10 +64,10 @@ class FieldAxes:
         return labelled(values if self.kept is None else values[self.kept], self.kept_labels, self.points)
 
 
-def _as_times(index: pd.Index, period: str | int | None) -> pd.Index:
+def _as_times(index: pd.Index, period: str | int | None, notes: Notes) -> pd.Index:
     """Some centres write a time as one number, such as 1850.042 or 18500116."""
     if index.dtype.kind not in "iuf" or period == "none":
         return index
     column = Column(str(index.name), 1, "number", index.to_numpy(float), 1 + np.arange(len(index)))
-    labels = given_stamps([column], Options(period=period), Notes(quiet=True)).labels
+    labels = given_stamps([column], Options(period=period), notes).labels
     return pd.Index(labels, name=index.name) if labels.dtype.kind == "M" else index

@@ -20,10 +20,11 @@ from fcp_pymc.reading.shaping.grids import (
 )
 from fcp_pymc.reading.shaping.spacing import times_of
 from fcp_pymc.reading.shaping.ticks import DAY, HOUR, MONTH, SECOND, YEAR, ticks
-from fcp_pymc.reading.tables.cells import MONTH_NAMES, month_number
+from fcp_pymc.reading.tables.cells import ISO_WEEK, MONTH_NAMES, monday_of, month_number
 
 _BEFORE_MARCH = 59  # days
 _MONDAY = 4  # 5 January 1970, in days
+_TO_THURSDAY = np.timedelta64(3, "D")  # which decides the year of an ISO week
 _BUSINESS_DAYS = 260  # that every year has
 _PARTS_OF_YEAR = {"quarter": (3, 90, 64), "month": (1, 28, 20)}  # its months, and the days and weekdays that each has
 _LONGEST_STEP = {"day": DAY / 2, "week": 3 * DAY, "month": 14 * DAY, "quarter": 31 * DAY, "year": np.inf}
@@ -34,6 +35,8 @@ def fold(labels: Array, values: Array, period: str | int | None, notes: Notes) -
     """Curves by local clock time. Without dates, or with one a year, each value is a curve of one point."""
     if isinstance(period, int):
         return _by_count(labels, values, period, notes)
+    if labels.dtype.kind in "UO" and period != "none" and all(map(ISO_WEEK.fullmatch, labels)):
+        labels = np.array([monday_of(week) for week in labels], "datetime64[s]") + _TO_THURSDAY
     if labels.dtype.kind != "M" or period == "none":
         if period not in (None, "none") and not (period == "year" and are_years(labels)):
             raise InputError(

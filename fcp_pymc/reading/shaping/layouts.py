@@ -19,6 +19,7 @@ from fcp_pymc.reading.shaping.grids import ON_THE_GRID, averaged, on_nearest_poi
 from fcp_pymc.reading.shaping.jitter import snapped_points
 from fcp_pymc.reading.tables.cells import month_number
 from fcp_pymc.reading.tables.dates import assemble
+from fcp_pymc.reading.tables.flags import without_failed
 from fcp_pymc.reading.tables.names import grid_of, split_units
 from fcp_pymc.reading.tables.table import numbers_in
 
@@ -31,7 +32,7 @@ def shaped(plan: Plan, options: Options, notes: Notes) -> xr.DataArray:
 
 
 def _curves(plan: Plan, options: Options, notes: Notes) -> xr.DataArray:
-    values = numbers_in(plan.values, notes)
+    values = without_failed(numbers_in(plan.values, notes), plan.values, plan.table, options.missing, notes)
 
     def known(values: Array, codes: Sequence[float] = ()) -> Array:
         return without_codes(values, [*plan.table.codes, *codes], options.missing, notes, is_own=True)

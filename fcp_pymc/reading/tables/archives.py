@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.reading.notes import Notes, Options, counted
+from fcp_pymc.reading.notes import Notes, Options
 from fcp_pymc.reading.tables.dates import assemble
 from fcp_pymc.reading.tables.table import Column, Table
 from fcp_pymc.reading.tables.text import Text
@@ -55,16 +55,13 @@ def _ghcn(lines: dict[int, str], notes: Notes) -> Table:
     )
     if np.isnan(values).any():
         raise InputError(f"Line {numbers[np.isnan(values).argmax()]} has a value that is no number; mend or remove it.")
-    if failed := np.count_nonzero(cells.view("U1")[_VALUE_WIDTH + 1 :: _DAY_WIDTH] != " "):
-        notes.warn(
-            f"The file flags {counted(int(failed), 'value')} as having failed a check of quality; they were kept."
-        )
     notes.facts.append("GHCN-Daily, in its own units, which for most elements are tenths")
     columns = [
         ("station", "text", pd.Series(station[rows], dtype="str")),
         ("date", "time", pd.Series(dates[exists])),
         ("element", "text", pd.Series(element[rows], dtype="str")),
         ("value", "number", np.where(values == _GHCN_MISSING, np.nan, values)),
+        ("q_flag", "text", pd.Series(cells.view("U1")[_VALUE_WIDTH + 1 :: _DAY_WIDTH], dtype="str").str.strip()),
     ]
     return Table([Column(name, k, kind, own, numbers) for k, (name, kind, own) in enumerate(columns, 1)])
 

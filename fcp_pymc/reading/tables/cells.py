@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from datetime import date
 from functools import lru_cache
 from typing import Any
 
@@ -16,8 +17,9 @@ MISSING_WORDS = frozenset(
     ("", "na", "nan", "n/a", "n.a.", "#n/a", "#na", "<na>", "n/e", "null", "none", "nil", "missing", "nd", "\\n")
 ) | {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}  # a spreadsheet's errors
 # Of statistics offices, as "p" for provisional. Without a space, "120E" is a place and "3p" an hour.
-_FLAG = r" [bcdefnprsuz]| [bdepru]{2,3}| ?\[[a-z]{1,2}\]| ?\([a-zA-Z]\)|(?:(?<=\d{3})|(?<=[.,]\d)|(?<=[.,]\d\d))[pr]"
-_MISSING_MARKS = re.compile(r"[-–—*.?:_]+|: ?[a-z]{1,3}|\[[cuwxz]\]")
+_FLAG = r" [bcdefinprsuz]| [bdeipru]{2,3}| (?=[bd])b?d?[efi]?p?r?u?| ?\[[a-z]{1,2}\]| ?\([a-zA-Z]\)"
+_FLAG += r"|(?:(?<=\d{3})|(?<=[.,]\d)|(?<=[.,]\d\d))[pr]"
+_MISSING_MARKS = re.compile(r"[-–—*.?:_]+|: ?[a-z]{0,4}(?: ?@[A-Z])?|\[[cuwxz]\]")
 _MARKS = re.compile(rf"^(?:[<>]=?|[≤≥~≈]) ?| ?[*#+†‡]+$|(?:{_FLAG})$")
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*[.,]\d+)\)|(\d[\d.,]*[.,]\d+)-")  # "(1)" alone would number a column
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,-+"}
@@ -31,23 +33,26 @@ MONTH_NAMES = np.array([full[:3].title() for full in _ENGLISH.split()])
 _MONTH = "|".join(MONTHS)
 CLOCK = r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]\.?m\.?)?"
 # An abbreviation or a place; or, after an offset, any words in brackets, as JavaScript writes them.
-ZONE_NAME = r"(?:\s*[\[(]?(?:utc|[a-z]{2,4}t|mes?z|msk|[a-z]+/[a-z][\w/+-]*)[\])]?|(?<=\d{4}) \([^()]+\))?"
+ZONE_NAME = r"(?:\s*[\[(]?(?:utc|[a-z]{2,4}t|mes?z|msk|wib|wita|[a-z]+/[a-z][\w/+-]*)[\])]?|(?<=\d{4}) \([^()]+\))?"
 ZONE = rf"\s*(?:z|utc|gmt)?\s*(?:[-+]\d\d?(?::?\d\d)?)?{ZONE_NAME}"
 _YEAR, _HOUR = r"(?P<year>[12]\d{3})", r"(?P<hour>[0-2]\d)"
 _MINUTES = r":?(?P<minute>[0-5]\d)?:?(?P<second>[0-5]\d)?"
+_CLOCK_THEN_YEAR = rf"{_HOUR}{_MINUTES}(?P<half> [ap]m)?(?:{ZONE}| [a-z]{{3,5}}) {_YEAR}"
 # Stamps that are not a date and then a clock time. Digits alone are a number.
 OTHER_STAMPS = tuple(
     re.compile(form, re.I)
     for form in (
         rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t _:-]|(?=\d\d:)){_HOUR}{_MINUTES}{ZONE}",  # compact
         rf"{_YEAR}-(?P<month>[01]\d)-(?P<day>[0-3]\d)[t _-]{_HOUR}{ZONE}",  # to the hour
-        rf"[a-z]{{3}} (?P<month>{_MONTH}) +(?P<day>\d\d?) {_HOUR}{_MINUTES}{ZONE} {_YEAR}",  # of Unix and Java
+        rf"[a-z]{{3}} (?P<month>{_MONTH}) +(?P<day>\d\d?) {_CLOCK_THEN_YEAR}",  # of Unix and Java
+        rf"[a-z]{{3}} +(?P<day>\d\d?) (?P<month>{_MONTH}) {_CLOCK_THEN_YEAR}",
     )
 )
 NO_BREAK_SPACE = "\xa0"  # as in stamps that were copied from a web page
 ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.I)
 DATE = re.compile(
-    r"(?:[a-z]{3,9},? )?(?:\d{1,4}(?P<mark>[-./])\s?\d{1,2}(?P=mark)\s?\d{1,4}|\d{4}[-/m]\d\d?|\d\d?/\d{4}"
+    r"(?:[a-z]{3,9},? )?(?:\d{1,4}(?P<mark>[-./])\s?\d{1,2}(?P=mark)\s?\d{1,4}|\d{4}(?:[-/]|-?m)\d\d?|\d\d?/\d{4}"
+    r"|\d\d? \d\d? \d{4}|\d{4} \d\d \d\d"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?(?:{_MONTH})\.?[-/ ]?\d{{1,4}}(?:st|nd|rd|th)?(?:,?[-/ ]\d{{2,4}})?"
     rf"|\d{{4}}[-/ ](?:{_MONTH})|\d{{4}}[- ]?q[1-4])(?=$|[t ,_])",
     re.I,
@@ -74,6 +79,16 @@ def is_date(cell: str) -> bool:
 
 def other_stamp(cell: str) -> re.Pattern[str] | None:
     return next((form for form in OTHER_STAMPS if form.fullmatch(cell)), None)
+
+
+def monday_of(week: str) -> str:
+    """Of an ISO week. Any other text stays as it is."""
+    if not (found := ISO_WEEK.fullmatch(week)):
+        return week
+    try:
+        return date.fromisocalendar(int(found[1]), int(found[2]), 1).isoformat()
+    except ValueError:
+        raise InputError(f"{str(week)!r} is not a week of its year; correct it, or leave it out.") from None
 
 
 def month_number(name: str) -> int | None:

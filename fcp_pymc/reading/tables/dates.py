@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.reading.labels import FIRST_YEAR
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.tables.cells import CLOCK, DATE, MONTHS, NO_BREAK_SPACE, ZONE, ZONE_NAME, other_stamp
 from fcp_pymc.reading.tables.table import Column
@@ -19,7 +20,9 @@ from fcp_pymc.reading.tables.table import Column
 Factors = tuple[Array, Any]  # a code for each cell, and what each code stands for
 
 _ISO_IN_A_ZONE = re.compile(rf"(\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{{1,6}})?)?)(?=[^\d:.]){ZONE}", re.I)
-_NUMERIC = r"^(?:[A-Za-z]+,? )?(\d{1,4})([-./])\s?(\d{1,2})[-./]\s?(\d{1,4})$"
+_OFFSET = rf":\d\d(?:[.,]\d+)?(?: ?[ap]m)? ?(?:gmt|utc)?([-+])(\d\d):?(\d\d)?{ZONE_NAME}(?: \d{{4}})?$"
+_LAST_SHORT_YEAR = 2068  # as in POSIX
+_NUMERIC = r"^(?:[A-Za-z]+,? )?(\d{1,4})([-./ ])\s?(\d{1,2})[-./ ]\s?(\d{1,4})$"
 
 
 def parse_times(column: Column, order: str | None, notes: Notes) -> pd.DatetimeIndex:
@@ -45,7 +48,8 @@ def _spelt_out(cells: pd.Series, form: re.Pattern[str]) -> pd.Series:
     month = parts["month"].str.lower().replace({name: f"{number:02}" for name, number in MONTHS.items()})
     minute, second = (parts[name].fillna("00") if name in parts else "00" for name in ("minute", "second"))
     date = parts["year"] + "-" + month + "-" + parts["day"].str.zfill(2)
-    return (date + " " + parts["hour"] + ":" + minute + ":" + second).fillna(cells)
+    half = parts["half"].fillna("") if "half" in parts else ""
+    return (date + " " + parts["hour"] + ":" + minute + ":" + second + half).fillna(cells)
 
 
 def _local_part(cells: Any) -> Any:
@@ -71,7 +75,7 @@ def utc_offsets(column: Column) -> Array | None:
         return None
     if values.dtype.kind == "M":
         return None if values.dt.tz is None else (values.dt.tz_localize(None) - values.dt.tz_convert(None)).to_numpy()
-    parts = values.str.extract(r":\d\d(?:[.,]\d+)? ?([-+])(\d\d):?(\d\d)?" + ZONE_NAME + "$", flags=re.I)
+    parts = values.str.extract(_OFFSET, flags=re.I)
     if parts[0].isna().any():
         return None
     minutes = np.where(parts[0] == "-", -1, 1) * (60 * parts[1].astype(int) + parts[2].fillna("0").astype(int))
@@ -120,10 +124,14 @@ def _parse_days(days: pd.Series, order: str | None, notes: Notes) -> pd.Datetime
     numeric = parts[0].notna().to_numpy()
     dates = np.full(len(days), np.datetime64("NaT", "s"))
     if not numeric.all():
-        named = days[~numeric].str.replace(r"(?i)^(\d{4})m(\d\d?)$", r"\1-\2", regex=True)
+        named = days[~numeric].str.replace(r"(?i)^(\d{4})-?m(\d\d?)$", r"\1-\2", regex=True)
         # Without this, pandas reads the "20" of "Jan-20" as a day.
         named = named.str.replace(r"^([A-Za-z]+)[-/ ](\d\d)$", r"01 \1 \2", regex=True)
-        dates[~numeric] = pd.to_datetime(named, format="mixed", dayfirst=False, errors="coerce")
+        found = pd.DatetimeIndex(pd.to_datetime(named, format="mixed", dayfirst=False, errors="coerce"))
+        year, month, day = (getattr(found, part).to_numpy(float, copy=True) for part in ("year", "month", "day"))
+        if (is_short := ~named.str.contains(r"\d{4}").to_numpy(bool) & (year > FIRST_YEAR)).any():  # by pandas' clock
+            year[is_short] = _with_century(year[is_short] % 100, notes)
+        dates[~numeric] = assemble(year, month, day)
     if numeric.any():
         dates[numeric] = _numeric_days(parts[numeric], order, notes)
     return pd.DatetimeIndex(dates)
@@ -134,11 +142,13 @@ def _numeric_days(parts: pd.DataFrame, order: str | None, notes: Notes) -> pd.Da
     year_first = (parts[0].str.len() == 4).to_numpy()
     short_year = ~year_first & (parts[3].str.len() < 4).to_numpy()
 
-    def read(as_order: str) -> pd.DatetimeIndex:
+    def read(as_order: str, notes: Notes | None = None) -> pd.DatetimeIndex:
         year, month, day = np.where(
             year_first, (a, b, c), {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}[as_order]
         )
-        return assemble(np.where(short_year, year + np.where(year < 69, 2000, 1900), year), month, day)
+        if short_year.any():
+            year[short_year] = _with_century(year[short_year] % 100, notes)
+        return assemble(year, month, day)
 
     if year_first.all():
         return read("ymd")
@@ -156,12 +166,21 @@ def _numeric_days(parts: pd.DataFrame, order: str | None, notes: Notes) -> pd.Da
             )
         order = regular[0]
     notes.facts.append({"dmy": "day-first dates", "mdy": "month-first dates", "ymd": "year-first dates"}[order])
-    dates = read(order)
-    if short_year.any():
-        if np.abs(np.diff(dates.year)).max(initial=0) > 50:
+    notes.date_order = order
+    return read(order, notes)
+
+
+def _with_century(years: Array, notes: Notes | None) -> Array:
+    """The shortest span that has all these two-digit years. Without ``notes`` it is a trial, which is never refused."""
+    distinct = np.unique(years)
+    gaps = np.diff(distinct, append=distinct[0] + 100)
+    last = _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - distinct[gaps.argmax()]) % 100
+    full = last - (last - years) % 100
+    if notes:
+        if (gaps == gaps.max()).sum() > 1:
             raise InputError("The two-digit years do not show their century; write the years in full.")
-        notes.facts.append("two-digit years taken as 1969 to 2068")
-    return dates
+        notes.facts.append(f"two-digit years taken as {full.min():.0f} to {last:.0f}")
+    return full
 
 
 def _is_regular(dates: pd.DatetimeIndex) -> bool:

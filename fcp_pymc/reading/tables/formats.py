@@ -9,7 +9,7 @@ import numpy as np
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.reading.notes import Notes, Options, split_missing
 from fcp_pymc.reading.opening.sheets import sheet_as_text
-from fcp_pymc.reading.opening.sources import Source
+from fcp_pymc.reading.opening.sources import MOST_BYTES, Source, too_large
 from fcp_pymc.reading.tables.archives import archive_table
 from fcp_pymc.reading.tables.dialect import sniff
 from fcp_pymc.reading.tables.frames import table_of
@@ -49,6 +49,9 @@ def _parquet(source: Source, options: Options, notes: Notes, by: Sequence[str]) 
 
     options.refuse("a file in Parquet format", "decimal")
     try:
+        layout = parquet.read_metadata(source.path)
+        if layout.num_rows * layout.num_columns * np.dtype(float).itemsize > MOST_BYTES:
+            raise too_large(source.name)
         frame = parquet.read_table(source.path).to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source.name} cannot be read as Parquet ({error}); check that it is whole.") from None

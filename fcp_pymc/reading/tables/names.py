@@ -50,8 +50,8 @@ def grid_of(names: list[str]) -> Array | None:
     if np.isfinite(numbers).all():
         return as_labels(numbers)
     clocks = [re.match(r"(\d\d?):(\d\d)", name) for name in names]
-    terms = [re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:(m|mo|months?)|y|yr|years?)", name, re.I) for name in names]
-    if all(terms):  # maturities, in months
+    terms = [re.fullmatch(r"x?(\d+(?:\.\d+)?)[ .]?(?:(m|mo|months?)|y|yr|years?)", name, re.I) for name in names]
+    if all(terms):  # maturities, in months. R puts an X before a digit, and a dot for a space
         numbers = np.array([float(term[1]) * (1 if term[2] else 12) for term in terms if term])
     elif all(clocks):
         numbers = np.array([int(clock[1]) + int(clock[2]) / 60 for clock in clocks if clock])

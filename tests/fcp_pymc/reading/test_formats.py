@@ -1,5 +1,6 @@
 """Containers, calendars, and the forms that objects in memory take."""
 
+import bz2
 import io
 import os
 import sys
@@ -215,3 +216,20 @@ def test_detect_takes_the_roles():
     assert fcp.detect(WIDE, drop=["m1"]).curves.shape == (40, 11)
     with pytest.raises(fcp.InputError, match="--period day"):
         fcp.detect(VALUES, period="day")
+
+
+def test_signatures_and_stray_members_do_not_hide_a_table(tmp_path):
+    text = pd.DataFrame(values := np.arange(40.0).reshape(20, 2) ** 2 % 7).to_csv(index=False, header=["PAR1", "PAR2"])
+    (tmp_path / "a.csv").write_text(text)
+    (tmp_path / "a.bz2").write_bytes(bz2.compress(text.encode(), 5))
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("data/a.csv", text), archive.writestr("data/.DS_Store", "x")
+    for name in ("a.csv", "a.bz2", "a.zip"):
+        assert_array_equal(fcp.read_curves(tmp_path / name), values)
+
+
+def test_parquet_that_would_unpack_beyond_the_limit_is_refused(tmp_path, monkeypatch):
+    pd.DataFrame(np.ones((10_000, 2)), columns=["a", "b"]).to_parquet(path := tmp_path / "a.parquet")
+    monkeypatch.setattr("fcp_pymc.reading.tables.formats.MOST_BYTES", 10 * path.stat().st_size)
+    with pytest.raises(fcp.InputError, match="over the limit"):
+        fcp.read_curves(path)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import fcp_pymc as fcp
 from fcp_pymc.reading.opening import sources
@@ -188,3 +188,11 @@ def test_pickled_arrays_are_refused(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}], dtype=object))
     with pytest.raises(fcp.InputError, match="not a plain array"):
         fcp.read_curves(tmp_path / "objects.npy")
+
+
+@pytest.mark.parametrize("names", ["X3M X6M X1Y X10Y", "X3.Mo X6.Mo X1.Yr X10.Yr"])
+def test_maturities_as_r_names_them(rng, names):
+    frame = pd.DataFrame(rng.normal(size=(40, 4)), columns=names.split())
+    curves = fcp.read_curves(frame.assign(Date=pd.date_range("2020", periods=40)))
+    assert_array_equal(curves, frame)
+    assert_array_equal(curves["point"], [3, 6, 12, 120])

@@ -179,3 +179,13 @@ def test_a_file_of_years_by_months_is_one_index(curves, index, tmp_path, capsys)
 def test_gaussian_noise_in_one_series_gets_nearly_even_weights(rng):
     """Weights that follow the noise would draw each effect toward its first guess, and make its band too narrow."""
     assert fcp.detect(rng.normal(size=1000)).noise["tail_degrees"] is None
+
+
+def test_a_neighbours_file_with_a_day_of_00_is_one_covariate(rng, write, capsys):
+    months, weather = pd.date_range("1961", periods=480, freq="MS"), rng.normal(8, 1.5, 480)
+    site, neighbour = (
+        write("".join(f"{t.year} {t.month} 00 {v:.2f}\n" for t, v in zip(months, values, strict=True)), name)
+        for name, values in (("site", weather + (months.year >= 1986) + rng.normal(0, 0.3, 480)), ("other", weather))
+    )
+    assert main(["detect", str(site), "--covariate", str(neighbour)]) == 0
+    assert "1986" in capsys.readouterr().out

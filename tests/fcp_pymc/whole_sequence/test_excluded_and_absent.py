@@ -144,3 +144,9 @@ def test_labels_count_as_time_where_they_are_times(rng, labels, gaps):
     assert_array_equal(
         np.diff(times_of(fcp.read_curves(pd.DataFrame(rng.normal(size=(len(labels), 3)), labels)))), gaps
     )
+
+
+def test_a_list_of_two_labels_that_may_be_meant_as_a_pair_gets_a_warning(stepped):
+    assert "Only 30 and 44 are excluded" in fcp.detect(stepped, exclude=[30, 44]).warnings[-1]
+    for plain in ((30, 44), [[30, 44]], [30, 31], ["30:32", "44:46"]):
+        assert not any("Only" in warning for warning in fcp.detect(stepped, exclude=plain).warnings)
