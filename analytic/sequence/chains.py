@@ -22,7 +22,7 @@ from analytic.sequence.tables import Tables, tables_of
 from analytic.sequence.workspace import Workspace, workspace_for
 from analytic.sequence_dense import log_prior
 from analytic.sequence_gaps import Cells, blocks_of, completed, independent
-from analytic.sequence_terms import FORM, RAMP, REPEAT, RETURN, SEASONS, SLABS, START, Layout
+from analytic.sequence_terms import FORM, PAIR, RAMP, REPEAT, RETURN, SEASONS, SLABS, START, Layout
 
 CHAINS = 4
 _SPARE_SLOTS = 16
@@ -62,15 +62,13 @@ def _visits(edges: float) -> int:
     return _FEWEST_VISITS + int(min(edges, np.sqrt(_FEW_EDGES * edges)))
 
 
-def _without_ramps(guide: Guide) -> Guide:
-    return guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
-
-
-def _redraws(missing: Array) -> int:
-    """In a run. Each keeps about the share that is missing of the one before, in the emptiest stretch."""
+def _redraws(missing: Array, events: Array) -> int:
+    """In a run. Each keeps of the one before about the share that is missing: of a stretch, or of a segment's cell."""
     if not missing.size:
         return 0
-    share = np.convolve(missing.mean(axis=1), np.ones(_STRETCH) / _STRETCH).max()
+    starts = np.unique([0, *events[events[:, FORM] != PAIR, START]])
+    of_cell = (np.add.reduceat(missing, starts, dtype=int).max(axis=1) / np.diff(starts, append=len(missing))).max()
+    share = max(of_cell, np.convolve(missing.mean(axis=1), np.ones(_STRETCH) / _STRETCH).max())
     return int(np.ceil(np.log(_FORGOTTEN) / min(np.log(share), np.log(_FORGOTTEN) / _MOST_REDRAWS)))
 
 
@@ -90,6 +88,7 @@ class Sampler:
     rng: np.random.Generator
     visits: int = _FEWEST_VISITS
     events: float = 0.0  # in a usual state. A new background must admit each of them again
+    redraws: int = 0
     latest: Completion | None = None
 
     @classmethod
@@ -113,7 +112,7 @@ class Sampler:
 
     def run(self, state: State, sweeps: int, filling: float = 0.0, runs: float = 1.0) -> list[State]:
         """As `advance`, with as many draws of the missing cells as so many ``runs`` have."""
-        if not (redraws := min(int(np.ceil(runs * _redraws(self.layout.missing))), sweeps)):
+        if not (redraws := min(int(np.ceil(runs * self.redraws)), sweeps)):
             return self.advance(state, sweeps, filling)
         states = list[State]()
         for part in np.array_split(range(sweeps), redraws):
@@ -135,7 +134,7 @@ class Sampler:
         states, blocks, guide = list[State](), len(self.layout.group), self.guide
         turns = 0 if is_plain else int(np.ceil(_TURNS * (blocks + 1) * min(_FEW_EVENTS / max(self.events, 1), 1)))
         if is_plain:
-            guide = _without_ramps(guide)
+            guide = guide._replace(forms=guide.forms * (np.arange(len(guide.forms)) != RAMP))
         while count := min(sweeps - len(states), _MOST_SWEEPS):
             self.make_room(state)
             rows = np.empty((count * (len(state.events) + _SPARE_SLOTS) + len(self.bias), SLABS + blocks), np.int64)
@@ -150,13 +149,11 @@ class Sampler:
         return states
 
     def started(self) -> list[State]:
-        """One chain finds a background without changes, and at first without ramps, which would hide a wander.
-
-        The others are the best `crowded_starts`, in the plainest background but for those seasons. Where there is a
-        cycle, one change alone is a start too, as steps would hide a new swing.
+        """One chain finds a background without changes. The others are the best `crowded_starts`, in the plainest but
+        for those seasons. Where there is a cycle, one change alone is a start too, as steps would hide a new swing.
         """
         plainest, starts = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], crowded_starts(self.layout)
-        unchanged = replace(self, guide=_without_ramps(self.guide))._with_so_many(0, State(starts[0][:0], plainest, 0))
+        unchanged = self._with_so_many(0, State(starts[0][:0], plainest, 0))
         plainest[:, SEASONS], settled = unchanged.background[:, SEASONS], []
         for rows in starts:
             state, self.visits = State(rows, plainest, len(rows)), _visits(len(rows))
@@ -185,6 +182,7 @@ class Sampler:
         for stage in range(_STAGES):
             self.visits = _visits(sum(len(state.events) for state in states) / len(states))
             self.events = sum(map(_heads, states)) / len(states)
+            self.redraws = int(np.median([_redraws(self.layout.missing, state.events) for state in states]))
             filling = _FILLING / sweeps * is_filling * (stage > 0)
             runs = [self.run(state, sweeps, filling, effort**0.5 / _STAGES) for state in states]
             states, edges = [run[-1] for run in runs], [each.events[:, START] for run in runs for each in run]

@@ -17,6 +17,7 @@ from fcp_pymc.segmentation.findings import Findings
 _FEW_CURVES, _MOST_VALUES = 20, 20_000  # from these on, the curves can speak for themselves; the series takes seconds
 _SURE, _NAMED = 0.9, 4  # a probability, and changes
 _BESIDE, _JUMP = 5, 10.0  # values on each side of a jump, so that a blip is none; and its size over the usual one
+_LASTING = 30  # values. Over many more, a random walk would often undo a jump
 
 
 def folding_hints(curves: xr.DataArray, used: Array, found: Findings, detect_unfolded: Callable[..., Any]) -> list[str]:
@@ -27,7 +28,7 @@ def folding_hints(curves: xr.DataArray, used: Array, found: Findings, detect_unf
     if used.sum() < _FEW_CURVES and curves.size <= _MOST_VALUES:
         places = _sure_changes(curves, is_kept, detect_unfolded)
     else:
-        places = _jumps((curves.values - curves.values[used].mean(axis=0))[is_kept], m)
+        places = _jumps((curves.values - curves.values[used].mean(axis=0))[is_kept])
     places = np.flatnonzero(is_kept)[places]
     hidden = [at for at in places if not np.isin(found.changes["index"].values - at // m, (0, 1)).any()]
     # A cycle that the model does not know would give a change or more in each curve.
@@ -53,8 +54,8 @@ def _sure_changes(curves: xr.DataArray, is_kept: Array, detect_unfolded: Callabl
     return found.changes["index"].values[found.changes["probability"].values >= _SURE]
 
 
-def _jumps(series: Array, length: int) -> Array:
-    """Where it moves at once, and keeps half of that move over the ``length`` of a curve."""
+def _jumps(series: Array) -> Array:
+    """Where it moves at once, and keeps half of that move for a while."""
     from scipy.ndimage import median_filter
 
     medians = median_filter(series, _BESIDE)
@@ -63,6 +64,6 @@ def _jumps(series: Array, length: int) -> Array:
     places = []
     for run in np.split(large, np.flatnonzero(np.diff(large) > _BESIDE) + 1) if large.size else ():
         at = run[np.abs(series[run] - series[run - 1]).argmax()]
-        kept = np.median(series[at : at + length]) - np.median(series[max(at - length, 0) : at])
+        kept = np.median(series[at : at + _LASTING]) - np.median(series[max(at - _LASTING, 0) : at])
         places += [at] * bool(2 * kept / moves[run[0] - _BESIDE // 2 - 1] > 1)
     return np.array(places, int)

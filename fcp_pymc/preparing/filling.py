@@ -7,26 +7,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from analytic.arrays import row_blocks
 from fcp_pymc.common.checks import Array
+from fcp_pymc.preparing.smoothing import bridged
 from fcp_pymc.reading.labels import listed
-from fcp_pymc.reading.notes import Notes, counted
+from fcp_pymc.reading.notes import IS_SPARSE, Notes, counted
 
 _NEIGHBOURS = 11
 
 
-def with_filled(curves: xr.DataArray, notes: Notes, used: Array | None = None) -> xr.DataArray:
+def with_filled(curves: xr.DataArray, notes: Notes, used: Array) -> xr.DataArray:
     """The curves that are not ``used`` stay as they are."""
-    rows = np.arange(len(curves)) if used is None else np.flatnonzero(used)
-    if not (is_missing := np.isnan(curves.values)[rows]).any():
+    if not (is_missing := np.isnan(curves.values) & used[:, None]).any():
         return curves
-    if not notes.were_marked:
-        touched = curves["curve"].values[rows][is_missing.any(axis=1)]
-        notes.warn(
-            f"Filled {counted(int(is_missing.sum()), 'missing value')} in {counted(len(touched), 'curve')}: "
-            f"{listed(touched)}."
-        )
-    values = curves.values.copy()
-    values[rows] = filled(values[rows])
+    tell_of_filling(is_missing, curves["curve"].values, notes, " The default method uses only what was measured.")
+    values, own = curves.values.copy(), curves.values[used]
+    values[used] = filled(bridged(own, curves["point"].values) if curves.attrs.get(IS_SPARSE) else own)
     return curves.copy(data=values)
+
+
+def tell_of_filling(is_missing: Array, labels: Array, notes: Notes, remark: str = "") -> None:
+    if not notes.were_marked:
+        values, touched = counted(int(is_missing.sum()), "missing value"), labels[is_missing.any(axis=1)]
+        notes.warn(f"Filled {values} in {counted(len(touched), 'curve')}: {listed(touched)}.{remark}")
 
 
 def _running_median(values: Array) -> Array:

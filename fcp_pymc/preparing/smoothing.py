@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.reading.notes import TAKEN_AT, Notes
+from fcp_pymc.reading.notes import TAKEN_AT
 
 _FEWEST_KNOTS, _DEGREE = 4, 3
 _LEVEL_ROUNDS = 5  # of backfitting, which settles at once unless the curves cover different stretches
@@ -23,17 +23,15 @@ def on_grid(curves: xr.DataArray) -> xr.DataArray:
     return curves.copy(data=np.where(np.isnan(curves.values), np.nan, moved)).drop_vars(TAKEN_AT)
 
 
-def bridged(curves: xr.DataArray, notes: Notes) -> xr.DataArray:
+def bridged(values: Array, points: Array) -> Array:
     """With the splines in their short gaps: not before a curve's first value, nor after its last."""
-    values, points = curves.values, curves["point"].values
     grid = points if points.dtype.kind in "iuf" and (np.diff(points) > 0).all() else np.arange(len(points))
     at = np.where(np.isnan(values), np.nan, grid)
     before, after = np.fmax.accumulate(at, axis=1), np.fmin.accumulate(at[:, ::-1], axis=1)[:, ::-1]
     if not (gaps := (gaps := at[:, 1:] - before[:, :-1])[gaps > 0]).size:
-        return curves
+        return values
     is_short = after - before <= _LONG_GAP * np.quantile(gaps, _WIDE_GAP)
-    notes.warn("Most curves lack many points, so each was smoothed by B-splines, as far as its values reach.")
-    return curves.copy(data=np.where(np.isnan(values) & is_short, _smoothed(values, at, grid), values))
+    return np.where(np.isnan(values) & is_short, _smoothed(values, at, grid), values)
 
 
 def _smoothed(values: Array, at: Array, grid: Array) -> Array:

@@ -22,7 +22,8 @@ def without_weekly_pattern(curves: xr.DataArray, used: Array, is_fitted: bool) -
     if labels.dtype.kind != "M" or len(labels) < _FEWEST_DAYS or np.median(np.diff(labels)) != np.timedelta64(1, "D"):
         return curves, False
     weekday, group = np.unique(pd.DatetimeIndex(labels).day_of_week, return_inverse=True)
-    is_free = stuck_runs(unfilled(curves).values)[:, None] == 0
+    is_free = np.ones((len(labels), 1), bool)
+    is_free[used, 0] = stuck_runs(unfilled(curves).values[used]) == 0
     frame = pd.DataFrame(np.where(used[:, None] & is_free, curves.values, np.nan))
     departures = (frame - frame.rolling(len(weekday), center=True).mean()).dropna()
     if len(departures) <= _FEWEST_DAYS - len(weekday) or not _weekdays_differ(departures, group[departures.index]):

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.preparing.filling import with_filled
+from fcp_pymc.preparing.filling import filled, tell_of_filling
 from fcp_pymc.preparing.smoothing import bridged
 from fcp_pymc.reading.finishing.finish import described, only_rows
 from fcp_pymc.reading.labels import listed
@@ -23,7 +23,8 @@ def whole(curves: xr.DataArray, notes: Notes, may_drop_curves: bool) -> xr.DataA
     if is_measured.all():
         return described(curves, notes)
     if curves.attrs.get(IS_SPARSE):
-        curves = bridged(curves, notes)
+        notes.warn("Most curves lack many points, so each was smoothed by B-splines, as far as its values reach.")
+        curves = curves.copy(data=bridged(curves.values, curves["point"].values))
     labels, absent = curves["curve"].values, np.isnan(curves.values)
     present = absent.mean(axis=1) <= max(0.5, np.median(absent[~absent.all(axis=1)].mean(axis=1)))
     points = (_longest_runs(absent[present]) <= _LONGEST_RUN) & (absent[present].mean(axis=0) <= 0.5)
@@ -47,7 +48,10 @@ def whole(curves: xr.DataArray, notes: Notes, may_drop_curves: bool) -> xr.DataA
         )
     if not rows.all():
         notes.warn(f"Left out {counted(int((~rows).sum()), 'curve')} with {rule}: {listed(labels[~rows])}.")
-    curves = with_filled(only_rows(curves[:, points], np.flatnonzero(rows)), notes)
+    curves = only_rows(curves[:, points], np.flatnonzero(rows))
+    if (absent := np.isnan(curves.values)).any():
+        tell_of_filling(absent, curves["curve"].values, notes)
+        curves = curves.copy(data=filled(curves.values))
     if (count := int((~curves[MEASURED].values).sum())) and notes.were_marked:
         notes.warn(f"This method needs whole curves, so it takes {counted(count, 'filled value')} for measured.")
     return described(curves, notes)

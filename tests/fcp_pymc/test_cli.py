@@ -125,7 +125,7 @@ def test_the_terminal_gives_the_answer_once_and_notes_apart_from_warnings(file, 
     out, err = capsys.readouterr()
     assert out.splitlines()[2].split()[:5] == ["change", "first", "new", "curve", "probability"]
     assert [line.split()[:3] for line in out.splitlines() if "2021-01-21" in line] == [["step", "up", "2021-01-21"]]
-    assert [line[:12] for line in err.splitlines()[1:3]] == ["Note: Left o", "Warning: Cov"]
+    assert [line[:12] for line in err.splitlines()[1:3]] == ["Note: Filled", "Warning: Cov"]
     main(["detect", file, "--tree"])
     assert "split at 2021-01-21" in capsys.readouterr().out
 

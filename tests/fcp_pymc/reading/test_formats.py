@@ -150,7 +150,7 @@ def test_irregular_dates_are_smoothed(rng):
         period="year",
     )
     assert (len(result.labels), list(result.table["label"])) == (25, [2010])
-    assert "smoothed" in result.warnings[0]
+    assert "grids of their own" in result.warnings[0]
 
 
 def test_business_days(rng):

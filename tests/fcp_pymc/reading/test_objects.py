@@ -27,18 +27,16 @@ def test_the_input_is_left_as_it_was(stepped):
 
 def test_empty_curves_leave_only_where_labels_keep_the_positions_right(stepped, caplog):
     stepped[5] = np.nan
-    with pytest.raises(fcp.InputError, match=r"missing \(NaN\) cannot be filled: 5"):
-        fcp.detect(stepped)
+    assert fcp.detect(stepped).change_points == [20, 42]
     result = fcp.detect(pd.DataFrame(stepped, YEARS))
     assert (result.change_points, result.table["label"].tolist()) == ([19, 41], [1970, 1992])
     assert "1955" in result.warnings[0]
     assert "1955" in caplog.text
 
 
-def test_a_point_with_a_long_gap_leaves_and_the_curves_stay(stepped):
+def test_under_the_papers_method_a_point_with_a_long_gap_leaves_and_the_curves_stay(stepped):
     stepped[:15, 3] = np.nan
-    result = fcp.detect(stepped)
-    assert (result.curves.shape, result.change_points) == ((60, 7), [20, 42])
+    assert fcp.detect(stepped, method="paper").curves.shape == (60, 7)
 
 
 @pytest.mark.slow

@@ -142,7 +142,7 @@ def test_curves_on_grids_of_their_own_are_smoothed(rng, write):
     curves = fcp.read_curves(write(frame.to_csv(index=False)))
     truth = np.sin(3 * curves["point"].values) + (curves["curve"].values >= 25)[:, None]
     assert np.sqrt(np.square(curves - truth).mean()) < 0.1  # no worse than one value
-    assert "smoothed" in curves.attrs["warnings"]
+    assert "grids of their own" in curves.attrs["warnings"]
     assert fcp.detect(curves).table.query("probability > 0.95")["label"].tolist() == [25]
 
 
@@ -168,7 +168,7 @@ def test_a_series_that_lacks_many_rows_is_smoothed(rng, write, kept):
     curves = fcp.read_curves(write(series.to_csv()))
     truth = np.sin(curves["point"].values / 58) + np.arange(2001, 2013)[:, None]
     assert np.abs(curves - truth).mean() < 1 / 58  # what one day's shift would do
-    assert "smoothed" in curves.attrs["warnings"]
+    assert any("smoothed" in warning for warning in fcp.detect(curves, method="paper").warnings)
 
 
 def test_long_series_one_after_another_are_told_apart(rng, write):

@@ -19,7 +19,7 @@ def curves(rng):
     values = (
         20 + rng.normal(size=(100, 12)) + 3 * (np.arange(100) >= 70)[:, None] + 4 * (DAYS.day_of_week >= 5)[:, None]
     )
-    values[[19, 36], 3] = np.nan  # filled from their neighbours
+    values[[19, 36], 3] = np.nan
     return pd.DataFrame(values, DAYS)
 
 

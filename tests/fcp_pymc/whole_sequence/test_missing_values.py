@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
@@ -130,9 +129,7 @@ def test_the_marks_reach_the_saved_result_the_figure_and_the_report(stepped, tmp
     stepped[10:14, 2:] = np.nan
     result = fcp.detect(stepped)
     result.save(tmp_path / "result.nc")
-    assert_array_equal(fcp.Result.load(tmp_path / "result.nc").curves["measured"], ~np.isnan(stepped))
-    result.plot()
-    images = [image.get_array() for ax in plt.gcf().axes for image in (*ax.images, *ax.collections)]
-    assert any(np.ma.count_masked(image) == 24 for image in images if image is not None)
+    assert_array_equal(fcp.load_result(tmp_path / "result.nc").curves["measured"], ~np.isnan(stepped))
+    assert_array_equal(fcp.plots.departures(result).collections[0].get_array().mask.T, np.isnan(stepped))
     result.report(tmp_path / "report.html")
-    assert "24" in (page := (tmp_path / "report.html").read_text()) and "not measured" in page
+    assert "Yellow shows where values are missing" in (tmp_path / "report.html").read_text()

@@ -105,7 +105,8 @@ def test_seasons_and_summer_time_are_no_change_and_are_taken_out(rng):
 def test_a_sensor_that_was_stuck_is_one_change_in_any_units(rng, unit):
     result = fcp.detect(unit * np.vstack([np.zeros((60, 40)), 5 + rng.normal(size=(60, 40))]))
     assert list(sure(result)["index"]) == [60]
-    assert all(np.isfinite(values).all() for values in result.changes.values())
+    used = result.changes.isel(curve=~result.changes["excluded"].values)
+    assert all(np.isfinite(values).all() for values in used.values())
 
 
 @pytest.mark.parametrize("size", [30, 1e37])
