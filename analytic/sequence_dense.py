@@ -69,9 +69,9 @@ def noise_covariance(layout: Layout, group: int, choice: int) -> Array:
 
 
 def slab_variances(layout: Layout, b: int, events: Array, background: Array) -> Array:
-    edges = 1 + (np.isin(events[:, FORM], (RETURN, REPEAT)) & (events[:, STOP] == events[:, START, None])).sum(axis=1)
-    repeats = np.isin(events[:, START], events[events[:, FORM] == REPEAT, STOP])
-    edges = edges * OF_REPEATED_SIZES ** (repeats * layout.group[b])
+    own = events[:, STOP] == events[:, START, None]
+    returns, repeats = ((own & (events[:, FORM] == how)).sum(axis=1) for how in (RETURN, REPEAT))
+    edges = (1 + returns + repeats) * OF_REPEATED_SIZES ** ((repeats > 0) * layout.group[b])
     return edges * layout.slab_variance[events[:, FORM], background[NOISE], events[:, SLABS + b]]
 
 

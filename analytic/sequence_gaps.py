@@ -13,10 +13,10 @@ import numpy as np
 from analytic.arrays import Array
 from analytic.sequence.tables import innovations, whiten, whiten_transposed
 from analytic.sequence_dense import shapes, slab_variances
-from analytic.sequence_terms import DRIFT, NOISE, SEASONS, Layout
+from analytic.sequence_terms import Layout
 
 _TOGETHER = 32  # cells of a curve that the preconditioner solves for at once
-_LEFT = 1e-4  # the squared error of a draw that may be left, in variances, over all cells
+_LEFT = 0.01  # the squared error of a draw that may be left, in variances, over all cells
 _MOST_STEPS = 300
 _RIDGE = 1e-12
 _OWN = 1e-14  # of a flat regressor's length, which it must add to the others
@@ -36,9 +36,10 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, columns: slice, kalman: tuple[Array, Array, Array], flat: Array, normal: Array) -> "Block":
         """The coefficients of the regressors have ``flat`` or standard ``normal`` priors."""
-        whiten(both := np.ascontiguousarray(np.c_[flat, normal]), *kalman, white := np.empty(both.shape))
-        prior = np.diag(np.r_[_OWN * np.linalg.norm(white[:, : flat.shape[1]], axis=0), np.ones(normal.shape[1])])
-        return cls(columns, kalman, *np.split(np.linalg.qr(np.r_[white, prior])[0], [len(white)]))
+        whiten(both := np.ascontiguousarray(np.hstack([flat, normal])), *kalman, white := np.empty(both.shape))
+        prior = np.diag(np.append(_OWN * np.linalg.norm(white[:, : flat.shape[1]], axis=0), np.ones(normal.shape[1])))
+        axes = np.linalg.qr(np.vstack([white, prior]))[0]
+        return cls(columns, kalman, axes[: len(white)], axes[len(white) :])
 
     def whitened(self, x: Array) -> Array:
         whiten(own := np.ascontiguousarray(x[:, self.columns]), *self.kalman, white := np.empty(own.shape))
@@ -124,24 +125,27 @@ def outside_block(first: int, count: int, deviation: Array) -> list[Block]:
 
 
 def blocks_of(layout: Layout, events: Array, background: Array) -> list[Block]:
-    """Those of the mean, under this state, and then the one outside them."""
-    u, blocks = shapes(layout, events), []
-    flat, elapsed = np.c_[layout.design[:, 0], layout.covariates], np.diff(layout.clock)
+    """Those of the mean, under this state, and then the one outside them. Neighbours that are alike make one."""
+    u, blocks, last = shapes(layout, events), list[Block](), None
+    flat, elapsed = np.hstack([layout.design[:, :1], layout.covariates]), np.diff(layout.clock)
     for b in np.flatnonzero(layout.group == 0).tolist():
-        of_terms = layout.design_variance[b, background[b, DRIFT], background[b, SEASONS]]
-        normal = np.c_[layout.design * np.sqrt(of_terms), u * np.sqrt(slab_variances(layout, b, events, background[b]))]
-        kalman = innovations(layout.scale[0], layout.stray[0], elapsed, *layout.noise[background[b, NOISE]])
-        blocks.append(Block.of(slice(*layout.edges[b : b + 2]), kalman, flat, normal[:, normal.any(axis=0)]))
+        (noise, drift, seasons), columns = background[b], slice(*layout.edges[b : b + 2])
+        variances = np.append(
+            layout.design_variance[b, drift, seasons], slab_variances(layout, b, events, background[b])
+        )
+        if last == (last := (noise, variances.tobytes())):
+            blocks[-1] = blocks[-1]._replace(columns=slice(blocks[-1].columns.start, columns.stop))
+            continue
+        kalman = innovations(layout.scale[0], layout.stray[0], elapsed, *layout.noise[noise])
+        normal = (np.hstack([layout.design, u]) * np.sqrt(variances))[:, variances > 0]
+        blocks.append(Block.of(columns, kalman, flat, normal))
     return blocks + outside_block(blocks[-1].columns.stop, layout.outside.shape[1], layout.scale[0] * layout.stray[0])
 
 
 def completed(layout: Layout, missing: Cells, cells: Array) -> Layout:
     """With these ``cells`` added to the missing ones."""
-    d = layout.mixing.shape[1] - layout.outside.shape[1]
-    x, columns = (
-        missing.moved(np.c_[layout.columns[:, :d], layout.outside], cells, layout.mixing),
-        layout.columns.copy(),
-    )
+    d, columns = layout.mixing.shape[1] - layout.outside.shape[1], layout.columns.copy()
+    x = missing.moved(np.hstack([columns[:, :d], layout.outside]), cells, layout.mixing)
     columns[:, :d] = x[:, :d]
     return layout._replace(columns=columns, outside=np.ascontiguousarray(x[:, d:]))
 
@@ -150,6 +154,5 @@ def independent(layout: Layout, sigma: Array, regression: Array) -> tuple[Array,
     """The columns of the mean, each less its regression and over its σ, with those outside; and the cells' loading."""
     d = layout.mixing.shape[1] - layout.outside.shape[1]
     own, x = (np.eye(d) - regression[:d, :d]) / sigma[:d], layout.columns[:, :d]
-    return np.c_[(x - np.median(x, axis=0)) @ own, layout.outside], np.c_[
-        layout.mixing[:, :d] @ own, layout.mixing[:, d:]
-    ]
+    loading = np.hstack([layout.mixing[:, :d] @ own, layout.mixing[:, d:]])
+    return np.hstack([(x - np.sort(x, axis=0)[len(x) // 2]) @ own, layout.outside]), loading

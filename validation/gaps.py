@@ -15,7 +15,7 @@ N, M, MISSING = 100, 24, 0.3
 PATTERNS = ("at random", "in blocks", "after a date")
 WHOLE, OURS, FILLED, DROPPED = "whole data", "the default", "filled first", "dropped first"
 _STEADY = ("white", "smooth", "brownian", "ar", "t3")
-_EVIDENCE = 7.5  # a step's length in standard errors, at which whole data give an F1 of about 0.85
+_EVIDENCE = 9.0  # a step's length in standard errors: enough to be found mostly, and not always
 _NEAR = 10  # curves from the true step, within which a reported one is taken to be about it
 
 
@@ -74,7 +74,7 @@ def scores(pattern: str, way: str, run: int, seed: int) -> dict[str, float]:
     near = table[(table["kind"] == "step") & ((table["label"] - at).abs() <= _NEAR)]
     if len(near):
         found, truth = changed.changes.isel(change=near["probability"].idxmax()), step[changed.curves["point"].values]
-        row["intervals cover"] = float(found["lower"] <= np.searchsorted(labels, at) <= found["upper"])
+        row["intervals cover"] = float(int(found["lower"]) <= np.searchsorted(labels, at) <= int(found["upper"]))
         row["bands cover"] = float(((found["difference_lower"] <= truth) & (truth <= found["difference_upper"])).mean())
     return row
 

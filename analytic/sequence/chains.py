@@ -35,7 +35,7 @@ _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many sma
 _HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
 _WEIGHED, _PATTERNS = 6, 20  # states of a run that are weighed, and that are searched for a pattern
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
-_FORGOTTEN, _STRETCH, _MOST_REDRAWS = 0.01, 10, 20  # what a run may keep of its first cells; curves; and draws in a run
+_FORGOTTEN, _STRETCH, _MOST_REDRAWS = 0.05, 10, 20  # what a run may keep of its first cells; curves; and draws in a run
 
 
 class State(NamedTuple):

@@ -148,10 +148,8 @@ def add_sequence(
     of_means, given = law(slice(means), slice(0, leading), log_offset, shift := _add_missing(layout, table, means))
     pm.CustomDist("b", *of_means, observed=scores, dims=("curve", "component"), **given)
     if d > means:
-        (of_sizes, given), dims = (
-            law(slice(means, d), slice(leading, leading + d - means), 0, 0),
-            ("curve", "size_column"),
-        )
+        of_sizes, given = law(slice(means, d), slice(leading, leading + d - means), 0, 0)
+        dims = "curve", "size_column"
         size_scores = pm.Data("size_scores", layout.columns[:, means:], dims=dims)
         if draws_sizes:
             pm.CustomDist("sizes", *of_sizes, observed=size_scores, dims=dims, **given)

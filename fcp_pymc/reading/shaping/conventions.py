@@ -101,8 +101,8 @@ def without_invalid(values: Array, variable: xr.DataArray, missing: Any, notes: 
         slack = _SINGLE_PRECISION * abs(level) if stored.kind == "f" else abs(scale) / 2
         return np.where(np.abs(excess) <= slack, 0, excess)
 
-    limits = np.ravel(attrs.get("valid_range", ()))
-    limits = limits if len(limits) == 2 else [attrs.get(name) for name in ("valid_min", "valid_max")]
+    both = list(np.ravel(attrs.get("valid_range", ())))
+    limits = both if len(both) == 2 else [attrs.get(name) for name in ("valid_min", "valid_max")]
     is_invalid = np.zeros(values.shape, bool)
     for limit, side in zip(limits, (-1, 1), strict=True):
         is_invalid |= isinstance(limit, np.number) and side * beyond(limit) > 0

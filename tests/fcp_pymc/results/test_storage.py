@@ -104,6 +104,14 @@ def test_format_4_still_opens():
         assert analytic.SequencePrior(**result.settings["prior"]).odds == 0.2
 
 
+def test_format_5_still_opens():
+    """The fixture is made-up curves that step up by 3 in 1970, with a block of gaps. Never write it again."""
+    result = fcp.load_result(FIXTURES / "format_5.nc")
+    assert result.table["label"].tolist() == [1970]
+    missing = ~result.curves["measured"]
+    assert missing.sum() == missing.sel(curve=slice(1975, 1979))[:, :4].sum() == 20
+
+
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):
     fcp.detect(stepped).save(tmp_path / "later.nc")
     with h5netcdf.File(tmp_path / "later.nc", "a") as file:
