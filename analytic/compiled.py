@@ -1,4 +1,8 @@
-"""How the inner loops are compiled. The machine code is kept on disk after the first run."""
+"""How the inner loops are compiled. The machine code is kept on disk after the first run, if it can be.
+
+Numba has no public way to forgive a bad cache, to stop counting references, or to give a new type its fields. So this
+file, and no other, uses its private parts.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +11,7 @@ from typing import Any, TypeVar, cast
 from zlib import crc32
 
 from numba import njit, types
-from numba.core import cgutils, imputils
+from numba.core import caching, cgutils, imputils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -25,6 +29,20 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "re
 _TERMS = Path(__file__).with_name("sequence_terms.py")
 
 
+class _OptionalCache(caching.FunctionCache):
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged pickle may raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # it reads the index too
+            super().save_overload(*arguments)
+
+
 def entry(function: F) -> F:
     """For a function that Python calls.
 
@@ -35,7 +53,7 @@ def entry(function: F) -> F:
     function.__qualname__ += f"_{crc32(b''.join(path.read_bytes() for path in paths)):x}"
     dispatcher = njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
-        dispatcher.enable_caching()
+        dispatcher._cache = _OptionalCache(function)
     return cast(F, dispatcher)
 
 

@@ -4,6 +4,7 @@ import errno
 import logging
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 
 from fcp_pymc.cli.process import CRASHED, FAILED_CHECK, INTERRUPTED, REFUSED, end_soon_on_signals, guarded_streams
@@ -12,6 +13,8 @@ from fcp_pymc.common.log import early_logger, logger
 
 def run() -> None:
     end_soon_on_signals()
+    # These are for the libraries' own users: a coming API, and C code that our samplers do not use.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing|PyTensor could not link to a BLAS")
     sys.exit(main())
 
 

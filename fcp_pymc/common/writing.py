@@ -1,10 +1,12 @@
 """Write a file whole or not at all."""
 
 import os
+import signal
 import stat
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -47,8 +49,26 @@ def write_whole(path: Where, source: Where | None, content: bytes | memoryview) 
 def write_netcdf(path: Where, source: Where | None, groups: Mapping[str, xr.Dataset]) -> None:
     """The file is made in memory, since HDF5 crashes the process when a write of its own fails."""
     # The view is released at once: Python 3.12 can crash on collecting one that a traceback has kept alive.
-    with xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf") as content:
+    with ExitStack() as stack:
+        with _ctrl_c_held_back():
+            content = stack.enter_context(xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf"))
         write_whole(path, source, content)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Until the end. Within one of h5py's finalisers, Python would print the interrupt and go on."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    seen = list[int]()
+    usual = signal.signal(signal.SIGINT, lambda number, _: seen.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if seen:
+            signal.raise_signal(signal.SIGINT)
 
 
 def file_name(path: Where) -> str:

@@ -72,7 +72,7 @@ def load_answer(path: str | PathLike[str]) -> Answer:
                 file.attrs,
                 {name: _with_dates(node.to_dataset().load()) for name, node in file.children.items()},
             )
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} cannot be opened as a saved result ({error}); check the path and the file.") from None
     if attrs.get("format") != "fcp-pymc result":
         raise InputError(f"{path} is not a result of fcp-pymc; open data files with fcp.read_curves.")

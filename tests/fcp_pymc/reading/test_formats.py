@@ -166,6 +166,7 @@ OBJECTS = {
     "an id": WIDE.reset_index(drop=True).assign(id=np.arange(40) * 3 + 7),
     "curve, point, value": TIDY,
     "polars": pl.from_pandas(TIDY),
+    "polars, with a category": pl.from_pandas(TIDY).with_columns(site=pl.lit("a").cast(pl.Categorical)),
     "polars, wide": pl.from_pandas(WIDE.reset_index()),
     "arrow": pa.Table.from_pandas(LONG),
     "stacked": WIDE.stack(),

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import h5netcdf
@@ -124,6 +125,33 @@ def test_other_and_later_files_are_refused(stepped, tmp_path, write):
     ):
         with pytest.raises(fcp.InputError, match=cause):
             fcp.load_result(path)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.9])
+def test_a_file_whose_end_is_zeros_is_refused(tmp_path, share):
+    whole = (FIXTURES / "format_5.nc").read_bytes()
+    (tmp_path / "result.nc").write_bytes(whole[: int(share * len(whole))].ljust(len(whole), b"\0"))
+    with pytest.raises(fcp.InputError, match="cannot be opened as a saved result"):
+        fcp.load_result(tmp_path / "result.nc")
+
+
+def test_ctrl_c_within_a_finaliser_stops_a_save(tmp_path, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def write(*arguments, usual=xr.DataTree.to_netcdf, **options):
+        Interrupted()
+        return usual(*arguments, **options)
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", write)
+    result, before = fcp.load_result(FIXTURES / "format_5.nc"), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            result.save(tmp_path / "result.nc")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_failed_write_leaves_the_old_file(stepped, tmp_path, monkeypatch):
