@@ -1,13 +1,12 @@
 """The default with 30% of the cells missing, beside whole data of the same information, filling, and dropping."""
 
+import logging
 from time import process_time
 
 import numpy as np
 import pandas as pd
 
 import fcp_pymc as fcp
-from fcp_pymc.common.log import quietly
-from fcp_pymc.preparing.curves import whole_curves
 from validation.scenarios import SHAPES, f1_score, noise, shift
 from validation.study import Study
 
@@ -42,12 +41,11 @@ def standard_errors(step: np.ndarray, at: int, covariance: np.ndarray, missing: 
 
 def answer(curves: np.ndarray, way: str) -> fcp.Result | None:
     """None where dropping leaves too little."""
+    if way in (WHOLE, OURS):
+        return fcp.detect(curves)
     try:
-        with quietly():
-            if way in (FILLED, DROPPED):
-                read = fcp.read_curves(curves) if way == FILLED else whole_curves(pd.DataFrame(curves))
-                return fcp.detect(read.drop_vars("measured").drop_attrs())
-            return fcp.detect(curves)
+        read = fcp.read_curves(curves) if way == FILLED else fcp.detect(pd.DataFrame(curves), "paper").curves
+        return fcp.detect(read.drop_vars("measured").drop_attrs())
     except fcp.InputError:
         if way != DROPPED:
             raise
@@ -56,6 +54,7 @@ def answer(curves: np.ndarray, way: str) -> fcp.Result | None:
 
 def scores(pattern: str, way: str, run: int, seed: int) -> dict[str, float]:
     """Of one sequence without a change, and one with a step."""
+    logging.getLogger("fcp_pymc").setLevel(logging.ERROR)
     rng = np.random.default_rng([seed, run])
     steady, kind = noise(_STEADY[run % len(_STEADY)], N, M, rng), _STEADY[run % 2]
     curves, step, at = noise(kind, N, M, rng), shift(SHAPES[run % 3], M, rng), int(rng.integers(N // 5, 4 * N // 5))
