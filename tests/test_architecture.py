@@ -22,6 +22,7 @@ ORDER = [
     ["extensions"],
     ["checking"],
     ["segmentation", "legacy"],
+    ["events"],
     ["whole_sequence"],
     ["results"],
     ["plots"],

@@ -44,19 +44,33 @@ def swings_of(posterior: SequencePosterior) -> Array:
 
 
 def drawn_courses(posterior: SequencePosterior, degree: int, weights: Array, draws: Array) -> Array:
-    """(draw, curve): level, bend, ramps and changes of the columns @ ``weights``. The ``draws`` must rise."""
+    """(draw, curve, sum): level, bend, ramps and changes of the columns @ ``weights``. The ``draws`` must rise."""
     layout, events, count = posterior.layout, posterior.events, len(weights)
     chosen = np.isin(events.draw, draws) & (events.form != PAIR)
     draw, form, start, stop, _, effect, _ = (each[chosen] for each in events)
     places = np.searchsorted(draws, draw)
-    of_events = _sums(layout.clock, form, start, stop, effect[:, :count] @ weights[:, None], places, len(draws))[..., 0]
-    return of_events + weights @ posterior.coefficients[draws, :count, : degree + 1] @ layout.design[:, : degree + 1].T
+    of_events = _sums(layout.clock, form, start, stop, effect[:, :count] @ weights, places, len(draws))
+    coefficients = posterior.coefficients[draws, :count, : degree + 1].transpose(0, 2, 1) @ weights
+    return of_events + layout.design[:, : degree + 1] @ coefficients
 
 
-def is_wandering(posterior: SequencePosterior) -> Array:
-    """By draw: whether any block of the mean is."""
-    phi = posterior.layout.noise[posterior.background[:, posterior.layout.group == 0, NOISE], 0]
-    return (phi >= WANDERING).any(axis=1)
+def wandering_choices(posterior: SequencePosterior) -> Array:
+    """(draw, column of the mean): its choice of noise where that wanders, and else -1."""
+    layout = posterior.layout
+    choices = posterior.background[:, layout.group == 0, NOISE]
+    choices = np.where(layout.noise[choices, 0] >= WANDERING, choices, -1)
+    return np.repeat(choices, np.diff(layout.edges)[layout.group == 0], axis=1)
+
+
+def own_root(posterior: SequencePosterior, noise: Array) -> Array:
+    """The ``noise`` over this has each column given those that it is regressed on."""
+    layout = posterior.layout
+    leading = np.diff(layout.edges)[(layout.group == 0) & ~layout.pooled].sum()
+    weighted = noise / (layout.scale[0] * layout.stray[0])[:, None]
+    gram, root = weighted[:, :leading].T @ weighted, np.eye(noise.shape[1])
+    gram[:, :leading] += np.diag(_RIDGE * np.diag(gram) + _RIDGE**4)
+    root[:leading] = np.linalg.solve(np.linalg.cholesky(gram[:, :leading]), gram)
+    return root
 
 
 def surprises(posterior: SequencePosterior, course: Course) -> Array:
@@ -93,17 +107,11 @@ def _sums(clock: Array, form: Array, start: Array, stop: Array, effect: Array, p
 
 def _wander(posterior: SequencePosterior, noise: Array) -> Array:
     """Noise that is slow, as the other curves predict it. With its own curve, a random walk would be the data again."""
-    layout, wander = posterior.layout, np.zeros(noise.shape)
-    widths, choices = np.diff(layout.edges)[layout.group == 0], posterior.background[:, layout.group == 0, NOISE]
-    if not is_wandering(posterior).any():
+    layout, wander, choices = posterior.layout, np.zeros(noise.shape), wandering_choices(posterior)
+    if (choices < 0).all():
         return wander
-    leading = widths[~layout.pooled[: len(widths)]].sum()
-    weighted = noise / (layout.scale[0] * layout.stray[0])[:, None]
-    gram, root = weighted[:, :leading].T @ weighted, np.eye(noise.shape[1])
-    gram[:, :leading] += np.diag(_RIDGE * np.diag(gram) + _RIDGE**4)
-    root[:leading] = np.linalg.solve(np.linalg.cholesky(gram[:, :leading]), gram)
-    own = noise @ np.linalg.inv(root)  # each column given those that it is regressed on
-    for choice in np.unique(choices[layout.noise[choices, 0] >= WANDERING]):
+    own = noise @ np.linalg.inv(root := own_root(posterior, noise))
+    for choice in np.unique(choices[choices >= 0]):
         filtered = innovations(layout.scale[0], layout.stray[0], np.diff(layout.clock), *layout.noise[choice])
-        wander += from_the_others(own, *filtered) * np.repeat((choices == choice).mean(axis=0), widths)
+        wander += from_the_others(own, *filtered) * (choices == choice).mean(axis=0)
     return wander @ root

@@ -92,6 +92,7 @@ class SequencePosterior:
     log_no_change: float
     rows: list[Array]  # by draw: its events as `sequence_model` has them
     cells: Sequence[Array] = ()  # by draw: what it adds to the missing cells, curve by curve
+    is_counted: Array | bool = True  # by event: whether it is large enough to count as a change
 
     @property
     def draws(self) -> int:
@@ -101,7 +102,7 @@ class SequencePosterior:
     def changes(self) -> Changes:
         (draw, form, start, stop), clock = self.events[:4], self.layout.clock
         halfway = np.searchsorted(clock, (clock[start] + clock[stop]) / 2) - 1
-        event, position = np.flatnonzero(form < RAMP), np.where(form == GRADUAL, halfway, start)
+        event, position = np.flatnonzero((form < RAMP) & self.is_counted), np.where(form == GRADUAL, halfway, start)
         return Changes(draw[event], position[event], np.take(KIND_OF_FORM, form[event]), event, np.ones_like(event))
 
     @cached_property

@@ -119,6 +119,9 @@ def detect(
         into steps.
     remove_annual : bool, default True
         Calibrated: take the annual cycle and the clock change out of dated curves that span two years or more.
+    at_least : float or str
+        Calibrated: the smallest size that counts, in the curves' units or as a percent such as "5%". Probabilities are
+        then those of a change at least so large.
     n_changes : int
         Calibrated: find exactly this many.
     min_size : int, default 2
@@ -156,7 +159,9 @@ def detect(
     has_draws = verify or engine == "mcmc" or (is_default and draws is not _DRAWS)
     if verify and extension.closed_form is None:
         raise InputError(f"The model {extension.name!r} has no closed form to check; leave out verify.")
-    refuse_outside_default(method, model, covariates=covariates, exclude=exclude)
+    refuse_outside_default(method, model, covariates=covariates, exclude=exclude, at_least=options.get("at_least"))
+    if verify and options.get("at_least"):
+        raise InputError("verify checks all changes, whatever their size; run it without at_least.")
 
     roles = {"value": value, "curve": curve, "point": point, "where": where, "drop": drop}
     read = as_curves if is_default else whole_curves
@@ -181,7 +186,7 @@ def detect(
     else:
         weekdays = curves.get_index("curve").day_of_week.to_numpy() if is_weekly else None
         known = Known.of(used, times_of(curves), covariates, weekdays)
-        known = replace(known, are_logs=transform is not None, is_weekly=is_weekly)
+        known = replace(known, transform=transform, is_weekly=is_weekly)
         known = known.without_repeats(unfilled(given).values) if is_default else known
         own = {"seed": sampling.seed} | ({"draws": draws} if engine == "analytic" and has_draws else {})
         found = procedure.run(curves, source, verify, known, own)

@@ -141,6 +141,7 @@ def _add_detection(command: ArgumentParser) -> None:
         help="any of step, slope and spread (default: all); step alone has no drift",
     )
     add("--keep-annual", dest="remove_annual", action="store_false", default=None, help="leave an annual cycle in")
+    add("--at-least", type=_size, metavar="SIZE", help="the smallest change that counts, such as 0.5 or 5%%")
     add("--n-changes", type=int, metavar="N", help="find exactly this many")
     add = command.add_argument_group("the paper's method").add_argument
     for name, meaning in HYPERPARAMETERS.items():
@@ -157,3 +158,10 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--similarity", choices=("printed", "exact"), help="the reading of (27) (default: printed)")
     add("--diagonal", action=BooleanOptionalAction, help="sum over i <= j in (25), as printed (default: no)")
     add("--refit", action=BooleanOptionalAction, help="compute the posteriors again in each part (default: yes)")
+
+
+def _size(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

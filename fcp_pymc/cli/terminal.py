@@ -9,9 +9,10 @@ import pandas as pd
 
 from fcp_pymc.api.result import Result
 from fcp_pymc.reading.labels import label_text
+from fcp_pymc.results.event_words import event_sentences, leads_with_events, other_events
 from fcp_pymc.results.words import answer_table, closing, covariate_sentences, headline, since_sentence, span_text
 
-_MOST_TREE_LINES = 80
+_MOST_TREE_LINES, _MOST_CHANGES = 80, 12
 _QUIET_SECONDS = 10.0  # between lines of progress in a log
 
 
@@ -48,8 +49,19 @@ def print_table(table: pd.DataFrame) -> None:
 
 def print_result(result: Result, since: str | None, with_tree: bool) -> None:
     print(headline(result), end="\n\n")
-    if result.change_points:
-        print_table(answer_table(result))
+    table = answer_table(result) if result.change_points else pd.DataFrame()
+    if leads_with_events(result):
+        for number, (sentence, certainty) in enumerate(event_sentences(result), 1):
+            print(f"{number}. {sentence}\n   {certainty}", end="\n\n")
+        if rest := other_events(result):
+            print(f"{rest} --json and --report list them.", end="\n\n")
+        if len(table) > _MOST_CHANGES:
+            print(f"The {_MOST_CHANGES} main of the model's {len(table)} change points:")
+            table = table.iloc[sorted(result.by_importance()[:_MOST_CHANGES])]
+        elif len(table):
+            print("The model's change points:")
+    if len(table):
+        print_table(table)
     lately = [] if since is None else [since_sentence(result, since)]
     for remark in filter(None, [*lately, *covariate_sentences(result), closing(result), result.crosscheck]):
         print(remark)

@@ -13,11 +13,13 @@ from fcp_pymc.api.detection import detect, refuse_outside_default
 from fcp_pymc.api.result import Result
 from fcp_pymc.checking.verdict import VerificationError
 from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.events.grouping import WHATS
 from fcp_pymc.fields.process import as_one_of_many
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.finishing.exclusion import reaching
 from fcp_pymc.reading.labels import within
 from fcp_pymc.reading.notes import DATE_ORDER, Options, labelled
+from fcp_pymc.results.answer import event_arrays, percents_of
 
 _KIND = np.array(KINDS).dtype
 
@@ -35,6 +37,10 @@ BY_PLACE = {
     "main_change": Output(int, -1, "index of the first curve after the main change"),
     "main_kind": Output(_KIND, "", "kind of the main change"),
     "main_size": Output(float, np.nan, "size of the main change"),
+    "main_percent": Output(float, np.nan, "size of the main change, in percent"),
+    "event": Output(int, -1, "index of the first curve of the largest event"),
+    "event_what": Output(np.array(WHATS).dtype, "", "whether the largest event is lasting, temporary or gradual"),
+    "event_size": Output(float, np.nan, "size of the largest event"),
     "status": Output(object, "", "ok, or why the sequence was not analysed"),
     "warnings": Output(object, "", "what was filled in, left out or is in doubt"),
 }
@@ -60,6 +66,7 @@ class Cell:
     changes: dict[str, Array] = field(default_factory=dict)
     main: int | None = None
     probability_since: float = np.nan
+    summary: dict[str, Any] = field(default_factory=dict)  # further outputs by place
 
 
 def cells_of(
@@ -92,10 +99,12 @@ def as_arrays(cells: Sequence[Cell], places: tuple[int, ...], labels: Array) -> 
         changes = cell.changes
         out["n_changes"][k], out["no_change_probability"][k] = len(changes["index"]), cell.no_change_probability
         out["probability_since"][k] = cell.probability_since
-        if cell.main is None:
-            continue
         # Curves may have been left out, so positions are mapped back to the field's own.
         original = all_curves.get_indexer(cell.labels)
+        for name, value in cell.summary.items():
+            out[name][k] = original[value] if name == "event" else value
+        if cell.main is None:
+            continue
         at = original[changes["index"]]
         out["is_change"][k, at], out["main_change"][k] = True, at[cell.main]
         out["main_kind"][k], out["main_size"][k] = str(changes["kind"][cell.main]), changes["size"][cell.main]
@@ -120,7 +129,11 @@ def _cell(read: Callable[[], xr.DataArray], options: dict[str, Any], goes_on: bo
         return Cell(f"A fault in fcp-pymc ({error!r}); fcp detect on this sequence gives a traceback to report.")
     changes = {name: result.changes[name].values for name in ("index", *BY_CURVE) if name in result.changes}
     main = next(iter(result.by_importance()), None)
-    return Cell("ok", result.warnings, result.no_change_probability, result.labels, changes, main, since)
+    summary = {"main_percent": percents_of(result)[main]} if main is not None and options.get("transform") else {}
+    if (events := event_arrays(result)).sizes["event"]:
+        summary |= {"event": events["first"].item(0), "event_what": events["what"].item(0)}
+        summary["event_size"] = events["size"].item(0)
+    return Cell("ok", result.warnings, result.no_change_probability, result.labels, changes, main, since, summary)
 
 
 def _answer(curves: xr.DataArray, options: dict[str, Any]) -> tuple[Result, float]:

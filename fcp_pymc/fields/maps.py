@@ -11,13 +11,12 @@ from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.fields.cells import OUTPUTS
 from fcp_pymc.fields.discoveries import FALSE_DISCOVERY_RATE, q_values
-from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.whole_sequence.method import SEARCH_ODDS
 
 MEANINGS = {name: output.meaning for name, output in OUTPUTS.items()} | {
     "main_label": "first curve after the main change",
-    "main_percent": "size of the main change, in percent",
+    "event_label": "first curve of the largest event",
     "q_value": "least false discovery rate at which the place is marked",
     "survives_fdr": f"whether the place is marked at a false discovery rate of {FALSE_DISCOVERY_RATE:.0%}",
 }
@@ -28,6 +27,7 @@ def as_map(outputs: Sequence[xr.DataArray], labels: Array, units: str, options: 
     found = dict(zip(OUTPUTS, outputs, strict=True))
     choices = _with_none(labels)
     found["main_label"] = _applied(partial(_take, choices), found["main_change"], choices.dtype)
+    found["event_label"] = _applied(partial(_take, choices), found.pop("event"), choices.dtype)
     probability = found["no_change_probability"]
     usual = SequencePrior.odds if options.get("model") is None else SEARCH_ODDS
     extra = float(np.log((options.get("sensitivity") or getattr(options.get("prior"), "odds", usual)) / usual))
@@ -38,7 +38,9 @@ def as_map(outputs: Sequence[xr.DataArray], labels: Array, units: str, options: 
     if options.get("since") is None:
         del found["probability_since"]
     if options.get("transform"):
-        found["main_percent"], units = _applied(in_percent, found["main_size"], float), "log"
+        units = "log"
+    else:
+        del found["main_percent"]
     for name, variable in found.items():
         variable.attrs = {"long_name": MEANINGS[name]} | ({"units": units} if units and "size" in name else {})
     if "probability_since" in found:

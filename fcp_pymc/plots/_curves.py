@@ -24,11 +24,12 @@ from fcp_pymc.plots._axes import (
     positions,
     set_text,
 )
-from fcp_pymc.plots._shown import less_covariates, shade_excluded, shade_missing, shown_values
+from fcp_pymc.plots._shown import less_covariates, shade_events, shade_excluded, shade_missing, shown_values
 from fcp_pymc.preparing.curves import as_curves
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import measured_in, unfilled
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.event_words import leads_with_events
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
 from fcp_pymc.whole_sequence.known import known_in
@@ -128,6 +129,8 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
         ax.set_ylim(limits)
         shade_excluded(ax, x, used)
     shade_missing(ax, x, measured_in(result.curves))
+    if leads_with_events(result):
+        shade_events(ax, x, result)
     across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1
     for kind, (name, colour, dashes) in _MARKS.items():
         if (kinds == kind).any():

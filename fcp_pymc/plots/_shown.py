@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.plots._axes import GREY
+from fcp_pymc.events.grouping import GRADUAL, TEMPORARY
+from fcp_pymc.plots._axes import GREY, PALETTE
 from fcp_pymc.reading.finishing.exclusion import stretches
-from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.answer import Answer, event_arrays, without_covariates
 from fcp_pymc.whole_sequence.known import known_in
 
 MISSING, _OPACITY = "#F0E442", (0.2, 0.9)  # a yellow that no other mark has; and for a curve that lacks little or all
@@ -15,11 +16,7 @@ MISSING, _OPACITY = "#F0E442", (0.2, 0.9)  # a yellow that no other mark has; an
 
 def shown_values(result: Answer) -> tuple[Array, Array]:
     """The curves as they would be at the covariates' means, and which are used. Excluded ones stay as they are."""
-    known, values = known_in(result.changes), result.curves.values
-    if not known.names:
-        return values, known.used
-    explained = (known.standardised * known.units) @ result.effects["effect"].values
-    return values - np.where(known.used[:, None], explained, 0), known.used
+    return without_covariates(result), known_in(result.changes).used
 
 
 def less_covariates(result: Answer) -> str:
@@ -37,6 +34,16 @@ def shade_missing(ax: Axes, x: Array, measured: Array) -> None:
         to_rgba_array(MISSING, np.interp(share[share > 0], (0, 1), _OPACITY)),
     )
     ax.broken_barh(spans, (0, 1), transform=across, facecolors=colours, lw=0, zorder=0, label="values missing")
+
+
+def shade_events(ax: Axes, x: Array, result: Answer) -> None:
+    """Those of the mean that are temporary or gradual."""
+    events, half = event_arrays(result), np.median(np.diff(x)) / 2
+    for what, colour in ((GRADUAL, PALETTE[1]), (TEMPORARY, PALETTE[4])):
+        if (own := (events["what"].values == what) & (events["kind"].values != "spread")).any():
+            first, last = (x[events[end].values[own]] for end in ("first", "last"))
+            spans, across = list(zip(first - half, last - first + 2 * half, strict=True)), ax.get_xaxis_transform()
+            ax.broken_barh(spans, (0, 1), color=colour, alpha=0.2, lw=0, zorder=0, transform=across, label=what)
 
 
 def shade_excluded(ax: Axes, x: Array, used: Array) -> None:

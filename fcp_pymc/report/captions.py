@@ -5,6 +5,7 @@ TIMELINE = (
     "after a change."
 )
 INTERVALS = " The shaded band around it is its 95% interval."
+EVENTS = " Broad shades mark the gradual and the temporary changes."
 PROBABILITY_STRIP = " The lowest strip has the probability of a change at each curve, in the colour of its kind."
 SPREAD_STRIP = " Another shows how far each curve strays from its fit, and in green how far its segment does."
 EXCLUDED = " Hatched curves are excluded."

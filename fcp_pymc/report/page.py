@@ -17,6 +17,7 @@ from fcp_pymc.report.first_split import first_splits
 from fcp_pymc.report.rendering import picture, write_page
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.describing import change_sentence
+from fcp_pymc.results.event_words import event_sentences, events_table, leads_with_events, other_events
 from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.results.storage import library_versions
 from fcp_pymc.results.words import (
@@ -57,6 +58,8 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     timeline += captions.PROBABILITY_STRIP * ("change_probability" in result.changes)
     timeline += captions.EXCLUDED * bool(result.settings.get("exclude"))
     timeline += (missing := captions.MISSING * (not measured_in(result.curves).all()))
+    events = event_sentences(result) if leads_with_events(result) else []
+    timeline += captions.EVENTS * bool(events and (result.events["what"] != "lasting").any())
     write_page(
         "result.html",
         path,
@@ -71,6 +74,7 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
         counts=count_table(result) if "count_probability" in result.changes else None,
         first_splits=first_splits(result),
         headline=headline(result),
+        events=events and {"main": events, "others": other_events(result), "table": events_table(result)},
         main=[(change_sentence(result, row), certainty(result, row)) for row in main],
         closing=closing(result),
         allowances=allowances(result),

@@ -9,16 +9,21 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
-from fcp_pymc.preparing.transforms import in_percent
+from fcp_pymc.events.course import Course
+from fcp_pymc.events.listing import BAND, BOUNDS, as_variables, from_table
+from fcp_pymc.events.scale import Scale
 from fcp_pymc.reading.labels import between, label_json
-from fcp_pymc.reading.notes import DATE_ORDER
+from fcp_pymc.reading.notes import DATE_ORDER, measured_in
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.segments import plain_segments
 from fcp_pymc.segmentation.similarity import similarity_matrix
 from fcp_pymc.segmentation.tree import Node
+from fcp_pymc.whole_sequence.known import known_in
+from fcp_pymc.whole_sequence.placing import among_used
 
 _LARGEST_MATRIX = 20_000
+_CURVES_BEFORE = 100  # a change, whose mean curve its percent is of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +82,43 @@ class Answer:
         return len(np.unique(draws)) / len(counts)
 
     @property
+    def events(self) -> pd.DataFrame:
+        """What happened, most important first and brief events last.
+
+        ``what`` is "lasting", "temporary" or "gradual", from the label ``first`` to the label ``last``. ``size`` is the
+        net movement, with its 95% interval, and ``probability`` is that the curves moved. ``kind`` says what moved: the
+        "mean", the "spread", the season's "swing", or an "outlier" alone. ``back_to`` is the first label of an earlier
+        state that the curves return to.
+        """
+        events, labels = event_arrays(self), pd.Series(self.labels)
+        columns = {"what": events["what"].values} | {end: self.labels[events[end]] for end in ("first", "last")}
+        columns |= zip(BOUNDS, events["size"].values.T, strict=True)
+        columns |= {name: events[name].values for name in ("probability", "percent", "kind")}
+        return pd.DataFrame(columns | {"back_to": labels.convert_dtypes().reindex(events["back_to"].values).array})
+
+    def difference(self, before: Any, after: Any) -> xr.Dataset:
+        """How far the mean curve moved, whatever moved it, apart from seasons and covariates.
+
+        Each is a label, a partial date that stands for its span, or ``(first, last)``. Gives the ``size`` with
+        ``size_lower`` and ``size_upper``, and by point the ``difference`` with its 95% band.
+        """
+        self._of_whole_posterior("course_mean", "difference")
+        known, spans = known_in(self.changes), []
+        for span in (before, after):
+            if isinstance(span, tuple | list) and len(span) != 2:
+                raise InputError(f"difference takes a label or (first, last), but got {span!r}.")
+            first, last = span if isinstance(span, tuple | list) else (span, span)
+            inside = between(self.labels, first, last, "difference", self.curves.attrs.get(DATE_ORDER))
+            if not (rows := np.flatnonzero(inside[known.used])).size:
+                raise InputError(f"All curves of {span!r} are excluded, so they have no fitted mean; choose others.")
+            spans.append(slice(rows[0], rows[-1] + 1))
+        values = np.where(measured_in(self.curves), without_covariates(self), np.nan)[known.used]
+        moved = Course.of(among_used(self.changes, known.used), values).movement([(spans[0], spans[1])], False)
+        variables: dict[str, Any] = dict(zip(BOUNDS, moved.size.bounds, strict=True))
+        variables |= {name: ("point", each) for name, each in zip(BAND, moved.band, strict=True)}
+        return xr.Dataset(variables, {"point": self.curves["point"]})
+
+    @property
     def segments(self) -> pd.DataFrame:
         """A row a segment: its ``first`` and ``last`` label, its number of ``curves``, and three summaries.
 
@@ -132,8 +174,9 @@ class Answer:
         columns |= {name: self.changes[name].values for name in ("kind", "size")}
         if "swing" in self.changes and self.changes["swing"].any():
             columns["swing"] = self.changes["swing"].values
+        columns |= {"percent": percents_of(self)} if self.settings.get("transform") else {}
         return pd.DataFrame(
-            columns | ({"percent": in_percent(columns["size"])} if self.settings.get("transform") else {})
+            columns | {end: self.changes[end].values if end in self.changes else np.nan for end in BOUNDS[1:]}
         )
 
     @property
@@ -165,6 +208,7 @@ class Answer:
         return {
             "curves": self.curves.shape[0],
             "points": self.curves.shape[1],
+            "events": _records(self.events),
             "change_points": _records(self.table),
             "segments": _records(self.segments),
             "covariates": list(map(self._covariate, range(self.changes.sizes.get("covariate", 0)))),
@@ -191,6 +235,39 @@ class Answer:
         order = np.argsort(-share)
         needed = int(np.searchsorted(np.cumsum(share[order]), 0.8)) + 1
         return sorted(self.changes["resolution"].values[order[:needed]].tolist())
+
+
+def event_arrays(result: Answer) -> xr.Dataset:
+    changes = result.changes
+    if "event_what" not in changes:  # from another method, or an earlier release
+        known, scale = known_in(changes), Scale(result.settings.get("transform"))
+        own, times = among_used(changes, known.used), known.times[known.used]
+        listed = [event for kind in ("step", "spread") for event in from_table(own, kind, times, scale)]
+        changes = xr.Dataset(as_variables(listed, known.used, result.curves.shape[1]))
+    events = xr.Dataset({k[6:]: v.variable for k, v in changes.items() if str(k).startswith("event_")})
+    if result.settings.get("transform"):  # one that is a row of the table has that row's
+        of_table = pd.Series(percents_of(result), result.changes["index"].values).reindex(events["change"].values)
+        events["percent"] = events["percent"].where(of_table.isna().values, of_table.values)
+    return events
+
+
+def without_covariates(result: Answer) -> Array:
+    """The curves as they would be at the covariates' means. Excluded ones stay as they are."""
+    known, values = known_in(result.changes), result.curves.values
+    if not known.names:
+        return values
+    explained = (known.standardised * known.units) @ result.effects["effect"].values
+    return values - np.where(known.used[:, None], explained, 0)
+
+
+def percents_of(result: Answer) -> Array:
+    """Of each change, under a transform."""
+    scale, used, percents = Scale(result.settings["transform"]), known_in(result.changes).used, []
+    index, kinds, sizes, differences = (result.changes[name].values for name in ("index", "kind", "size", BAND[0]))
+    for first, at, kind, size, difference in zip([0, *index], index, kinds, sizes, differences, strict=False):
+        before = result.curves.values[first:at][used[first:at]][-_CURVES_BEFORE:].mean(axis=0)
+        percents.append(scale.percent(size, difference, before if kind == "step" else None))
+    return np.array(percents, float)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

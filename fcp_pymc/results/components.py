@@ -24,7 +24,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
     """The curves are a constant curve plus the columns @ ``basis``, and whatever lies outside that basis."""
     if not isinstance(result, Answer):
         raise InputError(f"This takes what fcp.detect or fcp.load_result returns, but got {type(result).__name__}.")
-    known = replace(known_in(result.changes), are_logs=bool(result.settings.get("transform")))
+    known = replace(known_in(result.changes), transform=result.settings.get("transform"))
     changes, values = among_used(result.changes, known.used), result.curves.values[known.used]
     prior = _prior_of(result.settings, changes)
     if not np.delete(np.diff(values, axis=0), changes["index"].values - 1, axis=0).any():
@@ -37,7 +37,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
         "basis": (("component", "point"), columns.basis),
         "log_offset": (
             "curve",
-            _log_offsets(columns.curves, columns) - known.are_logs * values.sum(axis=1) / len(columns.basis),
+            _log_offsets(columns.curves, columns) - bool(known.transform) * values.sum(axis=1) / len(columns.basis),
         ),
         "size_weights": (("change", "component"), _size_weights(changes, columns.basis)),
         "width": ("component", np.full(len(columns.basis), np.inf)),  # of the level's prior, which is flat

@@ -4,15 +4,18 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
+from fcp_pymc.events.listing import BAND
+from fcp_pymc.events.sizing import drowned
 from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.answer import Answer, percents_of
 from fcp_pymc.results.naming import are_months, name_of, units_of
-from fcp_pymc.segmentation.effects import root_mean_square
+from fcp_pymc.segmentation.effects import Z_95, root_mean_square
 from fcp_pymc.whole_sequence.known import known_in
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
+_STANDS_OUT = 3.0  # standard errors from the rest of the curve, for the largest of so many parts
 _SAME_SPREAD = 0.05  # a relative change in the standard deviation that is not worth naming
 _CLEAR_POINTS = 0.2  # of a band's points must clear 0, for its shape to be more than noise
 _NEARBY = 100  # curves
@@ -22,7 +25,7 @@ _FEWEST_UNITS = 2  # that the curves must span, for a rate to be given in that u
 _THERE_AND_BACK = 0.5  # of its range; a course that ends nearer than this to its start has no direction
 
 
-def change_sentence(result: Answer, row: int) -> str:
+def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swing: bool = True) -> str:
     # A copy of a row of the Dataset would cost more than all the rest.
     index, kind, size, rise = (result.changes[name].values[row] for name in ("index", "kind", "size", "rise"))
     if np.isnan(size):
@@ -31,15 +34,16 @@ def change_sentence(result: Answer, row: int) -> str:
     if kind == "spread":
         if way == "in shape":
             return f"{when} the spread changes its shape, and hardly its size."
-        by = f"{_measured(result, size, is_share=False)} in standard deviation"
+        by = f"{in_units(result, size)} in standard deviation"
         return f"{when} the spread {'rises' if way == 'up' else 'falls'} by {by}{where}."
     if kind == "slope":
         return f"{when} the slope turns {way} by {_rate(result, size)}{where}."
     over = f" over some {rise} curves" * int(rise > 1)
-    swing = _swing(result, row)
-    parts = [f"the curves step {way} by {_measured(result, size)}{over}{where}"] * bool(size or not swing)
+    swing = _swing(result, row) * with_swing
+    percent = percents_of(result)[row] if result.settings.get("transform") else percent
+    parts = [f"the curves step {way} by {in_units(result, size, percent)}{over}{where}"] * bool(size or not swing)
     if swing:
-        by = _measured(result, swing, is_share=False)
+        by = in_units(result, swing)
         parts.append(f"the season's swing from low to high {'grows' if swing > 0 else 'shrinks'} by {by}")
     return f"{when} {', and '.join(parts)}."
 
@@ -60,21 +64,25 @@ def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
         if not result.changes["size"].values[row]:
             return of_swing, ""
         way += f", {of_swing}"
-    return f"{name} {way}", where.removeprefix(", ")
+    return f"{name} {way}", where.removeprefix(", ").partition(";")[0]
 
 
 def _way_and_place(result: Answer, row: int) -> tuple[str, str]:
-    index, kind, size, difference = (
-        result.changes[name].values[row] for name in ("index", "kind", "size", "difference")
-    )
-    way = "up" if size > 0 else "down"
-    if kind == "spread":
-        usual = np.nanmedian(result.changes["departure"].values[max(index - _NEARBY, 0) : index + _NEARBY])
-        if abs(size) < _SAME_SPREAD * usual:
-            return "in shape", ""
-    elif abs(difference.mean()) < _ONE_WAY * abs(size):
-        way = "in shape"
-    return way, _where(difference, size, result.curves["point"])
+    index, kind, size, *band = (result.changes[name].values[row] for name in ("index", "kind", "size", *BAND))
+    usual = np.nanmedian(result.changes["departure"].values[max(index - _NEARBY, 0) : index + _NEARBY])
+    if kind == "spread" and abs(size) < _SAME_SPREAD * usual:
+        return "in shape", ""
+    return way_and_place(result, np.array(band), size, kind)
+
+
+def way_and_place(result: Answer, band: Array, size: float, kind: str) -> tuple[str, str]:
+    """Where a move is uneven, the place also gives its mean along the curve, which is what the timeline shows."""
+    error = (band[2] - band[1]) / (2 * Z_95)
+    difference = band[0] * ~drowned(band[0], error)
+    mean, where = difference.mean(), _where(difference, error, size, result.curves["point"])
+    if kind not in ("spread", "slope") and abs(mean) < _EVEN * abs(size):
+        where += f"; a curve's mean moves by {signed(mean)}"
+    return "in shape" if kind != "spread" and abs(mean) < _ONE_WAY * abs(size) else "up" if size > 0 else "down", where
 
 
 def course_sentence(result: Answer) -> str:
@@ -97,7 +105,7 @@ def course_sentence(result: Answer) -> str:
         return f"{subject} {how}."
     is_shape, average = abs(drift.mean()) < _ONE_WAY * abs(size), " on average" * bool(wanders or degree != 1)
     way, size = ("alter in shape", size) if is_shape else ("rise" if size > 0 else "fall", drift.mean())
-    where = _where(drift, size, result.curves["point"]) if is_shape else ""
+    where = _where(drift, 0 * drift, size, result.curves["point"]) if is_shape else ""
     return f"{subject} {how}: they {way} by {_rate(result, size)}{average}{where}."
 
 
@@ -107,7 +115,8 @@ def covariate_sentence(result: Answer, row: int) -> str:
     is_flag = np.isin(result.changes["covariate_value"].values[known_in(result.changes).used, row], (0, 1)).all()
     subject = f"Where {name} holds" if is_flag else f"For each unit of {name}"
     is_clear = ((own["lower"].values > 0) | (own["upper"].values < 0)).mean() > _CLEAR_POINTS
-    where = _where(effect, np.copysign(root_mean_square(effect), mean), result.curves["point"]) if is_clear else ""
+    error, size = (own["upper"] - own["lower"]).values / (2 * Z_95), np.copysign(root_mean_square(effect), mean)
+    where = _where(effect, error, size, result.curves["point"]) if is_clear else ""
     return (
         f"{subject}, a curve's mean is {'higher' if mean > 0 else 'lower'} by {_measured(result, mean)}, "
         f"with a 95% interval of {signed(lower)} to {signed(upper)}." + f" It acts {where[2:]}." * bool(where)
@@ -124,10 +133,20 @@ def signed(size: float) -> str:
     return "" if np.isnan(size) else f"{'-' if size < 0 else '+' * bool(size)}{amount(size)}"
 
 
-def _measured(result: Answer, size: float, is_share: bool = True) -> str:
-    if result.settings.get("transform"):
-        return f"{amount(size)} on the log scale" + f" ({amount(in_percent(size))}%)" * is_share
-    return f"{amount(size)} {units_of(result.curves)}".rstrip()
+def chance(probability: float) -> str:
+    if probability > 0.999:
+        return "> 0.999"
+    return "< 0.001" if probability < 0.001 else f"{probability:.3f}"
+
+
+def in_units(result: Answer, size: float, percent: float = np.nan) -> str:
+    units = "on the log scale" if result.settings.get("transform") else units_of(result.curves)
+    return f"{amount(size)} {units}".rstrip() + ("" if np.isnan(percent) else f" ({amount(percent)}%)")
+
+
+def _measured(result: Answer, size: float) -> str:
+    """Of what has no one level, and so a percent only as a plain log."""
+    return in_units(result, size, in_percent(size) if result.settings.get("transform") == "log" else np.nan)
 
 
 def _rate(result: Answer, per_curve: float) -> str:
@@ -142,18 +161,28 @@ def _rate(result: Answer, per_curve: float) -> str:
     return f"{_measured(result, per_curve)} a curve"
 
 
-def _where(difference: Array, size: float, points: xr.DataArray) -> str:
+def _where(difference: Array, error: Array, size: float, points: xr.DataArray) -> str:
+    """A place is named only if it stands out from the rest of the curve by more than its ``error``."""
     if len(points) == 1:
         return ""
-    width = len(points) // _SMOOTHED_TO + 1
-    smooth = np.convolve(difference, np.ones(width) / width, "same")
+    width, unit = len(points) // _SMOOTHED_TO + 1, np.abs(difference).max() or 1
+    difference, size, window = difference / unit, size / unit, np.ones(width)
+    smooth, error = (np.convolve(each, window, "same") for each in (difference, error / unit))
+    counts = np.convolve(np.ones(len(points)), window, "same")
+    smooth, rough = smooth / counts, difference - smooth / counts
+    carried = max(rough[1:] @ rough[:-1] / (rough @ rough or 1), 0) if width > 2 else 1
+    error = error / counts / np.sqrt(np.maximum(counts * (1 - carried) / (1 + carried), 1))
     if abs(difference.mean()) < _ONE_WAY * abs(size):
-        return f", up most {_at(points, smooth.argmax())} and down {_at(points, smooth.argmin())}"
-    if abs(difference.mean()) >= _EVEN * root_mean_square(smooth):
+        sides = [(way, int((sign * smooth).argmax()), sign) for way, sign in (("up", 1), ("down", -1))]
+        clear = [(way, at) for way, at, sign in sides if sign * smooth[at] > _STANDS_OUT * error[at]]
+        return ", " * bool(clear) + " and ".join(f"{way} most {_at(points, at)}" for way, at in clear)
+    most = int((np.sign(size) * smooth).argmax())
+    is_even = abs(difference.mean()) >= _EVEN * root_mean_square(smooth)
+    if is_even or (np.abs(smooth - np.median(smooth)) <= _STANDS_OUT * error).all():
         return ", all along the curve"
-    return f", most {_at(points, (np.sign(size) * smooth).argmax())}"
+    return f", most {_at(points, most)}"
 
 
-def _at(points: xr.DataArray, place: np.integer) -> str:
+def _at(points: xr.DataArray, place: int) -> str:
     point = label_text(points.values[place])
     return f"in {point}" if are_months(points) else f"at {name_of(points, 'point')} {point} {units_of(points)}".rstrip()

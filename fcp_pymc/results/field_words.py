@@ -10,9 +10,8 @@ import xarray as xr
 from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_json, label_text
 from fcp_pymc.reading.notes import counted
-from fcp_pymc.results.describing import signed
+from fcp_pymc.results.describing import chance, signed
 from fcp_pymc.results.naming import units_of, with_units
-from fcp_pymc.results.words import chance
 
 _ROWS, _DATES = 10, 3
 

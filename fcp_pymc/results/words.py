@@ -10,12 +10,14 @@ from fcp_pymc.reading.notes import counted, warnings_of
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.describing import (
     amount,
+    chance,
     change_in_brief,
     change_sentence,
     course_sentence,
     covariate_sentence,
     signed,
 )
+from fcp_pymc.results.event_words import count_of_events, event_sentences, leads_with_events, other_events
 from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.segmentation.tree import Node
 from fcp_pymc.whole_sequence.known import known_in
@@ -27,13 +29,14 @@ _MOST_DIGITS = 7  # zeros around the point, before an exponent is clearer
 
 def finding(result: Answer) -> str:
     changes, parts = result.change_points, [headline(result)]
-    if changes:
+    if leads_with_events(result):
+        parts += [*(sentence for sentence, _ in event_sentences(result)), other_events(result)]
+    elif changes:
         starts = "The new segment starts" if len(changes) == 1 else "New segments start"
-        parts.append(f"{starts} at {listed(result.labels[changes], 12)}.")
-    if len(changes) > _DESCRIBED:
-        parts.append(f"The {_DESCRIBED} main ones follow.")
-    parts += [change_sentence(result, row) for row in result.by_importance()[:_DESCRIBED]]
-    return " ".join([*parts, *covariate_sentences(result), closing(result)])
+        parts += [f"{starts} at {listed(result.labels[changes], 12)}."]
+        parts += [f"The {_DESCRIBED} main ones follow."] * (len(changes) > _DESCRIBED)
+        parts += [change_sentence(result, row) for row in result.by_importance()[:_DESCRIBED]]
+    return " ".join(filter(None, [*parts, *covariate_sentences(result), closing(result)]))
 
 
 def covariate_sentences(result: Answer) -> list[str]:
@@ -45,9 +48,10 @@ def headline(result: Answer) -> str:
     where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
     if result.settings.get("exclude"):
         where += f", with {int(result.changes['excluded'].sum())} excluded"
-    return (f"{counted(count, 'change')} {where}." if count else f"No {_change(result)} found {where}.") + _newest(
-        result
-    )
+    found = counted(count, "change") if count else f"No {_change(result)} found"
+    if leads_with_events(result) and (whats := result.changes["event_what"].values.tolist()):
+        found = count_of_events(whats)
+    return f"{found} {where}.{_newest(result)}"
 
 
 def since_sentence(result: Answer, since: str) -> str:
@@ -71,7 +75,8 @@ def closing(result: Answer) -> str:
     if np.isnan(result.no_change_probability):
         doubt = "The paper's rule gives no probabilities, and often splits pure noise."
     else:
-        doubt = f"The probability of no {_change(result)} at all is {chance(result.no_change_probability)}."
+        at_all = " at all" * (not result.settings.get("at_least"))
+        doubt = f"The probability of no {_change(result)}{at_all} is {chance(result.no_change_probability)}."
     return f"{course_sentence(result)} {doubt}".lstrip()
 
 
@@ -86,13 +91,10 @@ def certainty(result: Answer, row: int) -> str:
 
 
 def _change(result: Answer) -> str:
-    return "abrupt change" if course_sentence(result) else "change"
-
-
-def chance(probability: float) -> str:
-    if probability > 0.999:
-        return "> 0.999"
-    return "< 0.001" if probability < 0.001 else f"{probability:.3f}"
+    least = result.settings.get("at_least")
+    has_others = leads_with_events(result) and result.changes.sizes["event"] and not result.change_points
+    which = "abrupt " if course_sentence(result) else "lasting, abrupt " if has_others else ""
+    return f"{which}change" + f" of at least {label_text(least)}" * bool(least)
 
 
 def allowances(result: Answer) -> str:
@@ -149,6 +151,9 @@ def display_table(result: Answer) -> pd.DataFrame:
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
     shown |= {"kind": table["kind"], "size": table["size"].map(signed)}
+    if table["size_lower"].notna().any():
+        ends = zip(table["size_lower"], table["size_upper"], strict=True)
+        shown["size's interval"] = [f"{signed(lower)} to {signed(upper)}" for lower, upper in ends]
     if "swing" in table:
         shown["swing"] = [signed(swing) if swing else "" for swing in table["swing"]]
     if "percent" in table:

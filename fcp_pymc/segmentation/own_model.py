@@ -24,6 +24,7 @@ _DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 2000, 200, 2e6  # of a step, as far as the
 _DRAWS_A_CHAIN = 500  # at most: a size needs fewer than a Bayes factor
 _QUANTILES, _BAND = (0.5, 0.025, 0.975), (0.025, 0.975)
 _NAMES = ("difference", "difference_lower", "difference_upper")
+_SIZES = ("size", "size_lower", "size_upper")
 
 
 class Stretch(NamedTuple):
@@ -86,7 +87,7 @@ def with_own_effects(
         each = [_steps(own, engine, stretch, weights, draws, sampling) for stretch in stretches]
     except InputError as error:
         engine.warnings.append(f"The model {name!r} gives no sizes and no fitted course, as {error}.")
-        unknown = [*_NAMES, "size", "fitted", "departure", "segment_level", "segment_slope", "segment_spread"]
+        unknown = [*_NAMES, *_SIZES, "fitted", "departure", "segment_level", "segment_slope", "segment_spread"]
         return plain.assign({key: np.nan * plain[key] for key in unknown} | {"importance": 0 * plain["importance"]})
 
     means, departure, courses = curves.values.mean(axis=1), [], []
@@ -99,15 +100,18 @@ def with_own_effects(
     added: dict[str, Any] = {"fitted": ("curve", course.mean(axis=0)), "departure": ("curve", sizes)}
     added |= as_variables(np.moveaxis(np.quantile(lines.fit(course), _QUANTILES, axis=1), 0, -1), lines, sizes)
 
-    bands, (size, importance) = np.full((3, len(index), m), np.nan), np.zeros((2, len(index)))
+    bands, bounds, importance = np.full((3, len(index), m), np.nan), np.full((3, len(index)), np.nan), 0.0 * index
+    size = bounds[0]
     for k, (left, right, *_) in enumerate(stretches[: len(index)]):
         if not each[k].step.any():
-            size[k] = np.nan
             continue
         drawn = own.as_curves(each[k].step)
         unit = np.abs(drawn).max()
         bands[:, k] = drawn.mean(axis=0), *np.quantile(drawn, _BAND, axis=0)
         size[k] = signed_size(bands[0, k], unit * (drawn / unit).std(axis=0))
+        way = bands[0, k] / unit
+        along = drawn @ (np.sign(size[k]) * way / (np.linalg.norm(way) * np.sqrt(m) or 1))
+        bounds[1:, k] = size[k] + np.quantile(along - along.mean(), _BAND)
         shorter = min(index[k] - left, right - index[k])
         importance[k] = importance_of("step", abs(size[k]), float(np.median(sizes[left:right])), shorter, n, len(index))
     if np.isnan(size).any():
@@ -116,7 +120,8 @@ def with_own_effects(
             "fcp.sample_result has the variables that change."
         )
     added |= {key: (("change", "point"), band) for key, band in zip(_NAMES, bands, strict=True)}
-    return plain.assign(added | {"size": ("change", size), "importance": ("change", importance)})
+    added |= {key: ("change", each) for key, each in zip(_SIZES, bounds, strict=True)}
+    return plain.assign(added | {"importance": ("change", importance)})
 
 
 def _steps(own: OwnModel, engine: Engine, stretch: Stretch, weights: Array, draws: int, sampling: Sampling) -> Steps:

@@ -8,7 +8,7 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.whole_sequence.calendar import FEWEST_YEARS, clock_changed_at, is_daily, span_of, years_of
 
-_HALF_YEAR = 0.5  # in less, level curves show no sign of a season
+_HALF_YEAR, _MONTH = 0.5, 1 / 12  # in less, level curves show no sign of a season; and nor do any others
 
 
 def cycle_warnings(removed: Array, seasons: list[str], clock: str | None) -> list[str]:
@@ -29,7 +29,7 @@ def short_span_warnings(curves: xr.DataArray, steps: Array, changes: int, is_slo
     labels, warnings = curves["curve"].values, list[str]()
     if (years := years_of(labels)) is None or span_of(years) >= FEWEST_YEARS:
         return warnings
-    if is_slow or (changes and span_of(years) > _HALF_YEAR):
+    if span_of(years) > (_MONTH if is_slow else _HALF_YEAR if changes else np.inf):
         warnings.append(
             "The curves span under two years, so a season cannot be told apart from a change or a drift; "
             "two full years would settle it."

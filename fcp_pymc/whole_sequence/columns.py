@@ -134,7 +134,7 @@ def columns_of(
         covariates=covariates,
         times=times,
         in_cycle=in_cycle,
-        level=local_level(values.mean(axis=1), prior.window) if known.are_logs else None,
+        level=local_level(values.mean(axis=1), prior.window) if known.transform else None,
         curves=values,
         gaps=gaps_of(missing, level_b, wavelets, directions, scale * stray) if has_gaps else None,
     )

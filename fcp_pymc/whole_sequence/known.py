@@ -26,7 +26,7 @@ class Known:
     times: Array
     covariates: Array
     names: list[str]
-    are_logs: bool = False
+    transform: str | None = None
     repeats: int = 0  # curves that are not used because they were carried forward
     stuck: Array | None = None  # the curves of a stuck sensor, of which only the first few are used
     is_weekly: bool = False  # whether the weekdays have a pattern

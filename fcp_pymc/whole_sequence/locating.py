@@ -45,6 +45,12 @@ def likely_windows(changes: Changes, draws: int, n: int, min_size: int) -> Windo
     return _around(cores, n)
 
 
+def still_likely(windows: Windows, changes: Changes, draws: int) -> Windows:
+    """Those in which over half of the draws have one of these ``changes``."""
+    hits = np.bincount(nearest(changes.draw, changes.position, windows)[0], minlength=len(windows.first))
+    return Windows(*(each[2 * hits > draws] for each in windows))
+
+
 def ordered_windows(changes: Changes, draws: int, n: int) -> Windows:
     """If every draw has as many changes: around the median of the first, of the second, and so on."""
     lower, centre, upper = np.quantile(changes.position.reshape(draws, -1), [0.25, 0.5, 0.75], axis=0, method="lower")

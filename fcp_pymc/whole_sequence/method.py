@@ -11,6 +11,7 @@ import xarray as xr
 from analytic import SequencePrior
 from analytic.sequence_terms import KINDS
 from fcp_pymc.common.checks import InputError, check_choice, check_count
+from fcp_pymc.events.scale import checked_least
 from fcp_pymc.reading.notes import FOLDED_BY
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
@@ -36,6 +37,7 @@ class CalibratedMethod:
     kinds: Collection[str] | None = None
     remove_annual: bool = True
     prior: SequencePrior | None = None
+    at_least: float | str | None = None
 
     def __post_init__(self) -> None:
         if not (self.sensitivity is None or (isinstance(self.sensitivity, Real) and 0 < self.sensitivity <= 10)):
@@ -43,8 +45,12 @@ class CalibratedMethod:
         check_count("n_changes", self.n_changes, 0, optional=True)
         check_count("max_changes", self.max_changes, 0, optional=True)
         check_count("min_size", self.min_size, SHORTEST)
-        if self.n_changes is not None and self.max_changes is not None:
-            raise InputError("n_changes and max_changes were both given; keep one.")
+        checked_least(self.at_least)
+        if (
+            len(given := [name for name in ("n_changes", "max_changes", "at_least") if vars(self)[name] is not None])
+            > 1
+        ):
+            raise InputError(f"{given[0]} and {given[1]} were both given; keep one.")
         if isinstance(self.prior, Mapping):  # as a result's settings hold it
             object.__setattr__(self, "prior", _prior_from(self.prior))
         if self.prior is not None:

@@ -15,6 +15,10 @@ from analytic.sequence_prior import Forms, Noise
 from analytic.sequence_terms import KIND_OF_FORM, KINDS, WANDERING
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
+from fcp_pymc.events.listing import as_variables as event_variables
+from fcp_pymc.events.listing import from_course, from_table
+from fcp_pymc.events.scale import Scale
+from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.findings import Findings
@@ -24,12 +28,14 @@ from fcp_pymc.whole_sequence.cautions import cycle_warnings, short_span_warnings
 from fcp_pymc.whole_sequence.change import order_by_contrast
 from fcp_pymc.whole_sequence.columns import Columns, columns_of
 from fcp_pymc.whole_sequence.covariate_effects import as_variables, covariate_bands
+from fcp_pymc.whole_sequence.drawn_course import drawn_course
 from fcp_pymc.whole_sequence.known import Known
-from fcp_pymc.whole_sequence.locating import likely_windows, ordered_windows
+from fcp_pymc.whole_sequence.locating import likely_windows, ordered_windows, still_likely
 from fcp_pymc.whole_sequence.newest import newest_far_off
 from fcp_pymc.whole_sequence.placing import among_all
 from fcp_pymc.whole_sequence.reported import probabilities_of, reported_changes
 from fcp_pymc.whole_sequence.segments import drawn_segments
+from fcp_pymc.whole_sequence.smallest import with_large_changes
 
 _LARGE_ERROR = 0.1  # in a probability
 
@@ -104,7 +110,7 @@ def findings_of(
     course, (names, clock) = course_of(posterior, prior.degree), seasons_found(posterior, seasons, prior.degree)
     cycle = _cycle(seasons.terms, posterior, prior.degree, columns, used) if seasons and names else None
     taken_out: Any = 0.0 if cycle is None else cycle
-    facts = {"time": ("curve", known.times), "excluded": ("curve", ~used)}
+    facts: dict[str, Any] = {"time": ("curve", known.times), "excluded": ("curve", ~used)}
     explained: Array | float = 0.0
     if known.names:
         bands, named = covariate_bands(columns.curves, columns, posterior, windows.centre), len(known.names)
@@ -113,7 +119,16 @@ def findings_of(
     values, plain = curves.values, own.copy(data=columns.curves)
     if np.ndim(taken_out):
         values, plain = values - taken_out, plain - taken_out[used] - explained
-    changes = reported_changes(plain, columns, course, posterior, whole, windows).assign(probabilities_of(whole))
+    changes, drawn_sizes = reported_changes(plain, columns, course, posterior, whole, windows)
+    drawn = drawn_course(columns, course, posterior, prior.degree, changes)
+    scale = Scale.of(own, known.transform, settings.get("at_least"))
+    events = from_course(changes.assign(drawn), np.where(measured_in(own), plain.values, np.nan), columns.times, scale)
+    if scale.at_least:
+        whole = with_large_changes(whole, columns, changes, drawn_sizes, scale)
+        windows = still_likely(windows, whole.changes, whole.draws)
+        changes = reported_changes(plain, columns, course, posterior, whole, windows)[0]
+    facts |= event_variables(events + from_table(changes, "spread", columns.times, scale), used, m)
+    changes = changes.assign(probabilities_of(whole) | drawn)
     changes = changes.assign(
         drawn_segments(plain.values.mean(axis=1), columns, course, posterior, prior.degree, changes)
     )

@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analytic.arma import shapes
 from analytic.sequence.course import Course
 from analytic.sequence.posterior import SequencePosterior, error_of
 from analytic.sequence_terms import GRADUAL, KINDS
 from fcp_pymc.common.checks import Array
+from fcp_pymc.events.course import band_of
+from fcp_pymc.events.listing import BAND, BOUNDS
+from fcp_pymc.events.sizing import Size, size_of
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of
 from fcp_pymc.whole_sequence.change import Change, positions_of, summarise
 from fcp_pymc.whole_sequence.columns import Columns
 from fcp_pymc.whole_sequence.locating import Windows, nearest
 
-_BAND, _BAND_NAMES = (0.025, 0.975), ("difference", "difference_lower", "difference_upper")
+_MARGINS = np.array([0, -Z_95, Z_95])
 _NEARBY = 150  # curves on each side, whose noise a change's importance is held against
 _SAMPLE_CURVES = 300  # enough for each coefficient's noise
 _CONSTANT = 1e-30  # of the noisiest coefficient's noise
-_BAND_DRAWS, _POINTS_AT_ONCE = 200, 4096  # of a difference curve, which may be long
 
 
 def probabilities_of(posterior: SequencePosterior) -> dict[str, Any]:
@@ -41,10 +44,10 @@ def reported_changes(
     posterior: SequencePosterior,
     whole: SequencePosterior,
     windows: Windows,
-) -> xr.Dataset:
+) -> tuple[xr.Dataset, Array]:
     """``posterior`` gives their places and sizes. ``whole`` is not told their number, and gives the rest.
 
-    The ``curves`` are without seasons and covariates.
+    The ``curves`` are without seasons and covariates. Also gives the size of each drawn change that is one of these.
     """
     (n, m), count, basis, weights = curves.shape, len(windows.first), columns.basis, columns.deviation**-2
     weights, span = weights / weights.max(), posterior.layout.clock[-1]
@@ -67,8 +70,8 @@ def reported_changes(
     steps = np.r_[0, np.array(index, int)[kinds == KINDS.index("step")], n]
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
-    bands, (size, swing, importance) = np.empty((3, count, m)), np.zeros((3, count))
-    unit, cycle = columns.unit, posterior.layout.cycle
+    bands, (sizes, swing), importance = np.empty((3, count, m)), np.zeros((2, count, 3)), np.zeros(count)
+    unit, cycle, drawn_sizes = columns.unit, posterior.layout.cycle, np.full(len(posterior.changes.draw), np.nan)
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
         drawn, mass = posterior.changes, np.bincount(posterior.changes.position[rows] - windows.first[k]) / len(rows)
@@ -78,13 +81,19 @@ def reported_changes(
         own = weights[left:right]
         if kind == "spread":  # the columns of sizes say when it changed, but have no units
             effect = effect_of(kind, residuals[left:right], split - left, own)
-            bands[:, k], size[k] = effect.difference + np.outer([0, -Z_95, Z_95], effect.error), effect.size
+            bands[:, k] = effect.difference + np.outer(_MARGINS, effect.error)
+            sizes[k] = effect.size + _MARGINS * effect.size_error
+            drawn_sizes[rows] = abs(effect.size) + effect.size_error * np.random.default_rng(0).normal(size=len(rows))
         else:
             effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
-            bands[:, k], size[k] = _bands(effects, basis), _size(effects, basis, unit)
+            shape = shapes(kind, right - left, [split - left], rise)[:, 0]
+            values = curves.values[left:right] - course.slow[left:right] @ basis
+            size = size_of(effects, basis, values, shape, departure[left:right])
+            bands[:, k], sizes[k], drawn_sizes[rows] = band_of(effects, basis), size.bounds, np.abs(size.drawn)
             if swings.any():
                 after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])
-                swing[k] = np.ptp(cycle) * _change_of_swing(swings[:, : len(basis)], after, basis, unit)
+                size = _change_of_swing(np.ptp(cycle) * swings[:, : len(basis)], np.ptp(cycle) * after, basis, unit)
+                swing[k], drawn_sizes[rows] = size.bounds, np.maximum(drawn_sizes[rows], np.abs(size.drawn))
             if len(basis) < m:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
                 outside = effect_of(kind, remainder, split - left, own, rise)
@@ -93,9 +102,8 @@ def reported_changes(
         usual = float(np.median(departure[max(split - _NEARBY, 0) : split + _NEARBY]))
         if kind == "step":  # which lasts until the next step, whatever turns lie between
             left, right = steps[np.searchsorted(steps, split) - 1], steps[np.searchsorted(steps, split, "right")]
-        importance[k] = importance_of(
-            kind, np.hypot(size[k], swing[k] / (np.ptp(cycle) or 1)), usual, min(split - left, right - split), n, count
-        )
+        length = np.hypot(sizes[k, 0], swing[k, 0] / (np.ptp(cycle) or 1))
+        importance[k] = importance_of(kind, length, usual, min(split - left, right - split), n, count)
         taking_part = np.repeat((slabs[:, : len(columns.blocks)] > 0).mean(axis=0), columns.blocks)
         inclusion = np.square(columns.directions) @ taking_part
         strength = _by_coefficient(bands[:1, k], columns) * precision
@@ -104,38 +112,23 @@ def reported_changes(
 
     wavelets, points = columns.wavelets, ("change", "point")
     summary = summarise(changes, positions_of(changes, n), np.arange(len(noise)), wavelets.levels, wavelets.shifts)
-    added: dict[str, Any] = {name: (points, band) for name, band in zip(_BAND_NAMES, bands, strict=True)}
-    by_change = {"size": size, "swing": swing, "importance": importance, "probability_error": error_of(is_there)}
+    added: dict[str, Any] = {name: (points, band) for name, band in zip(BAND, bands, strict=True)}
+    by_change = {"swing": swing[:, 0], "importance": importance, "probability_error": error_of(is_there)}
+    by_change |= zip(BOUNDS, sizes.T, strict=True)
+    added["swing_bounds"] = ("change", "bound"), swing
     by_change |= {"earliest": windows.first, "latest": windows.last}
     added |= {name: ("change", values) for name, values in by_change.items()}
     added["fitted"], added["departure"] = ("curve", fit @ basis.mean(axis=1) + constant.mean()), ("curve", departure)
     added["drift"] = "point", (course.slow[-1] - course.slow[0]) @ basis / (span - 1)
-    return summary.assign(added).assign_coords(point=curves["point"].values, curve=curves["curve"].values)
+    return summary.assign(added).assign_coords(point=curves["point"].values, curve=curves["curve"].values), drawn_sizes
 
 
-def _by_points(basis: Array) -> list[Array]:
-    """In parts, as the basis of a few long curves is far larger than they are."""
-    return np.array_split(basis, basis.shape[1] // _POINTS_AT_ONCE + 1, axis=1)
-
-
-def _bands(effects: Array, basis: Array) -> Array:
-    some = effects[:: len(effects) // _BAND_DRAWS + 1] if basis.shape[1] > _BAND_DRAWS else effects
-    band = np.hstack([np.quantile(some @ part, _BAND, axis=0) for part in _by_points(basis)])
-    return np.vstack([effects.mean(axis=0) @ basis, band])
-
-
-def _size(effects: Array, basis: Array, unit: float) -> float:
-    """The median of the draws' root mean squares along the curve, with the sign of their mean."""
-    gram = sum((part / unit) @ (part / unit).T for part in _by_points(basis))
-    squares = np.einsum("ij,ij->i", effects @ gram, effects)
-    size = unit * np.sqrt(max(np.median(squares), 0) / basis.shape[1])
-    return float(np.copysign(size, effects.mean(axis=0) @ basis.mean(axis=1)))
-
-
-def _change_of_swing(drawn: Array, after: Array, basis: Array, unit: float) -> float:
-    """In the multiple of the cycle, which then is ``after``. It is positive if the swing grows."""
+def _change_of_swing(drawn: Array, after: Array, basis: Array, unit: float) -> Size:
+    """The draws' root mean squares along the curve. They are positive if the swing, which then is ``after``, grows."""
     before, then = (np.linalg.norm(each @ basis / unit) for each in (after - drawn.mean(axis=0), after))
-    return float(np.copysign(_size(drawn, basis, unit), then - before))
+    squares = np.einsum("ij,ij->i", drawn @ (basis / unit @ (basis / unit).T), drawn)
+    sizes = np.copysign(unit * np.sqrt(np.maximum(squares, 0) / basis.shape[1]), then - before)
+    return Size(float(np.median(sizes)), sizes, np.sign(squares))
 
 
 def _by_coefficient(curves: Array, columns: Columns) -> Array:

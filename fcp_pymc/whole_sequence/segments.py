@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from analytic.arrays import row_blocks
-from analytic.sequence.course import Course, drawn_courses, is_wandering
+from analytic.sequence.course import Course, drawn_courses, wandering_choices
 from analytic.sequence.posterior import SequencePosterior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.segmentation.segments import Lines, as_variables
@@ -32,10 +32,8 @@ def drawn_segments(
     errors = weighted.errors(weighted.less_fit(outside)), weighted.errors(means - fitted)
     chosen, rng, drawn = np.arange(0, posterior.draws, -(-posterior.draws // _DRAWS)), np.random.default_rng(0), []
     for part in row_blocks(len(chosen), n):
-        courses, wanders = (
-            drawn_courses(posterior, degree, to_mean, chosen[part]),
-            is_wandering(posterior)[chosen[part], None],
-        )
+        courses = drawn_courses(posterior, degree, to_mean[:, None], chosen[part])[..., 0]
+        wanders = (wandering_choices(posterior)[chosen[part]] >= 0).any(axis=1, keepdims=True)
         lines = plain.fit(courses) + weighted.fit(np.where(wanders, means - courses, outside))
         drawn.append(
             lines + rng.standard_normal(lines.shape) * np.where(wanders, errors[1][:, None], errors[0][:, None])

@@ -14,6 +14,7 @@ from fcp_pymc.checking.diagnostics import effective_draws, mixing
 from fcp_pymc.checking.tally import AT_LEAST, AT_MOST, EQUAL, Claim, Tally
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array
+from fcp_pymc.events.sizing import drowned
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.findings import Returned
 from fcp_pymc.whole_sequence.columns import Columns
@@ -30,6 +31,7 @@ _POINTS = 5  # of each band
 _UNCHECKED = (
     "how the curves became columns and scales, and the prior's tables, which the twin takes as given",
     "modes that neither sampler visits",
+    "the events, and what is taken off the sizes for noise",
     "the sizes of changes in spread, the fitted course, the table of segments, and the weights of the wavelet levels",
 )
 
@@ -165,9 +167,11 @@ def _of_change(draws: _Draws, change: xr.Dataset, columns: Columns, is_forced: b
     effects = twin.events.effect[drawn.event[rows], : len(columns.basis)]
     unit = np.abs(columns.basis).max() / (twin.layout.clock[-1] if kind == "slope" else 1)
     differences = effects @ (columns.basis / np.abs(columns.basis).max())
-    sizes, size = np.sqrt(np.square(differences).mean(axis=1)), abs(float(change["size"])) / unit
-    yield share("mass under the size", 0.5, sizes < size, AT_MOST)
-    yield share("mass over the size", 0.5, sizes > size, AT_MOST)
+    # What is taken off for noise leaves a size between the mean along the curve and the root mean square.
+    means = differences @ ~drowned(differences.mean(axis=0), differences.std(axis=0)) / differences.shape[1]
+    size = float(change["size"]) / unit
+    yield share("mass under the size", 0.5, np.sqrt(np.square(differences).mean(axis=1)) < abs(size), AT_MOST)
+    yield share("mass over the size", 0.5, np.sign(size) * means > abs(size), AT_MOST)
     for point in np.unique(np.linspace(0, differences.shape[1] - 1, _POINTS).astype(int)) if _is_whole(columns) else ():
         low, high = (float(change[f"difference_{end}"][point]) / unit for end in ("lower", "upper"))
         yield share(

@@ -1,0 +1,96 @@
+"""Draws of the course of the curves, as a result keeps them, and how far it moves between any curves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from fcp_pymc.common.checks import Array
+from fcp_pymc.events.sizing import INTERVAL, Size, size_of, ways_of
+
+_BAND_DRAWS, _POINTS_AT_ONCE = 200, 4096  # of a difference curve, which may be long
+_LEVEL = 1e-4  # of the noise: what single precision may leave of no movement
+
+Pairs = Sequence[tuple[slice, slice]]  # the curves before and after each of some moves
+
+
+class Movement(NamedTuple):
+    size: Size
+    way: Array  # by draw, as in `Size`, but of all draws
+    band: Array  # ([estimate, lower, upper], point)
+    before: Array  # the curve from which it starts
+
+    def probability(self, least: float = 0.0) -> float:
+        """That the curves moved that way by at least so much. Draws that go the other way count against it."""
+        large = (np.sign(self.size.estimate) * self.size.drawn >= least).mean() if least else 1
+        return float((large * max(self.way.sum(), 0) + 0.5) / (len(self.way) + 1))
+
+
+@dataclass(frozen=True)
+class Course:
+    """A draw is a constant curve + (``mean`` + its ``deviations``, straight between the ``knots``) @ ``basis``.
+
+    ``values`` are the curves without seasons and covariates, and NaN where they were not measured.
+    """
+
+    mean: Array
+    basis: Array
+    knots: Array
+    deviations: Array
+    values: Array
+    departure: Array
+    steps: Array
+
+    @classmethod
+    def of(cls, changes: xr.Dataset, values: Array) -> "Course":
+        """Both are of the curves that are used."""
+        parts = (changes[f"course_{name}"].values for name in ("mean", "basis", "knot", "deviation"))
+        mean, basis, knots, deviations = parts
+        steps = changes["index"].values[changes["kind"].values == "step"]
+        return cls(mean, basis, knots, deviations, values, changes["departure"].values, steps)
+
+    def drawn(self, pairs: Pairs) -> Array:
+        """(draw, direction). A draw that is level there stays so, and the others get the mean's finer detail."""
+        weights = np.zeros(len(self.mean))
+        for before, after in pairs:
+            weights[before] -= 1 / (before.stop - before.start)
+            weights[after] += 1 / (after.stop - after.start)
+        place = np.interp(rows := np.flatnonzero(weights), self.knots, np.arange(len(self.knots)))
+        left, to_right = place.astype(int), weights[rows] * (place % 1)
+        of_knots = np.bincount(np.r_[left, left + 1], np.r_[weights[rows] - to_right, to_right], len(self.knots) + 1)
+        own = np.flatnonzero(of_knots[:-1])
+        deviations = of_knots[own] @ self.deviations[:, own]
+        is_level = np.abs(deviations + of_knots[own] @ self.mean[self.knots[own]]).max(axis=1) < _LEVEL
+        return (deviations + weights[rows] @ self.mean[rows]) * ~is_level[:, None]
+
+    def is_likely(self, pairs: Pairs) -> bool:
+        return bool(ways_of(self.drawn(pairs), self.basis / (np.abs(self.basis).max() or 1)).mean() > 0.5)
+
+    def movement(self, pairs: Pairs, given_that_it_moved: bool = True) -> Movement:
+        drawn, rows = self.drawn(pairs), self._between_steps(pairs)
+        unit, mean = np.abs(self.basis).max() or 1.0, drawn.mean(axis=0)
+        along = (self.basis / unit) @ (mean @ self.basis / unit)
+        shape = self.mean[rows] @ along / (mean @ along or 1)
+        values = self.values[rows] - (self.mean[rows] - shape[:, None] * mean) @ self.basis
+        size = size_of(drawn, self.basis, values, shape, self.departure[rows])
+        if 0 < ((way := size.way) > 0).mean() < 1 and given_that_it_moved:
+            size = size_of(drawn := drawn[way > 0], self.basis, values, shape, self.departure[rows])
+        return Movement(size, way, band_of(drawn, self.basis), self._curve_at(pairs[0][0], rows))
+
+    def _between_steps(self, pairs: Pairs) -> slice:
+        first, stop = min(each.start for pair in pairs for each in pair), max(e.stop for pair in pairs for e in pair)
+        edges = np.r_[0, self.steps, len(self.mean)]
+        return slice(edges[np.searchsorted(edges, first, "right") - 1], edges[np.searchsorted(edges, stop)])
+
+    def _curve_at(self, rows: slice, around: slice) -> Array:
+        left = self.values[around] - (self.mean[around] - self.mean[rows].mean(axis=0)) @ self.basis
+        return np.nansum(left / np.maximum((~np.isnan(left)).sum(axis=0), 1), axis=0)
+
+
+def band_of(drawn: Array, basis: Array) -> Array:
+    """The mean curve of the draws, and its pointwise interval."""
+    some = drawn[:: len(drawn) // _BAND_DRAWS + 1] if basis.shape[1] > _BAND_DRAWS else drawn
+    parts = np.array_split(basis, basis.shape[1] // _POINTS_AT_ONCE + 1, axis=1)
+    return np.vstack([drawn.mean(axis=0) @ basis, np.hstack([np.quantile(some @ p, INTERVAL, axis=0) for p in parts])])

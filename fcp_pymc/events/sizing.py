@@ -1,0 +1,89 @@
+"""The size of a movement: the root mean square of its difference curve, less what noise adds to that.
+
+Its square is the squared mean along the curve, plus the variance about that mean. The first is the posterior's. In the
+second, each point's error would add its own square, so that is estimated from the curves and taken off.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcp_pymc.common.checks import Array
+
+INTERVAL = (0.025, 0.975)
+_MOVED = 0.1  # of the movement of the draws that have one: a draw with less has not moved
+_NOISIER, _UNCLEAR = 4.0, 4.0  # times the upper quartile of the points' errors; and standard errors
+_WILD = 2.0  # times the usual departure, beyond which a curve is weighed down
+_MOST_PHI, _PAIRED_CURVES = 0.95, 200
+
+
+class Size(NamedTuple):
+    """``drawn`` has the sign of the ``estimate``. ``way`` is 1 in a draw that moves so, -1 in one that goes back."""
+
+    estimate: float
+    drawn: Array
+    way: Array
+
+    @property
+    def bounds(self) -> tuple[float, float, float]:
+        lower, upper = np.quantile(self.drawn, INTERVAL)
+        return self.estimate, min(lower, self.estimate), max(upper, self.estimate)
+
+
+def drowned(difference: Array, error: Array) -> Array:
+    """The points whose noise would hide a clear change at the others, and show none of their own."""
+    is_drowned = (error > _NOISIER * np.quantile(error, 0.75)) & (np.abs(difference) < _UNCLEAR * error)
+    return is_drowned & (np.abs(difference) > _UNCLEAR * error).any()
+
+
+def ways_of(drawn: Array, basis: Array) -> Array:
+    along = drawn @ (basis @ (drawn.mean(axis=0) @ basis))
+    return np.sign(along) * (np.abs(along) * np.abs(along).sum() > _MOVED * along @ along)
+
+
+def size_of(drawn: Array, basis: Array, values: Array, shape: Array, departure: Array) -> Size:
+    """``drawn`` @ ``basis`` are draws of the curve. ``values`` hold it times ``shape``, and are NaN where unknown."""
+    unit, m = np.abs(basis).max() or 1.0, basis.shape[1]
+    raw, terms = _regressed(values / unit, shape, departure)
+    is_kept = ~drowned(raw, np.sqrt(np.einsum("ij,ij->j", terms, terms)))
+    basis, raw, terms = basis * (is_kept / unit), raw * is_kept, terms * is_kept
+    means, way = drawn @ basis.mean(axis=1), ways_of(drawn, basis)
+    basis -= basis.mean(axis=1, keepdims=True)
+    terms -= terms.mean(axis=1, keepdims=True)
+    mean, form = float(np.median(means)), drawn.mean(axis=0) @ basis
+    of_draws = np.einsum("ij,ij->i", drawn @ (basis @ basis.T), drawn) / m
+    unbiased = raw.var() - np.square(terms).sum() / m
+    variance = float(np.clip(unbiased, 0, max(np.median(of_draws), 0)))
+    size = np.sqrt(mean**2 + variance)
+
+    along = drawn @ (basis @ form) / (np.linalg.norm(form) * np.sqrt(m) or 1)
+    first_order = (mean * (means - mean) + np.sqrt(variance) * (along - along.mean())) / (size or 1)
+    variances = variance + _error_of_noise(terms) * np.random.default_rng(0).standard_normal(len(drawn))
+    sizes = np.sqrt(mean**2 + np.clip(variances, 0, max(of_draws.max(), 0))) + first_order
+    return Size(float(np.copysign(unit * size, mean)), np.copysign(unit, mean) * sizes, way)
+
+
+def _regressed(values: Array, shape: Array, departure: Array) -> tuple[Array, Array]:
+    """Each point's slope on the ``shape``, and terms (curve, point) whose squares sum to its variance."""
+    limit, is_there, n = _WILD * np.median(departure), ~np.isnan(values), len(values)
+    weights = np.square(np.divide(limit, departure, out=np.ones(n), where=departure > limit))[:, None]
+    if not is_there.all():
+        weights, values = weights * is_there, np.nan_to_num(values)
+    total = np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
+    shape, left = (each - (weights * each).sum(axis=0) / total for each in (shape[:, None], values))
+    information = (weights * shape**2).sum(axis=0)
+    contrast = weights * shape / np.where(information > 0, information, np.inf)
+    slope = (contrast * left).sum(axis=0)
+    left -= shape * slope
+    own = (left - left.mean(axis=1, keepdims=True)) * weights
+    carried = np.vdot(own[1:], own[:-1]) / (np.vdot(own, own) or 1)
+    phi = np.clip(carried + 2 * (1 + 2 * carried) / n, 0, _MOST_PHI)  # less its bias
+    left *= contrast * np.sqrt(n / max(n - 2, 1) * (1 + phi) / (1 - phi))
+    return slope, left
+
+
+def _error_of_noise(terms: Array) -> float:
+    """The standard deviation of the mean square of Gaussian errors with the covariance Σ: √(2 tr Σ²) / m."""
+    stride = len(terms) // _PAIRED_CURVES + 1
+    products = np.triu(terms[::stride] @ terms[::stride].T, 1)
+    return float(2 * stride * np.linalg.norm(products) / terms.shape[1])
