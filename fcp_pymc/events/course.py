@@ -12,6 +12,7 @@ from fcp_pymc.events.sizing import INTERVAL, Size, size_of, ways_of
 
 _BAND_DRAWS, _POINTS_AT_ONCE = 200, 4096  # of a difference curve, which may be long
 _LEVEL = 1e-4  # of the noise: what single precision may leave of no movement
+CLEAR = 0.9  # a probability. A slow move needs it, as its stretch and its direction were chosen for moving
 
 Pairs = Sequence[tuple[slice, slice]]  # the curves before and after each of some moves
 
@@ -66,7 +67,7 @@ class Course:
         return (deviations + weights[rows] @ self.mean[rows]) * ~is_level[:, None]
 
     def is_likely(self, pairs: Pairs) -> bool:
-        return bool(ways_of(self.drawn(pairs), self.basis / (np.abs(self.basis).max() or 1)).mean() > 0.5)
+        return bool(ways_of(self.drawn(pairs), self.basis / (np.abs(self.basis).max() or 1)).mean() > CLEAR)
 
     def movement(self, pairs: Pairs, given_that_it_moved: bool = True) -> Movement:
         drawn, rows = self.drawn(pairs), self._between_steps(pairs)

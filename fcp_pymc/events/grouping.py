@@ -19,6 +19,7 @@ _MOST_OF = 0.5  # a move that is so much of another is its peer, and not a part 
 _LITTLE = 1 / 3  # of a way gone, what may be left when it is undone; and of a time or a speed, what is short or slow
 _LONG, _FEWEST_LONG = 0.03, 5  # a move is gradual from this share of the time on, and so many curves
 _LONGEST_RUN = 12  # moves, in one temporary event
+_ALIKE = 0.25  # of a speed
 _BACK = 0.2  # of a move: so near to an earlier state is back in it
 
 
@@ -114,7 +115,7 @@ def _slow_moves(path: Array, times: Array, steps: Sequence[Part], is_real: Calla
     for first, last in zip(edges[::2], edges[1::2], strict=True):
         for start, stop in pairwise(sorted({first, last, *_corners(slow, times, first, last, _CORNER * reach)})):
             move = Move((Part(start, stop, start + 1, stop),), path[stop] - path[start], True)
-            pieces += [move] * bool(move.length / (times[stop] - times[start]) > _LITTLE * reach / np.ptp(times))
+            pieces += [move] * bool(_speed(move, times) > _LITTLE * reach / np.ptp(times))
     chains = (each for each in _chained(pieces, times) if each.length > _WORTH * reach and is_real(each))
     return [Move((p,), path[p.stop] - path[p.start], True) for each in chains for p in each.parts]
 
@@ -165,37 +166,46 @@ def _room(moves: list[Move], times: Array, at: int, side: int, way: float) -> fl
 
 
 def _crowded(moves: list[Move], times: Array) -> list[Move]:
-    """Three or more peers that go ever further, close together between two long rests, are one slow move."""
+    """Peers that go ever further, close together between two long rests, are one slow move. See `_is_one_move`."""
     gaps = times[[*(move.start for move in moves), -1]] - times[[0, *(move.stop for move in moves)]]
     joined, first = [], 0
     while first < len(moves):
-        count = next((at for at in range(1, len(moves) - first) if gaps[first + at] > _LITTLE * gaps[first]), None)
-        counts = range(count or len(moves) - first, 2, -1)
-        count = next((k for k in counts if _is_one_move(moves[first : first + k], gaps[first : first + k + 1])), 1)
+        counts = range(1 + int(np.cumprod(gaps[first + 1 : -1] < _MOST_OF * gaps[first]).sum()), 1, -1)
+        count = next(
+            (k for k in counts if _is_one_move(moves[first : first + k], gaps[first : first + k + 1], times)), 1
+        )
         whole = sum(moves[first + 1 : first + count], moves[first])
         joined.append(Move(whole.parts, whole.net, whole.is_slow or count > 1))
         first += count
     return joined
 
 
-def _is_one_move(moves: list[Move], gaps: Array) -> bool:
-    if gaps[1:-1].max() >= _LITTLE * min(gaps[0], gaps[-1]):
-        return False
+def _is_one_move(moves: list[Move], gaps: Array, times: Array) -> bool:
+    """Either there are three or more, or their dates are so unsure that most of the time between is no rest."""
     gone, lengths = np.linalg.norm(np.cumsum([move.net for move in moves], axis=0), axis=1), [m.length for m in moves]
-    return bool((np.diff(gone) > 0).all() and max(lengths) < _MOST_OF * sum(lengths))
+    if gaps[1:-1].max() >= _MOST_OF * min(gaps[0], gaps[-1]) or (np.diff(gone) <= 0).any():
+        return False
+    is_restless = gaps[1:-1].sum() <= _MOST_OF * (times[moves[-1].stop] - times[moves[0].start])
+    is_crowd = gaps[1:-1].max() < _LITTLE * min(gaps[0], gaps[-1]) and max(lengths) < _MOST_OF * sum(lengths)
+    return bool(is_crowd or (is_restless and max(lengths) < (1 - _LITTLE / 2) * sum(lengths)))
 
 
 def _chained(moves: list[Move], times: Array) -> list[Move]:
-    """Slow moves that go on the same way after a short rest are one, whatever steps lie between."""
+    """Slow moves that go on the same way, at a like speed and after a short rest, are one, across any steps."""
     chains = list[Move]()
     for move in (move for move in moves if move.is_slow):
         if chains and (both := chains[-1] + move).length > max(chains[-1].length, move.length):
             rest, whole = times[move.start] - times[chains[-1].stop], times[both.stop] - times[both.start]
-            if rest <= _LITTLE * whole:
+            slower, faster = sorted(_speed(each, times) for each in (chains[-1], move))
+            if rest <= _LITTLE * whole and slower > _ALIKE * faster:
                 chains[-1] = both
                 continue
         chains.append(move)
     return sorted(chains + [move for move in moves if not move.is_slow], key=lambda move: move.start)
+
+
+def _speed(move: Move, times: Array) -> float:
+    return move.length / sum(times[part.stop] - times[part.start] for part in move.parts)
 
 
 def _settled(moves: list[Move], times: Array, long: float) -> list[Move]:

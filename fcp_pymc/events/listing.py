@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.events.course import Course
+from fcp_pymc.events.course import CLEAR, Course
 from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, events_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.segmentation.effects import LASTING_SHARE, Z_95, importance_of, root_mean_square
@@ -19,7 +19,7 @@ BAND = ("difference", "difference_lower", "difference_upper")
 _AS_SURE = 0.1  # a step whose probability is so near to its event's is that event, and gives it its size
 _WILD, _NEARBY = 5.0, 50  # times the upper quartile of the departures of so many curves on each side
 _BESIDE = 3  # curves on each side of a wild one, whose median it is held against
-_SIDE_EFFECT = 0.1  # of the importance of a move of the mean: a change in spread beside it with less is part of it
+_SIDE_EFFECT = 0.03  # of the importance of a move of the mean: a change in spread beside it with less is part of it
 _SAMPLE_CURVES = 300  # enough for each point's noise
 _FAINTEST = 1e-12  # of a path's range, as the noise of curves that have none
 
@@ -91,20 +91,9 @@ def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> li
 
 
 def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, Any]:
-    """Those more likely than not, with brief ones last, and positions among all curves."""
-    rows, n = np.flatnonzero(used), int(used.sum())
-
-    def rank(each: Listed) -> tuple[bool, float]:
-        is_brief = each.what == TEMPORARY and each.last + 1 - each.first < LASTING_SHARE * n
-        return is_brief, -each.importance * np.nan_to_num(each.probability, nan=1)
-
-    def is_side_effect(each: Listed) -> bool:
-        beside = (
-            e for e in listed if e.kind == "mean" and e.first - _BESIDE <= each.first <= each.last <= e.last + _BESIDE
-        )
-        return each.kind == "spread" and any(each.importance < _SIDE_EFFECT * e.importance for e in beside)
-
-    listed = sorted((each for each in listed if not (each.probability <= 0.5 or is_side_effect(each))), key=rank)
+    """With positions among all curves."""
+    rows = np.flatnonzero(used)
+    listed = _in_order([each for each in listed if _is_worth_listing(each, listed)], len(rows))
     columns = {name: [getattr(each, name) for each in listed] for name in Listed._fields}
     found = {name: np.array(columns[name], str) for name in ("what", "kind")}
     found |= {name: np.array(columns[name], float) for name in ("probability", "percent", "importance")}
@@ -117,6 +106,26 @@ def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, An
     variables["size"] = ("event", "bound"), np.reshape(columns["sizes"], (-1, 3))
     variables["difference"] = ("event", "bound", "point"), np.reshape(columns["band"], (-1, 3, points))
     return {f"event_{name}": each for name, each in variables.items()}
+
+
+def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
+    """It is likelier than not, and clear if its size may be 0. A small change in spread is part of a large move."""
+    if event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5):
+        return False
+    around = (
+        e for e in others if e.kind == "mean" and e.first - _BESIDE <= event.first <= event.last <= e.last + _BESIDE
+    )
+    return event.kind != "spread" or all(event.importance >= _SIDE_EFFECT * each.importance for each in around)
+
+
+def _in_order(listed: list[Listed], n: int) -> list[Listed]:
+    """By importance, but a brief event waits until none is left that lasts."""
+    listed = sorted(listed, key=lambda each: -each.importance * np.nan_to_num(each.probability, nan=1))
+    last = max((k for k, each in enumerate(listed) if each.what != TEMPORARY), default=-1)
+    is_early = [
+        k < last and e.what == TEMPORARY and e.last + 1 - e.first < LASTING_SHARE * n for k, e in enumerate(listed)
+    ]
+    return [listed[k] for k in np.argsort(np.where(is_early, last + 0.5, range(len(listed))), kind="stable")]
 
 
 def _parts(changes: xr.Dataset, rows: Array) -> list[Part]:

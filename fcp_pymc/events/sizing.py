@@ -52,15 +52,24 @@ def size_of(drawn: Array, basis: Array, values: Array, shape: Array, departure: 
     terms -= terms.mean(axis=1, keepdims=True)
     mean, form = float(np.median(means)), drawn.mean(axis=0) @ basis
     of_draws = np.einsum("ij,ij->i", drawn @ (basis @ basis.T), drawn) / m
-    unbiased = raw.var() - np.square(terms).sum() / m
-    variance = float(np.clip(unbiased, 0, max(np.median(of_draws), 0)))
+    variances = _given_that_positive(raw.var() - np.square(terms).sum() / m, _error_of_noise(terms), len(drawn))
+    variance = float(min(np.median(variances), max(np.median(of_draws), 0)))
     size = np.sqrt(mean**2 + variance)
 
     along = drawn @ (basis @ form) / (np.linalg.norm(form) * np.sqrt(m) or 1)
     first_order = (mean * (means - mean) + np.sqrt(variance) * (along - along.mean())) / (size or 1)
-    variances = variance + _error_of_noise(terms) * np.random.default_rng(0).standard_normal(len(drawn))
-    sizes = np.sqrt(mean**2 + np.clip(variances, 0, max(of_draws.max(), 0))) + first_order
+    sizes = np.sqrt(mean**2 + np.maximum(variances + variance - np.median(variances), 0)) + first_order
     return Size(float(np.copysign(unit * size, mean)), np.copysign(unit, mean) * sizes, way)
+
+
+def _given_that_positive(estimate: float, error: float, count: int) -> Array:
+    """Even quantiles, shuffled, of a normal distribution that is cut at 0."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    if not error > 0:
+        return np.full(count, max(estimate, 0))
+    shares = (np.random.default_rng(0).permutation(count) + 0.5) / count
+    return np.maximum(estimate - error * ndtri_exp(np.log(shares) + log_ndtr(estimate / error)), 0)
 
 
 def _regressed(values: Array, shape: Array, departure: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from fcp_pymc.whole_sequence.known import known_in
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
 _STANDS_OUT = 3.0  # standard errors from the rest of the curve, for the largest of so many parts
+_EVERYWHERE = ", all along the curve"
 _SAME_SPREAD = 0.05  # a relative change in the standard deviation that is not worth naming
 _CLEAR_POINTS = 0.2  # of a band's points must clear 0, for its shape to be more than noise
 _NEARBY = 100  # curves
@@ -81,7 +82,7 @@ def way_and_place(result: Answer, band: Array, size: float, kind: str) -> tuple[
     difference = band[0] * ~drowned(band[0], error)
     mean, where = difference.mean(), _where(difference, error, size, result.curves["point"])
     if kind not in ("spread", "slope") and abs(mean) < _EVEN * abs(size):
-        where += f"; a curve's mean moves by {signed(mean)}"
+        where = f"{where.removeprefix(_EVERYWHERE)}; a curve's mean moves by {signed(mean)}"
     return "in shape" if kind != "spread" and abs(mean) < _ONE_WAY * abs(size) else "up" if size > 0 else "down", where
 
 
@@ -169,9 +170,10 @@ def _where(difference: Array, error: Array, size: float, points: xr.DataArray) -
     difference, size, window = difference / unit, size / unit, np.ones(width)
     smooth, error = (np.convolve(each, window, "same") for each in (difference, error / unit))
     counts = np.convolve(np.ones(len(points)), window, "same")
-    smooth, rough = smooth / counts, difference - smooth / counts
-    carried = max(rough[1:] @ rough[:-1] / (rough @ rough or 1), 0) if width > 2 else 1
-    error = error / counts / np.sqrt(np.maximum(counts * (1 - carried) / (1 + carried), 1))
+    smooth, error = smooth / counts, error / counts
+    if width > 2:  # the points' errors may correlate, so the scatter between neighbouring parts is a floor
+        scatter = np.median(np.abs(smooth[width:] - smooth[:-width])) * np.sqrt(width / counts)
+        error = np.clip(scatter, error / np.sqrt(counts), error)
     if abs(difference.mean()) < _ONE_WAY * abs(size):
         sides = [(way, int((sign * smooth).argmax()), sign) for way, sign in (("up", 1), ("down", -1))]
         clear = [(way, at) for way, at, sign in sides if sign * smooth[at] > _STANDS_OUT * error[at]]
@@ -179,7 +181,7 @@ def _where(difference: Array, error: Array, size: float, points: xr.DataArray) -
     most = int((np.sign(size) * smooth).argmax())
     is_even = abs(difference.mean()) >= _EVEN * root_mean_square(smooth)
     if is_even or (np.abs(smooth - np.median(smooth)) <= _STANDS_OUT * error).all():
-        return ", all along the curve"
+        return _EVERYWHERE
     return f", most {_at(points, most)}"
 
 
