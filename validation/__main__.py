@@ -19,6 +19,7 @@ STUDIES = (
     "slow_variation",
     "covariates",
     "gaps",
+    "events",
     "sampler",
     "user_models",
     "own_models",

@@ -148,9 +148,13 @@ def _undone(moves: list[Move], times: Array) -> slice | None:
     for duration, first, stop, way in sorted(runs):
         if duration > _room(moves, times, first, -1, way) + _room(moves, times, stop - 1, 1, way):
             continue
-        left = np.linalg.norm(levels - levels[first], axis=1)
-        while stop < len(moves) and ends[stop] - ends[stop - 1] < duration and left[stop + 1] < left[stop]:
-            stop += 1  # as it settles
+        while True:  # it may have set in, or settled, by smaller moves
+            wider = [(first - 1, stop)] * (first > 0 and bool(begins[first] - begins[first - 1] < duration))
+            wider += [(first, stop + 1)] * (stop < len(moves) and bool(ends[stop] - ends[stop - 1] < duration))
+            best = min([(first, stop), *wider], key=lambda run: float(np.linalg.norm(levels[run[1]] - levels[run[0]])))
+            if best == (first, stop):
+                break
+            first, stop = best
         return slice(first, stop)
     return None
 

@@ -109,13 +109,14 @@ def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, An
 
 
 def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
-    """It is likelier than not, and clear if its size may be 0. A small change in spread is part of a large move."""
+    """It is likelier than not, and clear if its size may be 0. A spread or swing may be part of a mean's move."""
     if event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5):
         return False
-    around = (
-        e for e in others if e.kind == "mean" and e.first - _BESIDE <= event.first <= event.last <= e.last + _BESIDE
+    return event.kind not in ("spread", "swing") or not any(
+        event.importance < each.importance * (1 if each.what == TEMPORARY else _SIDE_EFFECT)
+        for each in others
+        if each.kind == "mean" and each.first - _BESIDE <= event.first and event.last <= each.last + _BESIDE
     )
-    return event.kind != "spread" or all(event.importance >= _SIDE_EFFECT * each.importance for each in around)
 
 
 def _in_order(listed: list[Listed], n: int) -> list[Listed]:

@@ -39,7 +39,7 @@ def shade_missing(ax: Axes, x: Array, measured: Array) -> None:
 def shade_events(ax: Axes, x: Array, result: Answer) -> None:
     """Those of the mean that are temporary or gradual."""
     events, half = event_arrays(result), np.median(np.diff(x)) / 2
-    for what, colour in ((GRADUAL, PALETTE[1]), (TEMPORARY, PALETTE[4])):
+    for what, colour in ((GRADUAL, PALETTE[3]), (TEMPORARY, PALETTE[4])):
         if (own := (events["what"].values == what) & (events["kind"].values != "spread")).any():
             first, last = (x[events[end].values[own]] for end in ("first", "last"))
             spans, across = list(zip(first - half, last - first + 2 * half, strict=True)), ax.get_xaxis_transform()
