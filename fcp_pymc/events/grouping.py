@@ -142,7 +142,7 @@ def _undone(moves: list[Move], times: Array) -> slice | None:
     for count in range(1, min(_LONGEST_RUN, len(moves)) + 1):
         left = np.linalg.norm(levels[count:] - levels[:-count], axis=1)
         farthest = farthest[: len(left)]
-        for k in np.flatnonzero(left < _LITTLE * farthest):
+        for k in np.flatnonzero(left < _LITTLE * farthest).tolist():
             runs.append((ends[k + count - 1] - begins[k], k, k + count, farthest[k]))
         farthest = np.maximum(farthest, left)
     for duration, first, stop, way in sorted(runs):
