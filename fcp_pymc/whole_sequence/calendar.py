@@ -87,7 +87,8 @@ def cycle_weights(x: Array, seasons: SeasonalTerms, deviation: Array) -> Array:
     """Of the terms in the one shape that fits the seasons of the columns best, which has a variance of 1 or is 0.
 
     Each year has a level and a multiple of its own, and counts by how well those fit. A term counts if what it adds to
-    those before it passes Donoho and Johnstone's (1994) universal threshold.
+    those before it passes Donoho and Johnstone's (1994) universal threshold, under AR(1) noise. Under white
+    noise, any other cycle would give the year one, whose swing then changes.
     """
     terms, years, weights = seasons.terms, seasons.years, 1 / deviation
     year = whole_years(years)
@@ -102,7 +103,9 @@ def cycle_weights(x: Array, seasons: SeasonalTerms, deviation: Array) -> Array:
     for _ in range(_ROUNDS):
         design, y = own(np.c_[years, terms * gains[:, None]]), own(series[:, None])[:, 0]
         axes = np.linalg.qr(design)[0]
-        is_clear = np.abs(y @ axes) > np.sqrt(2 * np.log(len(x))) * (y - axes @ (y @ axes)).std()
+        left = y - axes @ (y @ axes)
+        phi = max(left[1:] @ left[:-1] / (left @ left + _TINY), 0)
+        is_clear = np.abs(y @ axes) > np.sqrt(2 * np.log(len(x)) * (1 + phi) / (1 - phi)) * left.std()
         effects = np.linalg.lstsq(design, axes @ (y @ axes * is_clear), _OWN)[0] * is_clear[1:].any()
         cycle, y = own(terms @ effects[1:, None])[:, 0], y - effects[0] * design[:, 0]
         gains = levels @ ((cycle * y) @ levels / (cycle**2 @ levels + _TINY))
