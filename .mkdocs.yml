@@ -42,6 +42,7 @@ nav:
   - Our extension:
       - Its model: model.md
       - Tutorial: tutorial.md
+      - Events and sizes: events.md
       - What you know: known.md
       - Many sequences: fields.md
   - Gallery:

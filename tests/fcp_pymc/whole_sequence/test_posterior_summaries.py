@@ -38,14 +38,6 @@ def test_the_nile_changes_once_in_1899():
     assert row.lower_label < 1899  # as the years before it could be either
 
 
-@pytest.mark.xfail(reason="a fall over three weeks passes for slow variation; see the limits in docs/model.md")
-def test_italys_lockdown_ranks_first(real_file):
-    result = fcp.detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual"))
-    first = result.table.iloc[result.by_importance()[0]]
-    assert pd.Timestamp("2020-03-09") <= first["label"] <= pd.Timestamp("2020-03-23")
-    assert -11_000 < first["size"] < -6000  # weekdays fell from 35-36 GW to 25-27, and weekends by less
-
-
 def test_the_probabilities_are_of_one_posterior(rng):
     result = fcp.detect(rng.normal(size=(120, 6)) * np.where(TIME < 80, 1, 3) + 3 * (TIME >= 40))
     counts, places = result.count_probability, result.change_probability

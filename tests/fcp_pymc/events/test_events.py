@@ -1,0 +1,151 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.signal import lfilter
+from scipy.stats import binom
+
+import fcp_pymc as fcp
+from fcp_pymc.cli import main
+from validation.events import WHATS, scores
+
+TIME = np.arange(120)[:, None]
+SINCE = np.maximum(TIME - 49, 0)
+
+
+def listed(result, *names):
+    return result.events[["what", *names]].values.tolist()
+
+
+def holds(row, size):
+    """Within twice the interval's reach, so that no seed is unlucky."""
+    return abs(row["size"] - size) <= row["size_upper"] - row["size_lower"]
+
+
+def test_a_step_is_its_row_of_the_table(rng):
+    result = fcp.detect(rng.normal(size=(120, 12)) + 3 * (TIME >= 50))
+    names = ["size", "size_lower", "size_upper"]
+    assert listed(result, "first", "last", *names) == [["lasting", 50, 50, *result.table[names].values[0]]]
+    assert holds(result.table.iloc[0], 3)
+    assert result.table["size"][0] == pytest.approx(np.diff(result.changes["fitted"])[49], rel=0.02)
+
+
+def test_a_dip_has_a_first_and_a_last_curve(rng):
+    result = fcp.detect(rng.normal(size=(120, 12)) - 3 * ((TIME >= 50) & (TIME < 60)))
+    assert listed(result, "first", "last") == [["temporary", 50, 59]]
+    assert holds(result.events.iloc[0], -3)
+    assert result.change_points == [50, 60]
+
+
+def test_a_ramp_is_gradual(rng):
+    (row,) = fcp.detect(rng.normal(size=(120, 12)) + 4 * np.clip((TIME - 40) / 40, 0, 1)).events.to_dict("records")
+    assert row["what"] == "gradual"
+    assert abs(row["first"] - 41) <= 5 and abs(row["last"] - 80) <= 5
+    assert holds(row, 4)
+
+
+def test_a_step_takes_in_its_settling(rng):
+    result = fcp.detect(0.1 * rng.normal(size=(120, 12)) + 10 * (1 - 0.35**SINCE))
+    assert len(result.change_points) > 1
+    assert listed(result, "first") == [["lasting", 50]]
+    assert result.events["size"][0] == pytest.approx(10, abs=0.2)
+
+
+def test_a_drift_is_measured_without_the_step_in_it(rng):
+    events = fcp.detect(rng.normal(size=(120, 12)) + 0.04 * TIME - 3 * (TIME >= 70)).events.set_index("what")
+    assert sorted(events.index) == ["gradual", "lasting"]
+    assert holds(events.loc["gradual"], 0.04 * 119) and holds(events.loc["lasting"], -3)
+
+
+def test_a_return_to_an_earlier_state_is_said(rng):
+    result = fcp.detect(rng.normal(size=(120, 12)) + 3 * (TIME >= 20) + 3 * (TIME >= 60) - 6 * (TIME >= 105))
+    assert result.events.set_index("first")["back_to"].dropna().to_dict() == {105: 0}
+    assert "back as they were from 0" in repr(result)
+
+
+def test_what_lasts_comes_before_a_larger_blip(rng):
+    result = fcp.detect(rng.normal(size=(120, 12)) + 20 * ((TIME >= 20) & (TIME < 24)) + 2 * (TIME >= 80))
+    assert listed(result, "first") == [["lasting", 80], ["temporary", 20]]
+
+
+def test_a_front_that_moves_is_one_event(rng):
+    centre = 0.3 + 0.3 * np.clip((np.arange(150)[:, None] - 40) / 40, 0, 1)
+    curves = 10 * np.exp(-(((np.linspace(0, 1, 20) - centre) / 0.15) ** 2)) + 0.1 * rng.normal(size=(150, 20))
+    ((what, first, last),) = listed(fcp.detect(curves), "first", "last")
+    assert what == "gradual" and abs(first - 41) <= 3 and abs(last - 80) <= 3
+
+
+def test_one_spike_is_listed():
+    result = fcp.detect(np.where(np.arange(30) == 11, 90_000, 7.0)[:, None])
+    assert listed(result, "kind", "first", "last", "size") == [["temporary", "outlier", 11, 11, 89_993]]
+    assert result.change_points == []
+
+
+def test_white_noise_seldom_has_an_event(rng):
+    alarms = sum(len(fcp.detect(rng.normal(size=(150, m))).events) > 0 for m in (1, 4, 12) * 4)
+    assert alarms <= binom.ppf(0.999, 12, 0.05)
+
+
+@pytest.mark.slow
+def test_most_events_get_their_name_and_their_size():
+    table = pd.DataFrame(scores(form, kind, run, 0) for form in WHATS for kind in ("white", "ar") for run in range(10))
+    assert table["right kind"].sum() >= binom.ppf(0.001, len(table), 0.9)
+    assert table["interval covers"].sum() >= binom.ppf(0.001, len(table), 0.9)
+
+
+@pytest.mark.slow
+def test_cloudy_spells_do_not_last(rng):
+    days, hours = pd.date_range("2011-04-15", periods=900), np.arange(48) / 2
+    daylight = 6 + 1.4 * np.cos(2 * np.pi * (days.day_of_year.to_numpy()[:, None] - 172) / 365)
+    cloud = lfilter([1.3], [1, -0.6], rng.normal(size=900))[:, None] + lfilter(
+        [0.6], [1, -0.8], rng.normal(size=(900, 48))
+    )
+    power = np.maximum(1 - ((hours - 12) / daylight) ** 2, 0) / (1 + np.exp(1.5 * cloud - 2.5))
+    assert set(fcp.detect(pd.DataFrame(power, days, hours)).events["what"]) <= {"temporary"}
+
+
+def test_italys_lockdown_is_the_first_event(real_file):
+    first = fcp.detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual")).events.iloc[0]
+    assert pd.Timestamp("2020-03-01") <= first["first"] <= pd.Timestamp("2020-03-16")
+    assert -11_000 < first["size"] < -6000  # weekdays fell from 35-36 GW to 25-27, and weekends by less
+    assert first["probability"] > 0.99
+    assert -32 < first["percent"] < -18
+
+
+@pytest.mark.parametrize(("name", "least"), [("GLB.Ts+dSST.csv", 0.9), ("tmin_melbourne.csv", 1.5)])
+def test_a_warming_leads(real_file, name, least):
+    result = fcp.detect(fcp.read_curves(real_file(name)))
+    assert result.events["what"][0] == "gradual" and result.events["size"][0] > least
+    assert "rise gradually" in repr(result).split(". ")[1]
+
+
+def test_the_events_are_saved_and_printed(rng, tmp_path, capsys):
+    curves = pd.DataFrame(20 + rng.normal(size=(120, 6)) + 4 * np.clip((TIME - 40) / 40, 0, 1), range(1900, 2020))
+    curves.rename_axis("year").to_csv(path := tmp_path / "curves.csv")
+    main(["detect", str(path), "--json", "--save", str(saved := tmp_path / "result.nc")])
+    result, printed = fcp.load_result(saved), json.loads(capsys.readouterr().out)["events"]
+    pd.testing.assert_frame_equal(result.events, fcp.detect(fcp.read_curves(path)).events)
+    assert [(row["what"], row["size"]) for row in printed] == [("gradual", result.events["size"][0])]
+    assert holds(result.difference((1900, 1930), (1990, 2019)), 4)
+    main(["detect", str(path)])
+    assert "rise gradually" in capsys.readouterr().out.splitlines()[2]
+    assert "gradual" in fcp.plots.timeline(result).get_legend_handles_labels()[1]
+
+
+def test_a_map_has_each_places_largest_event(rng):
+    values = rng.normal(size=(2, 120, 6)) + np.array([4 * np.clip((TIME - 40) / 40, 0, 1), -3 * (TIME >= 70)])
+    found = fcp.detect_many(xr.DataArray(values, dims=("place", "time", "point")), "time", "point")
+    assert found["event_what"].values.tolist() == ["gradual", "lasting"]
+    assert found["event_label"][1] == 70
+    np.testing.assert_allclose(found["event_size"], [4, -3], atol=0.5)
+
+
+def test_the_papers_splits_are_events_too(rng):
+    result = fcp.detect(rng.normal(size=(120, 16)) + 5 * ((TIME >= 40) & (TIME < 70)), "paper", max_depth=2)
+    first = result.events.iloc[0]
+    assert (first["what"], first["first"], first["last"]) == ("temporary", 40, 69)
+    assert first["size"] == pytest.approx(5, abs=0.3) and np.isnan(first["probability"])
+    with pytest.raises(fcp.InputError, match="default method"):
+        result.difference(0, 50)
