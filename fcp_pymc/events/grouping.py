@@ -20,6 +20,7 @@ _LITTLE = 1 / 3  # of a way gone, what may be left when it is undone; and of a t
 _LONG, _FEWEST_LONG = 0.03, 5  # a move is gradual from this share of the time on, and so many curves
 _LONGEST_RUN = 12  # moves, in one temporary event
 _ALIKE = 0.25  # of a speed
+_MIDDLE_HALF, _MOST_OF_THE_WAY = 0.25, 0.1  # left out at each end: to time a move, whose tail may be long; to date it
 _BACK = 0.2  # of a move: so near to an earlier state is back in it
 
 
@@ -92,13 +93,17 @@ def events_of(
         left = Move((Part(whole.start, whole.stop, back.last, back.last),), whole.net, False)
         moves[run] = [left] if left.length > 1 and is_real(left) else []
 
-    states = list[slice]()
-    for move in _settled(_chained(_crowded(moves, times), times), times, long):
+    moves, states = _settled(_chained(_crowded(moves, times), times), times, long), list[slice]()
+    drifts = [move for move in moves if move.is_slow and set(steps).isdisjoint(move.parts)]
+    least = _WORTH * max((move.length for move in drifts), default=0)  # a shorter one is a remnant of the others
+    for move in (move for move in moves if move not in drifts or move.length >= least):
         pairs = [(before[part.start], after[part.stop]) for part in move.parts]
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
-        what = GRADUAL if move.is_slow and _duration(move, path, times) >= long else LASTING
-        dates = move.parts[0].first, max(part.last for part in move.parts)
+        what, dates = LASTING, (move.parts[0].first, max(part.last for part in move.parts))
+        if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF)) >= long:
+            start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
+            what, dates = GRADUAL, (max(int(start) + 1, dates[0]), min(int(stop), dates[1]))
         events.append(Event(what, *dates, pairs, move.net, move.parts, next((each.start for each in like), -1)))
         states += [pairs[0][0]] * (pairs[0][0].stop - pairs[0][0].start > 1)
     return events
@@ -232,8 +237,9 @@ def _settled(moves: list[Move], times: Array, long: float) -> list[Move]:
     return moves
 
 
-def _duration(move: Move, path: Array, times: Array) -> float:
-    """Twice the time of the middle half of its way, as a settling tail may be long."""
+def _span(move: Move, path: Array, times: Array, ends: float) -> Array:
+    """When it would start and stop, at the speed that it has without such a share of its way at both ``ends``."""
     rows = np.concatenate([np.arange(part.start, part.stop) + 1 for part in move.parts])
-    gone = np.cumsum((path[rows] - path[rows - 1]) @ move.net) / move.length**2
-    return float(2 * (times[rows[np.argmax(gone >= 0.75)]] - times[rows[np.argmax(gone >= 0.25)] - 1]))
+    gone = np.maximum.accumulate(np.cumsum(np.r_[0, (path[rows] - path[rows - 1]) @ move.net]))
+    early, late = np.interp(np.array([ends, 1 - ends]) * gone[-1], gone, times[np.r_[move.start, rows]])
+    return np.array([early, late]) + np.array([-1, 1]) * (late - early) * ends / (1 - 2 * ends)

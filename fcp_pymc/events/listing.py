@@ -109,14 +109,18 @@ def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, An
 
 
 def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
-    """It is likelier than not, and clear if its size may be 0. A spread or swing may be part of a mean's move."""
-    if event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5):
+    """It is likelier than not, and clear if its size may be 0."""
+    is_likely = not event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5)
+    return is_likely and not any(_is_part_of(event, each) for each in others if event.kind != "mean" == each.kind)
+
+
+def _is_part_of(event: Listed, move: Listed) -> bool:
+    """What the model leaves of a large move of the mean shows as a spread, a swing or outliers."""
+    if event.first < move.first - _BESIDE or event.last > move.last + _BESIDE:
         return False
-    return event.kind not in ("spread", "swing") or not any(
-        event.importance < each.importance * (1 if each.what == TEMPORARY else _SIDE_EFFECT)
-        for each in others
-        if each.kind == "mean" and each.first - _BESIDE <= event.first and event.last <= each.last + _BESIDE
-    )
+    if event.kind == "outlier":
+        return move.what != GRADUAL and abs(event.sizes[0]) < abs(move.sizes[0])
+    return event.importance < move.importance * (1 if move.what == TEMPORARY else _SIDE_EFFECT)
 
 
 def _in_order(listed: list[Listed], n: int) -> list[Listed]:

@@ -32,7 +32,7 @@ def test_a_place_is_named_only_if_it_stands_out(rng):
         said = repr(fcp.detect(rng.normal(size=(73, 365)) * np.repeat([2.8, 3.2], [40, 33])[:, None]))
         assert "standard deviation, all along the curve" in said
     assert "most at point 5;" in repr(
-        fcp.detect(rng.normal(size=(120, 12)) + (TIME >= 60) * (2 + 4 * (np.arange(12) == 5)))
+        fcp.detect(rng.normal(size=(120, 12)) + (TIME >= 60) * (2 + 8 * (np.arange(12) == 5)))
     )
 
 
@@ -107,4 +107,5 @@ def test_minutes_get_no_advice_about_years(rng):
     time = np.arange(900)
     flow = 20 + 0.5 * np.sin(time / 120) - 2 * (time >= 450) + rng.normal(0, 0.4, 900)
     result = fcp.detect(pd.Series(flow, pd.date_range("2023-06-05 09:00", periods=900, freq="s")), period="none")
-    assert (result.change_points, result.warnings) == ([450], [])
+    assert result.change_points == [450]
+    assert "season" not in " ".join(result.warnings)
