@@ -25,7 +25,7 @@ def course(form: str, n: int, rng: np.random.Generator) -> np.ndarray:
 def scores(form: str, kind: str, run: int, seed: int) -> dict[str, float]:
     """Of the first event. An even change is one shape among four."""
     rng = np.random.default_rng([seed, run, *f"{form} {kind}".encode()])
-    n, m, shape = rng.integers(*_CURVES), _POINTS[run % 3], (*SHAPES, "even")[run % 4]
+    n, m, shape = int(rng.integers(*_CURVES)), _POINTS[run % 3], (*SHAPES, "even")[run % 4]
     path, curve = course(form, n, rng), np.full(m, m**-0.5) if shape == "even" or m == 1 else shift(shape, m, rng)
     curve *= rng.choice([-1, 1]) * (rng.uniform(*_EVIDENCE) + np.sqrt(m)) * NOISES[kind] / (path.std() * np.sqrt(n))
     events = fcp.detect(noise(kind, n, m, rng) + np.outer(path, curve)).events

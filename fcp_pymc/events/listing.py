@@ -74,7 +74,7 @@ def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> li
     noise = max(np.nanmedian(changes["departure"].values), _FAINTEST * np.abs(changes["size"].values[rows]).max())
     jumps = changes["size"].values[rows, None] / noise
     if kind == "step":
-        jumps = np.linalg.qr(differences.T / noise, "r").T / np.sqrt(differences.shape[1])
+        jumps = _shortened(differences / noise)
     path = np.cumsum([0 * jumps[0], *jumps], axis=0)[np.searchsorted(index, np.arange(n), "right")]
     steps, listed = [Part(at - 1, at, at, at) for at in index.tolist()], []
     for event in events_of(path, times, steps, lambda _: True):
@@ -86,11 +86,12 @@ def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> li
         probability = changes["probability"].values[rows[own]].max() if "probability" in changes else np.nan
         percent = scale.percent(sizes[0], band[0], None) if kind == "step" else np.nan
         figures = sizes, probability, band, percent, _importance(event, n), -1 if event.what == TEMPORARY else at
-        listed.append(Listed(event.what, "mean" if kind == "step" else kind, *event[1:3], *figures, event.back_to))
+        name = "mean" if kind == "step" else kind
+        listed.append(Listed(event.what, name, event.first, event.last, *figures, event.back_to))
     return listed
 
 
-def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, Any]:
+def event_variables(listed: list[Listed], used: Array, points: int) -> xr.Dataset:
     """With positions among all curves."""
     rows = np.flatnonzero(used)
     listed = _in_order([each for each in listed if _is_worth_listing(each, listed)], len(rows))
@@ -105,7 +106,8 @@ def as_variables(listed: list[Listed], used: Array, points: int) -> dict[str, An
     variables: dict[str, Any] = {name: ("event", values) for name, values in found.items()}
     variables["size"] = ("event", "bound"), np.reshape(columns["sizes"], (-1, 3))
     variables["difference"] = ("event", "bound", "point"), np.reshape(columns["band"], (-1, 3, points))
-    return {f"event_{name}": each for name, each in variables.items()}
+    events = xr.Dataset({f"event_{name}": each for name, each in variables.items()})
+    return events.set_coords(["event_what", "event_kind"])  # which leaves the variables all numbers
 
 
 def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
@@ -150,7 +152,12 @@ def _in_noise_units(course: Course) -> Array:
     left = np.nan_to_num(left) / np.maximum(course.departure[rows][1:] / _usual(course.departure), 1)[:, None]
     noise = np.sqrt(np.square(left).mean(axis=0) / 2)
     noise = np.maximum(noise, max(noise[noise <= np.quantile(noise, 0.75)].max(), _FAINTEST))
-    return course.mean @ np.linalg.qr((course.basis / unit / noise).T, "r").T / np.sqrt(len(noise))
+    return course.mean @ _shortened(course.basis / unit / noise)
+
+
+def _shortened(curves: Array) -> Array:
+    """As few numbers for each as keep their sums' root mean squares, as lengths."""
+    return np.transpose(np.linalg.qr(curves.T, "r")) / np.sqrt(curves.shape[1])
 
 
 def _usual(departure: Array) -> float:

@@ -10,7 +10,7 @@ import xarray as xr
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.events.course import Course
-from fcp_pymc.events.listing import BAND, BOUNDS, as_variables, from_table
+from fcp_pymc.events.listing import BAND, BOUNDS, event_variables, from_table
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.reading.labels import between, label_json
 from fcp_pymc.reading.notes import DATE_ORDER, measured_in
@@ -243,8 +243,8 @@ def event_arrays(result: Answer) -> xr.Dataset:
         known, scale = known_in(changes), Scale(result.settings.get("transform"))
         own, times = among_used(changes, known.used), known.times[known.used]
         listed = [event for kind in ("step", "spread") for event in from_table(own, kind, times, scale)]
-        changes = xr.Dataset(as_variables(listed, known.used, result.curves.shape[1]))
-    events = xr.Dataset({k[6:]: v.variable for k, v in changes.items() if str(k).startswith("event_")})
+        changes = event_variables(listed, known.used, result.curves.shape[1])
+    events = xr.Dataset({str(k).removeprefix("event_"): v for k, v in changes.variables.items() if "event" in v.dims})
     if result.settings.get("transform"):  # one that is a row of the table has that row's
         of_table = pd.Series(percents_of(result), result.changes["index"].values).reindex(events["change"].values)
         events["percent"] = events["percent"].where(of_table.isna().values, of_table.values)

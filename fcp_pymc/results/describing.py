@@ -177,7 +177,9 @@ def _where(difference: Array, error: Array, size: float, points: xr.DataArray) -
     if abs(difference.mean()) < _ONE_WAY * abs(size):
         sides = [(way, int((sign * smooth).argmax()), sign) for way, sign in (("up", 1), ("down", -1))]
         clear = [(way, at) for way, at, sign in sides if sign * smooth[at] > _STANDS_OUT * error[at]]
-        return ", " * bool(clear) + " and ".join(f"{way} most {_at(points, at)}" for way, at in clear)
+        return ", " * bool(clear) + " and ".join(f"{way} {_at(points, at)}" for way, at in clear).replace(
+            " ", " most ", 1
+        )
     most = int((np.sign(size) * smooth).argmax())
     is_even = abs(difference.mean()) >= _EVEN * root_mean_square(smooth)
     if is_even or (np.abs(smooth - np.median(smooth)) <= _STANDS_OUT * error).all():

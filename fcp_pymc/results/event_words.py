@@ -62,9 +62,9 @@ def _sentence(result: Answer, event: xr.Dataset) -> str:
         return f"{when} the season's swing from low to high {'grows' if size > 0 else 'shrinks'} by {by}."
     way, where = way_and_place(result, event["difference"].values, size, kind)
     if kind == "spread":
-        verb = ("is higher", "is lower") if what == TEMPORARY else ("rises", "falls")
+        verbs = ("is higher", "is lower") if what == TEMPORARY else ("rises", "falls")
         ending = ", and then is as before" * (what == TEMPORARY)
-        return f"{when} the spread {verb[size < 0]} by {by} in standard deviation{where}{ending}.{again}"
+        return f"{when} the spread {verbs[size < 0]} by {by} in standard deviation{where}{ending}.{again}"
     if what == TEMPORARY:
         subject = "the curve is" if first == last else "the curves are"
         how = {"up": "higher", "down": "lower"}.get(way, "of another shape")

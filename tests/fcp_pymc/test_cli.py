@@ -118,13 +118,13 @@ def test_the_demo_shows_the_truth_and_replaces_no_file(tmp_path, monkeypatch, ca
     assert "form agree" in (tmp_path / "fcp-demo-2.html").read_text("utf-8")
 
 
-def test_the_terminal_gives_the_answer_once_and_notes_apart_from_warnings(file, capsys):
+def test_the_terminal_gives_an_event_then_its_change_point_and_notes_apart_from_warnings(file, capsys):
     frame = pd.read_csv(file)
     frame.assign(law=frame.index >= 50).mask(np.outer(frame.index == 5, np.arange(6) == 2)).to_csv(file, index=False)
     assert main(["detect", file, "--covariate", "law"]) == 0
     out, err = capsys.readouterr()
-    assert out.splitlines()[2].split()[:5] == ["change", "first", "new", "curve", "probability"]
-    assert [line.split()[:3] for line in out.splitlines() if "2021-01-21" in line] == [["step", "up", "2021-01-21"]]
+    named = [line.split()[:3] for line in out.splitlines() if "2021-01-21" in line]
+    assert [words[-2:] for words in named] == [["At", "2021-01-21"], ["up", "2021-01-21"]]
     assert [line[:12] for line in err.splitlines()[1:3]] == ["Note: Filled", "Warning: Cov"]
     main(["detect", file, "--tree"])
     assert "split at 2021-01-21" in capsys.readouterr().out
@@ -134,9 +134,9 @@ def test_the_terminal_gives_no_direction_to_a_spread_that_only_moves_along_the_c
     curves = rng.normal(size=(200, 24)) * np.repeat([1, 3], 12)
     np.save(path := tmp_path / "curves.npy", np.r_[curves[:100], curves[:100, ::-1]])
     assert main(["detect", str(path)]) == 0
-    assert [line.split()[:4] for line in capsys.readouterr().out.splitlines() if "spread" in line] == [
-        ["spread", "in", "shape", "100"]
-    ]
+    event, row = (line for line in capsys.readouterr().out.splitlines() if "spread" in line)
+    assert "the spread changes its shape" in event
+    assert row.split()[:4] == ["spread", "in", "shape", "100"]
 
 
 def test_the_papers_hyperparameters_are_flags(file, capsys):

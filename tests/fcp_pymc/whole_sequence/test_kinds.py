@@ -70,7 +70,7 @@ def test_real_curves_are_right_in_half_of_the_sets(rng, real_file, kind):
 def test_a_drift_is_reported_in_the_calendars_units(rng):
     result = fcp.detect(pd.DataFrame(0.01 * rng.normal(size=(120, 12)) + 0.018 * TIME, range(1900, 2020)))
     assert (result.change_points, result.noise["drift_degree"]) == ([], 1)
-    assert "No abrupt change" in repr(result)
+    assert "1 gradual change" in repr(result)
     assert "rise by 0.18 a decade" in repr(result)
     assert_allclose(result.changes["fitted"], 0.018 * TIME[:, 0], atol=4 * 0.02 / np.sqrt(120 * 12))
 
@@ -121,7 +121,7 @@ def test_a_step_that_takes_some_curves_is_seen_in_a_random_walk(rng):
     (row,) = sure(result).itertuples()
     assert (row.kind, abs(row.index - 59.5) < 2) == ("step", True)
     assert_allclose(row.size, -24, atol=4 * np.sqrt(8))
-    assert "over some 8 curves" in repr(result)
+    assert "From 56 to 63 the curves fall gradually" in repr(result)
 
 
 def test_steps_alone_cut_a_trend_and_pass_over_a_spread(rng):

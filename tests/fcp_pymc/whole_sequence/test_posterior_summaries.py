@@ -98,7 +98,7 @@ def test_a_sensor_that_was_stuck_is_one_change_in_any_units(rng, unit):
     result = fcp.detect(unit * np.vstack([np.zeros((60, 40)), 5 + rng.normal(size=(60, 40))]))
     assert list(sure(result)["index"]) == [60]
     used = result.changes.isel(curve=~result.changes["excluded"].values)
-    assert all(np.isfinite(values).all() for values in used.values())
+    assert all(np.isfinite(values).all() for values in used.drop_vars("event_percent").values())
 
 
 @pytest.mark.parametrize("size", [30, 1e37])
