@@ -12,6 +12,7 @@ from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.notes import IS_SPARSE, Notes, counted
 
 _NEIGHBOURS = 11
+_MOST_CORRELATION = 0.999
 
 
 def with_filled(curves: xr.DataArray, notes: Notes, used: Array) -> xr.DataArray:
@@ -60,11 +61,9 @@ def filled(values: Array, noise: Array | None = None) -> Array:
     departure = values - usual
     known = np.nan_to_num(departure)
     both = ~np.isnan(departure[:, 1:] + departure[:, :-1])
-    rho = np.clip(
-        (known[:, 1:] * known[:, :-1]).sum() / max(((known[:, 1:] ** 2 + known[:, :-1] ** 2) * both).sum() / 2, 1e-300),
-        0,
-        0.999,
-    )
+    own = known / (np.abs(known).max() or 1)  # whose squares are finite, whatever the units
+    squares = ((own[:, 1:] ** 2 + own[:, :-1] ** 2) * both).sum() / 2
+    rho = np.clip((own[:, 1:] * own[:, :-1]).sum() / (squares or 1), 0, _MOST_CORRELATION)
     position = np.where(np.isnan(values), np.nan, np.arange(values.shape[1]))
     rows, columns = np.nonzero(np.isnan(values))
     pulls, nearest = [], []

@@ -133,3 +133,8 @@ def test_the_marks_reach_the_saved_result_the_figure_and_the_report(stepped, tmp
     assert_array_equal(fcp.plots.departures(result).collections[0].get_array().mask.T, np.isnan(stepped))
     result.report(tmp_path / "report.html")
     assert "Yellow shows where values are missing" in (tmp_path / "report.html").read_text()
+
+
+def test_gaps_are_filled_alike_in_any_units(rng):
+    curves = np.where(rng.random((30, 8)) < 0.2, np.nan, rng.normal(size=(30, 8)).cumsum(axis=1))
+    np.testing.assert_allclose(fcp.read_curves(1e200 * curves) / 1e200, fcp.read_curves(curves))
