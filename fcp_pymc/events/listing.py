@@ -49,7 +49,8 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale) 
         moved = course.movement(event.pairs)
         sizes, band, at = moved.size.bounds, moved.band, -1
         probability, own = moved.probability(), rows[[step in event.parts for step in steps]]
-        if len(own) == len(event.parts) == 1 and changes["probability"].values[own[0]] > probability - _AS_SURE:
+        is_one_step = event.what == LASTING and len(own) == len(event.parts) == 1
+        if is_one_step and changes["probability"].values[own[0]] > probability - _AS_SURE:
             sizes, band, at = _of_row(changes, own[0])
             probability = max(probability, changes["probability"].values[own[0]])
         percent = scale.percent(sizes[0], band[0], moved.before)
