@@ -58,12 +58,16 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale) 
             probability = moved.probability(scale.least(moved.before.mean(), sizes[0]))
         figures = sizes, probability, band, percent, _importance(event, n), at, event.back_to
         listed.append(Listed(event.what, "mean", event.first, event.last, *figures))
-    for row in np.flatnonzero(changes["swing"].values):
-        index, probability, importance = (changes[name].values[row] for name in ("index", "probability", "importance"))
-        sizes = changes["swing_bounds"].values[row]
-        band = np.full((3, values.shape[1]), np.nan)
-        listed.append(Listed(LASTING, "swing", index, index, tuple(sizes), probability, band, np.nan, importance))
     return [*listed, *_wild_curves(course, scale)]
+
+
+def of_swings(changes: xr.Dataset, scale: Scale) -> Iterator[Listed]:
+    band = np.full((3, changes.sizes["point"]), np.nan)
+    for row in np.flatnonzero(changes["swing"].values):
+        names = "index", "probability", "importance", "swing_bounds"
+        index, probability, importance, sizes = (changes[name].values[row] for name in names)
+        if abs(sizes[0]) >= scale.least(changes["fitted"].values[index - 1], sizes[0]):
+            yield Listed(LASTING, "swing", index, index, tuple(sizes), probability, band, np.nan, importance)
 
 
 def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> list[Listed]:

@@ -15,7 +15,7 @@ from analytic.sequence_prior import Forms, Noise
 from analytic.sequence_terms import KIND_OF_FORM, KINDS, WANDERING
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.compiling import telling_of_compiling
-from fcp_pymc.events.listing import event_variables, from_course, from_table
+from fcp_pymc.events.listing import event_variables, from_course, from_table, of_swings
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.sampling.settings import Sampling
@@ -126,7 +126,7 @@ def findings_of(
         whole = with_large_changes(whole, columns, changes, drawn_sizes, scale)
         windows = still_likely(windows, whole.changes, whole.draws)
         changes = reported_changes(plain, columns, course, posterior, whole, windows)[0]
-    listed = event_variables(events + from_table(changes, "spread", columns.times, scale), used, m)
+    events += [*from_table(changes, "spread", columns.times, scale), *of_swings(changes, scale)]
     changes = changes.assign(probabilities_of(whole) | drawn)
     changes = changes.assign(
         drawn_segments(plain.values.mean(axis=1), columns, course, posterior, prior.degree, changes)
@@ -149,7 +149,7 @@ def findings_of(
             "probabilities: the posterior has separate modes, whose weights are rough; raise draws."
         )
     warnings += unused_warnings(len(columns.wavelets.levels), m)
-    changes = among_all(changes, used, labels).assign(facts).merge(listed)
+    changes = among_all(changes, used, labels).assign(facts).merge(event_variables(events, used, m))
     if known.stuck is not None:  # the curves that have no say still show that it was stuck until then
         ends = known.stuck[changes["index"].values - 1] & ~used[changes["index"].values - 1]
         changes["lower"] = changes["lower"].where(~ends, changes["index"])
