@@ -17,11 +17,15 @@ from validation.study import Study
 LENGTH, ALL = 150, "ours, all runs"
 _HEIGHT = 3.0  # of a planted step, over the noise between neighbours
 _WIDTHS = (0.1, 0.3, np.inf)  # of its bump
+_NEARLY_WHOLE = 0.9
 
 
 @cache
 def without_seasons(path: Path) -> np.ndarray:
-    return fcp.detect(fcp.read_curves(path, **FILES[path.name])).curves.values
+    """Of the points and curves that are nearly whole, as a surrogate would take filled values for measured ones."""
+    curves = fcp.read_curves(path, **FILES[path.name])
+    curves = curves[:, curves["measured"].mean("curve") >= _NEARLY_WHOLE]
+    return fcp.detect(curves[curves["measured"].mean("point") >= _NEARLY_WHOLE]).curves.values
 
 
 def surrogate(curves: np.ndarray, is_planted: bool, rng: np.random.Generator) -> tuple[np.ndarray, list[int]]:
