@@ -29,12 +29,12 @@ def drawn_course(
     choices, mean, at_knots = wandering_choices(posterior)[chosen], np.zeros((n, weights.shape[1])), []
     wandering = np.flatnonzero((choices >= 0).any(axis=0))
     root = own_root(posterior, course.noise) if len(wandering) else np.eye(len(weights))
-    to_own = np.linalg.inv(root)[:, wandering]
+    to_own, from_own = np.linalg.inv(root)[:, wandering], root[wandering] @ weights
     own = (columns.x - course.seasons - course.covariates) @ to_own
     for part in row_blocks(len(chosen), n * (weights.shape[1] + len(wandering))):
         drawn = drawn_courses(posterior, degree, np.c_[weights, to_own], chosen[part])
         drawn, noise = drawn[..., : weights.shape[1]], own - drawn[..., weights.shape[1] :]
-        drawn = drawn + _wanders(posterior.layout, noise, choices[part][:, wandering], rng) @ root[wandering] @ weights
+        drawn = drawn + _wanders(posterior.layout, noise, choices[part][:, wandering], rng) @ from_own
         mean += drawn.sum(axis=0) / len(chosen)
         at_knots.append(drawn[:, knots])
     deviations = np.concatenate(at_knots) - mean[knots]
