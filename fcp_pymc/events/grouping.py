@@ -175,14 +175,13 @@ def _room(moves: list[Move], times: Array, at: int, side: int, way: float) -> fl
 
 
 def _crowded(moves: list[Move], times: Array) -> list[Move]:
-    """Peers that go ever further, close together between two long rests, are one slow move. See `_is_one_move`."""
+    """Peers that go ever further, close together between two long rests, are one slow move."""
     gaps = times[[*(move.start for move in moves), -1]] - times[[0, *(move.stop for move in moves)]]
     joined, first = [], 0
     while first < len(moves):
         counts = range(1 + int(np.cumprod(gaps[first + 1 : -1] < _MOST_OF * gaps[first]).sum()), 1, -1)
-        count = next(
-            (k for k in counts if _is_one_move(moves[first : first + k], gaps[first : first + k + 1], times)), 1
-        )
+        fitting = (k for k in counts if _is_one_move(moves[first : first + k], gaps[first : first + k + 1], times))
+        count = next(fitting, 1)
         whole = sum(moves[first + 1 : first + count], moves[first])
         joined.append(Move(whole.parts, whole.net, whole.is_slow or count > 1))
         first += count

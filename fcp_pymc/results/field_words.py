@@ -70,8 +70,12 @@ def main_table(found: xr.Dataset, curve: str, rows: int = _ROWS) -> pd.DataFrame
                 "probability": chance(float(main["probability"])),
                 "survives": "yes" if main["survives_fdr"] else "no",
             }
+        if what := main["event_what"].item():
+            row["largest event"] = (
+                f"{what}, {_label(main['event_label'].values[()])}, {signed(float(main['event_size']))}"
+            )
         table.append(row)
-    return pd.DataFrame(table).rename(columns={"size": with_units("size", units_of(found["main_size"]))})
+    return pd.DataFrame(table).fillna("").rename(columns={"size": with_units("size", units_of(found["main_size"]))})
 
 
 def as_json(found: xr.Dataset) -> dict[str, Any]:
