@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
-from fcp_pymc.events.sizing import INTERVAL, Size, size_of, ways_of
+from fcp_pymc.events.sizing import INTERVAL, POINTS_AT_ONCE, Size, gram_of, size_of, ways_of
 
-_BAND_DRAWS, _POINTS_AT_ONCE = 200, 4096  # of a difference curve, which may be long
+_BAND_DRAWS = 200  # of a difference curve, which may be long
 _LEVEL = 1e-4  # of the noise: what single precision may leave of no movement
 CLEAR = 0.9  # a probability. A slow move needs it, as its stretch and its direction were chosen for moving
 
@@ -67,12 +67,11 @@ class Course:
         return (deviations + weights[rows] @ self.mean[rows]) * ~is_level[:, None]
 
     def is_likely(self, pairs: Pairs) -> bool:
-        return bool(ways_of(self.drawn(pairs), self.basis / (np.abs(self.basis).max() or 1)).mean() > CLEAR)
+        return bool(ways_of(self.drawn(pairs), gram_of(self.basis)[0]).mean() > CLEAR)
 
     def movement(self, pairs: Pairs, given_that_it_moved: bool = True) -> Movement:
         drawn, rows = self.drawn(pairs), self._between_steps(pairs)
-        unit, mean = np.abs(self.basis).max() or 1.0, drawn.mean(axis=0)
-        along = (self.basis / unit) @ (mean @ self.basis / unit)
+        along = gram_of(self.basis)[0] @ (mean := drawn.mean(axis=0))
         shape = self.mean[rows] @ along / (mean @ along or 1)
         values = self.values[rows] - (self.mean[rows] - shape[:, None] * mean) @ self.basis
         size = size_of(drawn, self.basis, values, shape, self.departure[rows])
@@ -93,5 +92,5 @@ class Course:
 def band_of(drawn: Array, basis: Array) -> Array:
     """The mean curve of the draws, and its pointwise interval."""
     some = drawn[:: len(drawn) // _BAND_DRAWS + 1] if basis.shape[1] > _BAND_DRAWS else drawn
-    parts = np.array_split(basis, basis.shape[1] // _POINTS_AT_ONCE + 1, axis=1)
+    parts = np.array_split(basis, basis.shape[1] // POINTS_AT_ONCE + 1, axis=1)
     return np.vstack([drawn.mean(axis=0) @ basis, np.hstack([np.quantile(some @ p, INTERVAL, axis=0) for p in parts])])

@@ -11,6 +11,7 @@ import numpy as np
 from fcp_pymc.common.checks import Array
 
 INTERVAL = (0.025, 0.975)
+POINTS_AT_ONCE = 4096
 _MOVED = 0.1  # of the movement of the draws that have one: a draw with less has not moved
 _NOISIER, _UNCLEAR = 4.0, 4.0  # times the upper quartile of the points' errors; and standard errors
 _WILD = 2.0  # times the usual departure, beyond which a curve is weighed down
@@ -36,27 +37,38 @@ def drowned(difference: Array, error: Array) -> Array:
     return is_drowned & (np.abs(difference) > _UNCLEAR * error).any()
 
 
-def ways_of(drawn: Array, basis: Array) -> Array:
-    along = drawn @ (basis @ (drawn.mean(axis=0) @ basis))
+def gram_of(basis: Array, is_kept: Array | bool = True) -> tuple[Array, float]:
+    """Its rows' mean products, in the unit that is also given. In parts, as the basis of long curves is large."""
+    unit, m = float(max(basis.max(), -basis.min())) or 1.0, basis.shape[1]
+    factors, parts = np.broadcast_to(is_kept / unit, m), range(0, m, POINTS_AT_ONCE)
+    scaled = (basis[:, at : at + POINTS_AT_ONCE] * factors[at : at + POINTS_AT_ONCE] for at in parts)
+    return np.sum([part @ part.T for part in scaled], axis=0) / m, unit
+
+
+def mean_squares(drawn: Array, gram: Array) -> Array:
+    return np.maximum(np.einsum("ij,ij->i", drawn @ gram, drawn), 0)
+
+
+def ways_of(drawn: Array, gram: Array) -> Array:
+    along = drawn @ gram @ drawn.mean(axis=0)
     return np.sign(along) * (np.abs(along) * np.abs(along).sum() > _MOVED * along @ along)
 
 
 def size_of(drawn: Array, basis: Array, values: Array, shape: Array, departure: Array) -> Size:
     """``drawn`` @ ``basis`` are draws of the curve. ``values`` hold it times ``shape``, and are NaN where unknown."""
-    unit, m = np.abs(basis).max() or 1.0, basis.shape[1]
+    (gram, unit), m = gram_of(basis), basis.shape[1]
     raw, terms = _regressed(values / unit, shape, departure)
-    is_kept = ~drowned(raw, np.sqrt(np.einsum("ij,ij->j", terms, terms)))
-    basis, raw, terms = basis * (is_kept / unit), raw * is_kept, terms * is_kept
-    means, way = drawn @ basis.mean(axis=1), ways_of(drawn, basis)
-    basis -= basis.mean(axis=1, keepdims=True)
+    if not (is_kept := ~drowned(raw, np.sqrt(np.einsum("ij,ij->j", terms, terms)))).all():
+        gram, raw, terms = gram_of(basis, is_kept)[0], raw * is_kept, terms * is_kept
+    to_mean, way = basis @ (is_kept / m) / unit, ways_of(drawn, gram)
+    means, gram = drawn @ to_mean, gram - np.outer(to_mean, to_mean)
     terms -= terms.mean(axis=1, keepdims=True)
-    mean, form = float(np.median(means)), drawn.mean(axis=0) @ basis
-    of_draws = np.einsum("ij,ij->i", drawn @ (basis @ basis.T), drawn) / m
+    mean, form, of_draws = float(np.median(means)), drawn.mean(axis=0), mean_squares(drawn, gram)
     variances = _given_that_positive(raw.var() - np.square(terms).sum() / m, _error_of_noise(terms), len(drawn))
-    variance = float(min(np.median(variances), max(np.median(of_draws), 0)))
+    variance = float(min(np.median(variances), np.median(of_draws)))
     size = np.sqrt(mean**2 + variance)
 
-    along = drawn @ (basis @ form) / (np.linalg.norm(form) * np.sqrt(m) or 1)
+    along = drawn @ gram @ form / (np.sqrt(mean_squares(form[None], gram)[0]) or 1)
     first_order = (mean * (means - mean) + np.sqrt(variance) * (along - along.mean())) / (size or 1)
     sizes = np.sqrt(mean**2 + np.maximum(variances + variance - np.median(variances), 0)) + first_order
     return Size(float(np.copysign(unit * size, mean)), np.copysign(unit, mean) * sizes, way)

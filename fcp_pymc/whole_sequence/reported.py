@@ -12,7 +12,7 @@ from analytic.sequence_terms import GRADUAL, KINDS
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.course import band_of
 from fcp_pymc.events.listing import BAND, BOUNDS
-from fcp_pymc.events.sizing import Size, size_of
+from fcp_pymc.events.sizing import Size, gram_of, mean_squares, size_of
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of
 from fcp_pymc.whole_sequence.change import Change, positions_of, summarise
@@ -71,7 +71,7 @@ def reported_changes(
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
     bands, (sizes, swing), importance = np.empty((3, count, m)), np.zeros((2, count, 3)), np.zeros(count)
-    unit, cycle, drawn_sizes = columns.unit, posterior.layout.cycle, np.full(len(posterior.changes.draw), np.nan)
+    cycle, drawn_sizes = posterior.layout.cycle, np.full(len(posterior.changes.draw), np.nan)
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
         drawn, mass = posterior.changes, np.bincount(posterior.changes.position[rows] - windows.first[k]) / len(rows)
@@ -92,7 +92,7 @@ def reported_changes(
             bands[:, k], sizes[k], drawn_sizes[rows] = band_of(effects, basis), size.bounds, np.abs(size.drawn)
             if swings.any():
                 after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])
-                size = _change_of_swing(np.ptp(cycle) * swings[:, : len(basis)], np.ptp(cycle) * after, basis, unit)
+                size = _change_of_swing(np.ptp(cycle) * swings[:, : len(basis)], np.ptp(cycle) * after, basis)
                 swing[k], drawn_sizes[rows] = size.bounds, np.maximum(drawn_sizes[rows], np.abs(size.drawn))
             if len(basis) < m:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
@@ -123,11 +123,14 @@ def reported_changes(
     return summary.assign(added).assign_coords(point=curves["point"].values, curve=curves["curve"].values), drawn_sizes
 
 
-def _change_of_swing(drawn: Array, after: Array, basis: Array, unit: float) -> Size:
+def _change_of_swing(drawn: Array, after: Array, basis: Array) -> Size:
     """The draws' root mean squares along the curve. They are positive if the swing, which then is ``after``, grows."""
-    before, then = (np.linalg.norm(each @ basis / unit) for each in (after - drawn.mean(axis=0), after))
-    squares = np.einsum("ij,ij->i", drawn @ (basis / unit @ (basis / unit).T), drawn)
-    sizes = np.copysign(unit * np.sqrt(np.maximum(squares, 0) / basis.shape[1]), then - before)
+    gram, unit = gram_of(basis)
+    (before, then), squares = (
+        mean_squares(np.array([after - drawn.mean(axis=0), after]), gram),
+        mean_squares(drawn, gram),
+    )
+    sizes = np.copysign(unit * np.sqrt(squares), then - before)
     return Size(float(np.median(sizes)), sizes, np.sign(squares))
 
 

@@ -10,6 +10,7 @@ from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence_terms import KINDS
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.scale import Scale
+from fcp_pymc.events.sizing import gram_of, mean_squares
 from fcp_pymc.whole_sequence.columns import Columns
 
 
@@ -21,12 +22,10 @@ def with_large_changes(
     Any other has the root mean square of its effect. A turn counts for how far it takes the curves on its shorter side.
     """
     drawn, clock, count = posterior.changes, posterior.layout.clock, len(columns.basis)
-    events, basis = posterior.events, columns.basis / columns.unit
-    gram = basis @ basis.T / basis.shape[1]
+    events, (gram, unit) = posterior.events, gram_of(columns.basis)
     effect, swing = (each[drawn.event, :count] for each in (events.effect, events.swing))
-    swing = swing * np.ptp(posterior.layout.cycle)
-    squares = np.maximum(*(np.einsum("ij,ij->i", each @ gram, each) for each in (effect, swing)))
-    sizes, is_turn = columns.unit * np.sqrt(np.maximum(squares, 0)), drawn.kind == KINDS.index("slope")
+    squares = np.maximum(mean_squares(effect, gram), mean_squares(swing * np.ptp(posterior.layout.cycle), gram))
+    sizes, is_turn = unit * np.sqrt(squares), drawn.kind == KINDS.index("slope")
     sizes[is_turn] /= clock[-1]
     if columns.sizes is not None:  # whose first column is near the log of the noise's size
         of_spread = np.median(changes["departure"].values) * np.abs(events.effect[drawn.event, count])
@@ -34,7 +33,7 @@ def with_large_changes(
     sizes = np.where(np.isnan(of_reported), sizes, of_reported)
     sizes[is_turn] *= np.minimum(clock[drawn.position], clock[-1] - clock[drawn.position])[is_turn]
 
-    least = scale.least(changes["fitted"].values[drawn.position - 1], effect @ basis.mean(axis=1))
+    least = scale.least(changes["fitted"].values[drawn.position - 1], effect @ columns.basis.mean(axis=1))
     is_counted = np.zeros(len(events.form), bool)
     is_counted[drawn.event[sizes >= least]] = True
     large = replace(posterior, is_counted=is_counted)

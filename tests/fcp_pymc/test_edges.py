@@ -61,7 +61,7 @@ def test_a_file_size_limit_gets_one_line_and_leaves_the_old_file():
     assert done.stderr.splitlines()[1:] == [
         "fcp: Cannot write a.nc (File too large); check the folder's rights and space."
     ]
-    assert "2 changes" in done.stdout
+    assert "2 lasting changes" in done.stdout
     assert (sorted(os.listdir()), Path("a.nc").read_text()) == (["a.nc", "curves.csv"], "old")
 
 

@@ -30,7 +30,8 @@ def test_each_file_reads_right_and_runs(real_file, name):
     if cells is None:
         cells = pd.read_csv(real_file(name)).query(f"Year == {label}")["tmin"][:2]
     assert curves.shape == shape
-    np.testing.assert_allclose(curves.sel(curve=label)[:2], cells)
+    one = curves.sel(curve=label)
+    np.testing.assert_allclose(one[one["measured"]][:2], cells)
     assert low <= curves.min() and curves.max() <= high
     assert fcp.detect(curves).to_dict()["curves"] == shape[0]
 
