@@ -85,18 +85,20 @@ def _given_that_positive(estimate: float, error: float, count: int) -> Array:
 
 
 def _regressed(values: Array, shape: Array, departure: Array) -> tuple[Array, Array]:
-    """Each point's slope on the ``shape``, and terms (curve, point) whose squares sum to its variance."""
+    """Each point's slope on the ``shape``. The ``values`` become terms whose squares sum to its variance."""
     limit, is_there, n = _WILD * np.median(departure), ~np.isnan(values), len(values)
     weights = np.square(np.divide(limit, departure, out=np.ones(n), where=departure > limit))[:, None]
     if not is_there.all():
         weights, values = weights * is_there, np.nan_to_num(values)
     total = np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
-    shape, left = (each - (weights * each).sum(axis=0) / total for each in (shape[:, None], values))
+    shape, left = shape[:, None] - shape @ weights / total, values
+    left -= (weights * left).sum(axis=0) / total
     information = (weights * shape**2).sum(axis=0)
     contrast = weights * shape / np.where(information > 0, information, np.inf)
     slope = (contrast * left).sum(axis=0)
     left -= shape * slope
-    own = (left - left.mean(axis=1, keepdims=True)) * weights
+    own = left - left.mean(axis=1, keepdims=True)
+    own *= weights
     carried = np.vdot(own[1:], own[:-1]) / (np.vdot(own, own) or 1)
     phi = np.clip(carried + 2 * (1 + 2 * carried) / n, 0, _MOST_PHI)  # less its bias
     left *= contrast * np.sqrt(n / max(n - 2, 1) * (1 + phi) / (1 - phi))

@@ -87,8 +87,8 @@ def reported_changes(
         else:
             effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
             shape = shapes(kind, right - left, [split - left], rise)[:, 0]
-            values = curves.values[left:right] - course.slow[left:right] @ basis
-            size = size_of(effects, basis, values, shape, departure[left:right])
+            near = slice(left, right)
+            size = size_of(effects, basis, curves.values[near] - course.slow[near] @ basis, shape, departure[near])
             bands[:, k], sizes[k], drawn_sizes[rows] = band_of(effects, basis), size.bounds, np.abs(size.drawn)
             if swings.any():
                 after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])

@@ -17,11 +17,12 @@ from analytic.sequence.posterior import Events, error_of
 from analytic.sequence_terms import FORMS, NONE, Gaps
 from fcp_pymc.checking.diagnostics import effective_draws
 from fcp_pymc.cli import main
+from fcp_pymc.events import course
 from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from fcp_pymc.sampling.settings import Sampling
-from fcp_pymc.whole_sequence import change, modelled, reported, twin_check
+from fcp_pymc.whole_sequence import change, modelled, twin_check
 from fcp_pymc.whole_sequence.twin import as_posterior
 from validation.scenarios import noise
 
@@ -138,9 +139,7 @@ def after(owner, name, alter):
 
 
 def altering(**alterations):
-    return after(
-        modelled, "reported_changes", lambda found: found.assign({k: f(found) for k, f in alterations.items()})
-    )
+    return after(modelled, "reported_changes", lambda found: (found[0].assign(**alterations), found[1]))
 
 
 def with_odds(factor):
@@ -166,7 +165,8 @@ def test_verify_passes_the_answer_and_catches_each_planted_error(curves, monkeyp
         "the position is off by two": altering(index=lambda found: found["index"] + 2),
         "the probability is halved": altering(probability=lambda found: found["probability"] / 2),
         "the size is doubled": altering(size=lambda found: 2 * found["size"]),
-        "the band is too narrow": patch.object(reported, "_BAND", (0.4, 0.6)),
+        "the size is halved": altering(size=lambda found: found["size"] / 2),
+        "the band is too narrow": patch.object(course, "INTERVAL", (0.4, 0.6)),
         "prior odds over a million": with_odds(1e-6),
         "prior odds times 3": with_odds(3),
     }
