@@ -1,8 +1,8 @@
 """The model of a whole sequence in plain, dense algebra: the statement that `analytic.sequence` is tested against.
 
 Let V be a block's covariance over time, from its noise, bend, seasons and events. Let X hold the regressors of a column
-y that have flat priors: the constant, the covariates and the columns before it, p in all. With the coefficients and σ
-integrated out, d columns that share one σ have the evidence
+y that have flat priors: the constant, the covariates and the columns that it is regressed on, p in all. With the
+coefficients and σ integrated out, d columns that share one σ have the evidence
 
     (|V| |XᵀV⁻¹X|)^(-d / 2) (Σ rᵀV⁻¹r)^(-d (n - p) / 2)
 
@@ -30,6 +30,7 @@ from analytic.sequence_terms import (
     STOP,
     TURN,
     Layout,
+    regressed_on,
 )
 
 
@@ -59,13 +60,13 @@ def _recurrences(events: Array, start: int) -> Array:
     return own[np.argsort(own[:, START])]
 
 
-def noise_covariance(layout: Layout, group: int, choice: int) -> Array:
+def noise_covariance(layout: Layout, track: int, choice: int) -> Array:
     """The AR(1) runs at every step of time, and an absent curve has the scale of the next."""
-    (phi, share), scale, times = layout.noise[choice], layout.scale[group], layout.clock[1:].astype(int) - 1
+    (phi, share), scale, times = layout.noise[choice], layout.scale[track], layout.clock[1:].astype(int) - 1
     steps = np.arange(times[-1] + 1)
     carried = np.tril(phi ** np.abs(steps[:, None] - steps)) * scale[np.searchsorted(times, steps)]
     carried[:, 0] /= np.sqrt(1 - phi**2)
-    return share * carried[times] @ carried[times].T + np.diag((layout.stray[group] ** 2 - share) * scale**2)
+    return share * carried[times] @ carried[times].T + np.diag((layout.stray[track] ** 2 - share) * scale**2)
 
 
 def slab_variances(layout: Layout, b: int, events: Array, background: Array) -> Array:
@@ -80,16 +81,15 @@ def covariance(layout: Layout, b: int, events: Array, background: Array) -> Arra
     u, design = shapes(layout, events), layout.design
     of_events = u * slab_variances(layout, b, events, background) @ u.T
     of_design = design * layout.design_variance[b, background[DRIFT], background[SEASONS]] @ design.T
-    return noise_covariance(layout, layout.group[b], background[NOISE]) + of_design + of_events
+    return noise_covariance(layout, layout.track[b], background[NOISE]) + of_design + of_events
 
 
 def log_evidence(layout: Layout, b: int, events: Array, background: Array) -> float:
     """Of one block, up to a constant. A column leaves out its missing rows, which must be nobody's regressors."""
     v, total = covariance(layout, b, events, background), 0.0
-    block = np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
-    own, may_regress = np.flatnonzero(block == b), (layout.group[block] == layout.group[b]) & ~layout.pooled[block]
+    own = np.arange(*layout.edges[b : b + 2])
     for sharing in [own] if layout.pooled[b] else own[:, None]:
-        before = layout.columns[:, may_regress & (np.arange(len(block)) < sharing[0])]
+        before = layout.columns[:, regressed_on(layout)[:, sharing[0]]]
         flat, squares, freedom = np.c_[np.ones(len(v)), layout.covariates, before], 0.0, 0
         for j in sharing:
             rows = ~layout.missing[:, j] if layout.missing.size and not layout.group[b] else np.ones(len(v), bool)
@@ -115,9 +115,9 @@ def log_prior(layout: Layout, events: Array) -> float:
         total += layout.log_place[places].sum() if start and form != PAIR else 0
     for kind, by_block in enumerate(layout.slab_prior):
         slabs = own[np.take(KIND_OF_FORM, own[:, FORM]) == kind, SLABS:]
-        by_style = by_block[np.arange(len(by_block)), slabs].prod(axis=1) / layout.lead_chance[kind]
-        by_style *= (slabs * layout.leads[kind]).any(axis=1, keepdims=True)
-        by_style = (1 - layout.odd) * by_style + layout.odd * (by_style @ layout.odd_weight)[:, None]
-        log_styles = log(by_style).sum(axis=0) + log(layout.style_weight)
+        by_style = log(by_block[np.arange(len(by_block)), slabs]).sum(axis=1) - log(layout.lead_chance[kind])
+        by_style += log(1.0 * (slabs * layout.leads[kind]).any(axis=1, keepdims=True))
+        if_odd = np.logaddexp.reduce(by_style + log(layout.odd * layout.odd_weight), axis=1, keepdims=True)
+        log_styles = np.logaddexp(log(1 - layout.odd) + by_style, if_odd).sum(axis=0) + log(layout.style_weight)
         total += layout.log_count[kind, len(slabs)] + np.logaddexp.reduce(log_styles)
     return float(total)

@@ -125,7 +125,7 @@ def outside_block(first: int, count: int, deviation: Array) -> list[Block]:
 
 
 def blocks_of(layout: Layout, events: Array, background: Array) -> list[Block]:
-    """Those of the mean, under this state, and then the one outside them. Neighbours that are alike make one."""
+    """Those of the mean, under this state, and then those outside them. Neighbours that are alike make one."""
     u, blocks, last = shapes(layout, events), list[Block](), None
     flat, elapsed = np.hstack([layout.design[:, :1], layout.covariates]), np.diff(layout.clock)
     for b in np.flatnonzero(layout.group == 0).tolist():
@@ -133,13 +133,15 @@ def blocks_of(layout: Layout, events: Array, background: Array) -> list[Block]:
         variances = np.append(
             layout.design_variance[b, drift, seasons], slab_variances(layout, b, events, background[b])
         )
-        if last == (last := (noise, variances.tobytes())):
+        if last == (last := (track := layout.track[b], noise, variances.tobytes())):
             blocks[-1] = blocks[-1]._replace(columns=slice(blocks[-1].columns.start, columns.stop))
             continue
-        kalman = innovations(layout.scale[0], layout.stray[0], elapsed, *layout.noise[noise])
+        kalman = innovations(layout.scale[track], layout.stray[track], elapsed, *layout.noise[noise])
         normal = (np.hstack([layout.design, u]) * np.sqrt(variances))[:, variances > 0]
         blocks.append(Block.of(columns, kalman, flat, normal))
-    return blocks + outside_block(blocks[-1].columns.stop, layout.outside.shape[1], layout.scale[0] * layout.stray[0])
+    for track, count in zip(*np.unique(layout.outside_track, return_counts=True), strict=True):
+        blocks += outside_block(blocks[-1].columns.stop, count, layout.scale[track] * layout.stray[track])
+    return blocks
 
 
 def completed(layout: Layout, missing: Cells, cells: Array) -> Layout:

@@ -25,6 +25,7 @@ from analytic.sequence_terms import (
     WANDERING,
     Gaps,
     Layout,
+    Variables,
 )
 
 # The grids on which sizes are summed, as squared t statistics. Where an event is plain, a coarse grid loses nothing.
@@ -53,38 +54,47 @@ def lay_out(
     level: ArrayLike | None = None,
     cycle: ArrayLike | None = None,
     gaps: ArrayLike | Gaps | None = None,
+    variables: Variables | None = None,
 ) -> Layout:
     x = as_series(x)
     x = x.reshape(n := len(x), -1)
     sizes, seasons, level = _by_curve(sizes, "sizes", n), _by_curve(seasons, "seasons", n), _by_curve(level, "level", n)
-    scale, stray = _factors(scale, "scale", n), _factors(stray, "stray", n)
-    gaps = _checked_gaps(gaps, x.shape)
-    measured = 1 - gaps.missing.mean(axis=1) if gaps.missing.size else np.ones(n)
-    if np.ptp(measured):
-        level = np.c_[level, _FOLLOWS_GAPS * (measured - measured.mean())]
-    if (cycle := _by_curve(cycle, "cycle", n)).shape[1] > 1:
-        raise InputError("cycle must hold one number for each curve.")
-    if stray.min() < 1:
-        raise InputError("stray must be at least 1 for each curve.")
-    widths = dyadic(x.shape[1]) if blocks is None else list(blocks)
+    gaps, widths = _checked_gaps(gaps, x.shape), dyadic(x.shape[1]) if blocks is None else list(blocks)
     if not all(isinstance(width, Integral) and width > 0 for width in widths) or sum(widths) != x.shape[1]:
         raise InputError(f"blocks must be whole numbers that add up to the {x.shape[1]} columns, but is {blocks}.")
-    if not (isinstance(pooled, Integral) and 0 <= pooled < len(widths)):
-        raise InputError(f"pooled must be a whole number under that of the {len(widths)} blocks, but is {pooled!r}.")
+    variables = variables or _one_variable(len(widths), pooled, x.shape[1], sizes.shape[1], gaps)
+    count = len(variables.parents) // 2
+    scale, stray = _factors(scale, "scale", n, count), _factors(stray, "stray", n, count)
+    if stray.min() < 1:
+        raise InputError("stray must be at least 1 for each curve.")
+    cells = np.maximum(np.bincount(variables.of_cells, minlength=count), 1)[:, None]
+    measured = 1 - np.array([gaps.missing[:, variables.of_cells == v].sum(axis=1) for v in range(count)]) / cells
+    uneven = measured[np.ptp(measured, axis=1) > 0].T
+    level = np.c_[level, _FOLLOWS_GAPS * (uneven - uneven.mean(axis=0))]
+    if (cycle := _by_curve(cycle, "cycle", n)).shape[1] > 1:
+        raise InputError("cycle must hold one number for each curve.")
     covariates, clock = _centred(_by_curve(covariates, "covariates", n)), _clock(times, n)
-    counts = [len(widths) - pooled, pooled, len(dyadic(sizes.shape[1]))]
-    if max(sum(widths[: counts[0]]), sizes.shape[1]) > (most := n - 2 - covariates.shape[1]):
+    # Each variable's mean, its sizes and its relation to another have blocks that run from a first to a last.
+    runs = list(3 * variables.of_blocks)
+    for run, size in zip(*np.unique(3 * variables.of_sizes + 1 + variables.relates, return_counts=True), strict=True):
+        widths, runs = widths + dyadic(int(size)), runs + [run] * len(dyadic(int(size)))
+    group = 1 * (np.array(runs) % 3 > 0)
+    track, is_pooled = np.array(runs) // 3 * 2 + group, np.r_[variables.pooled, np.zeros(group.sum(), bool)]
+    regressors = np.bincount(track, ~is_pooled * widths, 2 * count) + variables.parents.sum(axis=1)
+    if regressors.max() > (most := n - 2 - covariates.shape[1]):
         raise InputError(f"{n} curves cannot tell the noise of so many columns; keep at most {most}.")
-    group, widths = np.repeat([0, 0, 1], counts), widths + dyadic(sizes.shape[1])
     along, noise = 2 * (clock[1:] - 1) / (clock[-1] - 1) - 1, np.array([(row.phi, row.share) for row in prior.noise])
     return Layout(  # in C's order throughout, for which the loops are compiled
         columns=np.ascontiguousarray(np.c_[x, sizes]),
         **gaps._asdict(),
+        outside_track=2 * variables.of_outside,
         edges=np.cumsum([0, *widths]),
         group=group,
-        pooled=np.repeat([False, True, False], counts),
-        scale=np.array([scale, np.ones(n)]),
-        stray=np.array([stray, np.maximum(measured, 1 / max(len(gaps.mixing), 1)) ** -0.5]),
+        track=track,
+        pooled=is_pooled,
+        parents=np.ascontiguousarray(variables.parents),
+        scale=np.stack([scale, np.ones((count, n))], axis=1).reshape(-1, n).copy(),
+        stray=np.stack([stray, np.maximum(measured, 1 / cells) ** -0.5], axis=1).reshape(-1, n).copy(),
         clock=clock,
         log_place=np.log(np.diff(clock) * n / clock[-1]),
         cycle=cycle.sum(axis=1),
@@ -98,9 +108,17 @@ def lay_out(
         odd=prior.size.odd,
         slab_variance=np.multiply.outer(_units(noise, n, clock[-1]), np.r_[0, _SLABS]),
         **_rates(prior, n, has_sizes=sizes.size > 0, has_cycle=bool(cycle.any())),
-        **_styles(prior, group, np.array(widths)),
+        **_styles(prior, group, np.array(runs), np.array(widths), count),
         **_backgrounds(prior, group, np.array(widths), n, seasons.shape[1], level.shape[1]),
     )
+
+
+def _one_variable(blocks: int, pooled: int, means: int, sizes: int, gaps: Gaps) -> Variables:
+    if not (isinstance(pooled, Integral) and 0 <= pooled < blocks):
+        raise InputError(f"pooled must be a whole number under that of the {blocks} blocks, but is {pooled!r}.")
+    of_blocks, of_sizes, *of_gaps = (np.zeros(k, int) for k in (blocks, sizes, len(gaps.mixing), gaps.outside.shape[1]))
+    is_pooled, parents = np.arange(blocks) >= blocks - pooled, np.zeros((2, means + sizes), bool)
+    return Variables(of_blocks, is_pooled, of_sizes, of_sizes > 0, of_gaps[0], of_gaps[1], parents)
 
 
 def _rates(prior: Any, n: int, has_sizes: bool, has_cycle: bool) -> dict[str, Any]:
@@ -147,21 +165,24 @@ def _units(noise: Array, n: int, span: float) -> Array:
     return units
 
 
-def _styles(prior: Any, group: Array, widths: Array) -> dict[str, Array]:
-    """A size is shared within each block, or among all as far as the last is sure to take part."""
-    sizes = np.r_[prior.size.least, _SLABS[2 * prior.size.least < _SLABS]]
-    first, last, weights = np.array(prior.extents).T
+def _styles(prior: Any, group: Array, runs: Array, widths: Array, variables: int) -> dict[str, Array]:
+    """A size is shared within each block, or among a variable's as far as the last is sure to take part.
+
+    Each extent is in all of the variables, which then share the size too, or else in about one.
+    """
+    sizes, reaches = np.r_[prior.size.least, _SLABS[2 * prior.size.least < _SLABS]], np.unique([1, variables])
+    (first, last, weights), reach = np.tile(np.array(prior.extents).T, len(reaches)), reaches.repeat(len(prior.extents))
     inclusion, sharing = np.empty((2, len(group), len(weights)))
-    for own in (group == 0, group == 1):
-        inclusion[own] = np.linspace(first, last, own.sum())
-        sharing[own] = widths[own, None] ** (1 - last) * widths[own].sum() ** last
+    for own in runs == np.unique(runs)[:, None]:
+        inclusion[own] = np.linspace(first, last, own.sum()) * reach / variables
+        sharing[own] = widths[own, None] ** (1 - last) * widths[own].sum() ** last * reach
     wanted = np.interp(np.log(sizes / sharing[..., None] ** _SHARING), np.log(_SLABS), range(len(_SLABS)))
     near = np.exp(-0.5 * np.square((np.arange(len(_SLABS))[:, None, None] - wanted[:, None]) / _SCATTER))
     near /= near.sum(axis=1, keepdims=True)
     leads = (group == 1) == (np.unique(KIND_OF_FORM) == KIND_OF_FORM[SPREAD])[:, None]
     leads[KIND_OF_FORM[PAIR]] = True
     inclusion = inclusion * leads[..., None]
-    inclusion[KIND_OF_FORM[STEP], group == 1] = prior.with_spread
+    inclusion[KIND_OF_FORM[STEP], group == 1] = prior.with_spread / variables
     inclusion = np.repeat(inclusion, len(sizes), axis=2)[:, :, None]
     slab_prior = np.concatenate([1 - inclusion, inclusion * near.reshape(len(group), len(_SLABS), -1)], axis=2)
     lead_chance = 1 - (1 - inclusion[:, :, 0] * leads[..., None]).prod(axis=1)
@@ -207,11 +228,11 @@ def dyadic(count: int) -> list[int]:
     return np.diff(sorted({0, count, *(2**level for level in range(count.bit_length()))})).tolist()
 
 
-def _factors(values: ArrayLike | None, name: str, n: int) -> Array:
-    factors = np.ones((n, 1)) if values is None else _by_curve(values, name, n)
-    if factors.shape[1] != 1 or not (factors > 0).all():
+def _factors(values: ArrayLike | None, name: str, n: int, variables: int) -> Array:
+    factors = np.ones((n, variables)) if values is None else _by_curve(values, name, n)
+    if factors.shape[1] != variables or not (factors > 0).all():
         raise InputError(f"{name} must hold one positive number for each curve.")
-    return factors[:, 0]
+    return factors.T
 
 
 def _by_curve(values: ArrayLike | None, name: str, n: int) -> Array:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from analytic.arrays import Array
 
 # A ramp is a step that is spread out, from the middle of the stretch before it to that of the one after. It is no
@@ -34,18 +36,36 @@ class Gaps(NamedTuple):
     outside: Array
 
 
+class Variables(NamedTuple):
+    """Several variables, side by side and numbered in order. Each has a column of ``scale`` and of ``stray``."""
+
+    of_blocks: Array  # of the mean
+    pooled: Array  # (block of the mean). A variable's pooled blocks are its last
+    of_sizes: Array  # (column of the sizes)
+    relates: Array  # (column of the sizes): whether it is of how two variables move together. That is a variable's last
+    of_cells: Array  # these two are as in `Gaps`
+    of_outside: Array
+    parents: Array  # (track, column), as in `Layout`
+
+
 class Layout(NamedTuple):
-    """The data and the prior as arrays. A style is a size and an extent, which the events of one kind share."""
+    """The data and the prior as arrays. A style is a size and an extent, which the events of one kind share.
+
+    A track is one variable's mean or its sizes, and has the number 2 × variable + group.
+    """
 
     columns: Array  # (curve, column): those of the mean, then the sizes
     missing: Array  # these three are those of `Gaps`, and empty if nothing is missing
     mixing: Array
     outside: Array
+    outside_track: Array  # (column of those)
     edges: Array  # block b has the columns from edges[b] to edges[b + 1]
     group: Array  # (block): 0 for the mean, 1 for sizes
+    track: Array  # (block)
     pooled: Array  # (block): whether its columns share one σ, and are regressed on no pooled column
-    scale: Array  # (group, curve)
-    stray: Array  # (group, curve): a further factor on the scale, by noise that the next curve does not inherit
+    parents: Array  # (track, column): whether it is regressed on that column of an earlier variable too
+    scale: Array  # (track, curve)
+    stray: Array  # (track, curve): a further factor on the scale, by noise that the next curve does not inherit
     clock: Array  # (curve + 1): the steps of time that have passed before each curve's own, and in all
     cycle: Array  # (curve): the shape of the season, whose swing a step may change
     swing_angle: float
@@ -72,3 +92,19 @@ class Layout(NamedTuple):
     style_weight: Array  # (style)
     odd: float  # the chance that an event draws a style of its own
     odd_weight: Array  # (style): in which it then draws them
+
+
+def by_column(layout: Layout, by_block: Array) -> Array:
+    return by_block.repeat(layout.edges[1:] - layout.edges[:-1], axis=-1)
+
+
+def regressed_on(layout: Layout) -> Array:
+    """(regressor, column): its track's earlier columns that are not pooled, and its track's parents."""
+    track, is_pooled = by_column(layout, layout.track), by_column(layout, layout.pooled)
+    return np.triu((track[:, None] == track) & ~is_pooled[:, None], 1) | layout.parents[track].T
+
+
+def columns_in(layout: Layout, track: int) -> tuple[Array, Array, int]:
+    """Its parents, its own columns, and how many of them all are regressors. Those come first."""
+    parents, own = np.flatnonzero(layout.parents[track]), np.flatnonzero(by_column(layout, layout.track == track))
+    return parents, own, len(parents) + int(np.count_nonzero(~by_column(layout, layout.pooled)[own]))

@@ -173,7 +173,12 @@ class Sampler:
     @property
     def stage(self) -> int:
         """Sweeps, whose cost grows with the blocks."""
-        return max(_STAGE // (len(self.layout.group) + 2), 1)
+        return max(_STAGE // (self.blocks + 2), 1)
+
+    @property
+    def blocks(self) -> int:
+        """Of a usual variable. The work that is allowed grows with their number."""
+        return 2 * len(self.layout.group) // len(self.layout.scale)
 
     def adapt(self, states: list[State], effort: int, is_filling: bool) -> list[State]:
         """Learn the proposals, the length of a sweep and the bias."""

@@ -1,5 +1,6 @@
 """The columns' course, and what it leaves."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from analytic.arrays import Array
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.tables import from_the_others, innovations, whiten
-from analytic.sequence_terms import GRADUAL, NOISE, PAIR, RAMP, TURN, WANDERING
+from analytic.sequence_terms import GRADUAL, NOISE, PAIR, RAMP, TURN, WANDERING, by_column, columns_in
 
 _RIDGE = 1e-9
 
@@ -57,20 +58,28 @@ def drawn_courses(posterior: SequencePosterior, degree: int, weights: Array, dra
 def wandering_choices(posterior: SequencePosterior) -> Array:
     """(draw, column of the mean): its choice of noise where that wanders, and else -1."""
     layout = posterior.layout
-    choices = posterior.background[:, layout.group == 0, NOISE]
-    choices = np.where(layout.noise[choices, 0] >= WANDERING, choices, -1)
-    return np.repeat(choices, np.diff(layout.edges)[layout.group == 0], axis=1)
+    choices = by_column(layout, posterior.background[:, :, NOISE])[:, by_column(layout, layout.group == 0)]
+    return np.where(layout.noise[choices, 0] >= WANDERING, choices, -1)
+
+
+def filters_of(choices: Array, tracks: Array) -> Iterator[tuple[int, int, Array]]:
+    """Each track and choice of noise that occur together, and where. A choice of -1 is none."""
+    for track in np.unique(tracks):
+        for choice in np.unique(choices[(choices >= 0) & (tracks == track)]):
+            yield track, choice, (choices == choice) & (tracks == track)
 
 
 def own_root(posterior: SequencePosterior, noise: Array) -> Array:
     """The ``noise`` over this has each column given those that it is regressed on."""
-    layout = posterior.layout
-    leading = np.diff(layout.edges)[(layout.group == 0) & ~layout.pooled].sum()
-    weighted = noise / (layout.scale[0] * layout.stray[0])[:, None]
-    gram, root = weighted[:, :leading].T @ weighted, np.eye(noise.shape[1])
-    gram[:, :leading] += np.diag(_RIDGE * np.diag(gram) + _RIDGE**4)
-    root[:leading] = np.linalg.solve(np.linalg.cholesky(gram[:, :leading]), gram)
-    return root
+    layout, inverse = posterior.layout, np.zeros((noise.shape[1], noise.shape[1]))
+    for track in np.unique(layout.track[layout.group == 0]):
+        parents, own, leading = columns_in(layout, track)
+        weighted = noise[:, series := np.r_[parents, own]] / (layout.scale[track] * layout.stray[track])[:, None]
+        gram, root = weighted[:, :leading].T @ weighted, np.eye(len(series))
+        gram[:, :leading] += np.diag(_RIDGE * np.diag(gram) + _RIDGE**4)
+        root[:leading] = np.linalg.solve(np.linalg.cholesky(gram[:, :leading]), gram)
+        inverse[np.ix_(series, own)] = np.linalg.inv(root)[:, len(parents) :]
+    return np.linalg.inv(inverse)
 
 
 def surprises(posterior: SequencePosterior, course: Course) -> Array:
@@ -79,14 +88,13 @@ def surprises(posterior: SequencePosterior, course: Course) -> Array:
     Each is over the size that it would have if no curve strayed.
     """
     layout, count = posterior.layout, course.slow.shape[1]
-    noise, elapsed, scale = course.noise, np.diff(layout.clock), layout.scale[0]
-    commonest = [np.bincount(choices).argmax() for choices in posterior.background[:, :, NOISE].T]
-    choices, errors = np.repeat(commonest, np.diff(layout.edges))[:count], np.empty(noise.shape)
-    for choice in np.unique(choices):
-        carry, _, gain = innovations(scale, layout.stray[0], elapsed, *layout.noise[choice])
-        usual = innovations(scale, np.ones(len(scale)), elapsed, *layout.noise[choice])[1]
-        whiten(own := np.ascontiguousarray(noise[:, choices == choice]), carry, usual, gain, white := 0 * own)
-        errors[:, choices == choice] = white
+    noise, elapsed, errors = course.noise, np.diff(layout.clock), np.empty(course.noise.shape)
+    commonest = np.array([np.bincount(choices).argmax() for choices in posterior.background[:, :, NOISE].T])
+    for track, choice, chosen in filters_of(*by_column(layout, np.array([commonest, layout.track]))[:, :count]):
+        carry, _, gain = innovations(layout.scale[track], layout.stray[track], elapsed, *layout.noise[choice])
+        usual = innovations(layout.scale[track], np.ones(len(noise)), elapsed, *layout.noise[choice])[1]
+        whiten(own := np.ascontiguousarray(noise[:, chosen]), carry, usual, gain, white := 0 * own)
+        errors[:, chosen] = white
     return errors
 
 
@@ -111,7 +119,8 @@ def _wander(posterior: SequencePosterior, noise: Array) -> Array:
     if (choices < 0).all():
         return wander
     own = noise @ np.linalg.inv(root := own_root(posterior, noise))
-    for choice in np.unique(choices[choices >= 0]):
-        filtered = innovations(layout.scale[0], layout.stray[0], np.diff(layout.clock), *layout.noise[choice])
-        wander += from_the_others(own, *filtered) * (choices == choice).mean(axis=0)
+    for track, choice, chosen in filters_of(choices, by_column(layout, layout.track)[: noise.shape[1]]):
+        filtered = innovations(layout.scale[track], layout.stray[track], np.diff(layout.clock), *layout.noise[choice])
+        shares, some = chosen.mean(axis=0), chosen.any(axis=0)
+        wander[:, some] += from_the_others(np.ascontiguousarray(own[:, some]), *filtered) * shares[some]
     return wander @ root

@@ -16,14 +16,15 @@ from analytic.sequence_terms import Layout
 def draw_effects(
     layout: Layout, tables: Tables, work: Workspace, rows: Array, background: Array, rng: Generator
 ) -> tuple[Array, Array, Array, Array]:
-    """Gives the effects (term, covariate and then event; column), σ, each block's log evidence, and the regression.
+    """Gives the effects (term, covariate and then event; column), σ, each block's log evidence, and the regression,
+    which only the draws of missing cells need.
 
     An effect is the whole of it: the column's own, and what it inherits from the columns that it is regressed on.
     """
     load(by_address(layout), by_address(tables), by_address(work), rows, background)
     terms, d = layout.design.shape[1] + layout.covariates.shape[1], layout.edges[-1]
     effects, sigma, evidence = np.zeros((terms + work.totals[TOP], d)), np.empty(d), np.empty(len(layout.group))
-    weights, regression = np.empty((len(work.row), work.series.shape[1])), np.zeros((d, d))
+    weights, regression = np.empty((len(work.row), work.series.shape[1])), np.zeros((d * (layout.missing.size > 0), d))
     for b in range(len(evidence)):
         evidence[b] = log_evidence(by_address(layout), by_address(tables), by_address(work), b)
         drawn = effects, sigma, regression
@@ -69,13 +70,13 @@ def _draw_block(
             subtract(own, upper[width + later], weights[width + later])
     for slot in members:
         subtract(effects[terms + slot, start : start + count], 1.0, weights[width + slot])
-    group_start = start - (work.series[bank, first] - tables.offsets[layout.group[b]] - terms)
     for at in range(regressors):
-        term = work.series[bank, at] - tables.offsets[layout.group[b]]
-        if term < terms:
+        term, column = work.series[bank, at] - tables.offsets[layout.track[b]], tables.columns[work.series[bank, at]]
+        if column < 0:
             subtract(effects[term, start : start + count], 1.0, weights[at])
-        else:
-            subtract(regression[group_start + term - terms, start : start + count], 1.0, weights[at])
-            for row in effects:
-                if row[group_start + term - terms]:
-                    subtract(row[start : start + count], row[group_start + term - terms], weights[at])
+            continue
+        if len(regression):
+            subtract(regression[column, start : start + count], 1.0, weights[at])
+        for row in effects:
+            if row[column]:
+                subtract(row[start : start + count], row[column], weights[at])

@@ -27,8 +27,9 @@ from analytic.sequence_terms import (
     Layout,
 )
 
-_NEGLIGIBLE = -40.0  # a log ratio, at which products over all blocks are still within the range of a double
+_NEGLIGIBLE = -40.0  # a log ratio
 _TINY = 1e-300
+_FAINT, _BLOCKS_AT_ONCE = 1e-50, 4  # a product over the blocks that falls under this is scaled up, after so many
 
 
 @compiled
@@ -131,9 +132,21 @@ def weigh(layout: Layout, tables: Tables, work: Workspace, bias: Array, event: A
             off = prior[0, style] * factors[0]
             some[style] = some[style] * (on[style] + off) + none[style] * on[style] * leads
             none[style] *= off + on[style] * (1 - leads)
+        total = 1.0 if (b + 1) % _BLOCKS_AT_ONCE else total_of(some) + total_of(none) + _TINY
+        if total < _FAINT:
+            odds += np.log(total)
+            _divide(some, total)
+            _divide(none, total)
+            _divide(factors, total)
     for style in range(len(on)):
         work.by_style[style] = some[style] * _style_weight(layout, work, kind, style)
     return odds + np.log(total_of(work.by_style))
+
+
+@compiled
+def _divide(values: Array, by: float) -> None:
+    for j in range(len(values)):
+        values[j] /= by
 
 
 @compiled
@@ -197,17 +210,20 @@ def _tally(layout: Layout, work: Workspace, slot: int, sign: int) -> None:
     mean, top, logs, now = 0.0, -np.inf, work.log_styles[kind], work.styles_now[kind]
     for style in range(len(chance)):
         chance[style] = 1 / layout.lead_chance[kind, style]
-        for b in range(len(layout.group)):
+    for b in range(len(layout.group)):
+        for style in range(len(chance)):
             chance[style] *= layout.slab_prior[kind, b, work.slabs[slot, b], style]
+        total = 1.0 if (b + 1) % _BLOCKS_AT_ONCE else total_of(chance) + _TINY
+        if total < _FAINT:
+            _divide(chance, total)
+    for style in range(len(chance)):
         mean += layout.odd_weight[style] * chance[style]
     for style in range(len(chance)):
         logs[style] += sign * np.log((1 - layout.odd) * chance[style] / (mean + _TINY) + layout.odd + _TINY)
         top = max(top, logs[style])
     for style in range(len(chance)):
         now[style] = layout.style_weight[style] * np.exp(logs[style] - top)
-    total = total_of(now)
-    for style in range(len(chance)):
-        now[style] /= total
+    _divide(now, total_of(now))
 
 
 @compiled

@@ -30,20 +30,20 @@ def first_own(layout: Layout, work: Workspace, b: int) -> int:
 def freedom(layout: Layout, tables: Tables, work: Workspace, b: int, place: int) -> int:
     """The curves, less the flat coefficients of a column: the level, the covariates and the columns before it."""
     (n, terms), bank = layout.design.shape, work.bank[b]
-    last = work.series[bank, min(place, work.sizes[bank, REGRESSORS]) - 1] - tables.offsets[layout.group[b]]
+    last = work.series[bank, min(place, work.sizes[bank, REGRESSORS]) - 1] - tables.offsets[layout.track[b]]
     return n - 1 - max(last + 1 - terms, 0)
 
 
 @compiled
 def _choose_series(layout: Layout, tables: Tables, work: Workspace, b: int) -> None:
     variance = layout.design_variance[b, work.background[b, DRIFT], work.background[b, SEASONS]]
-    bank, at, width = work.bank[b], tables.offsets[layout.group[b]], 0
-    for j in range(len(variance) + layout.covariates.shape[1]):
+    bank, at, width = work.bank[b], tables.offsets[layout.track[b]], 0
+    for j in range(len(variance) + layout.covariates.shape[1] + tables.parents[layout.track[b]]):
         if j == 0 or j >= len(variance) or variance[j] > 0:
             work.series[bank, width], width = at, width + 1
         at += 1
     for other in range(b + 1):
-        if layout.group[other] == layout.group[b]:
+        if layout.track[other] == layout.track[b]:
             for _ in range(layout.edges[other], layout.edges[other + 1]):
                 if other == b or not layout.pooled[other]:
                     work.series[bank, width], width = at, width + 1
@@ -56,7 +56,7 @@ def _choose_series(layout: Layout, tables: Tables, work: Workspace, b: int) -> N
 def refit(layout: Layout, tables: Tables, work: Workspace, b: int) -> None:
     """Factor the block afresh."""
     _choose_series(layout, tables, work, b)
-    bank, noise, offset = work.bank[b], work.background[b, NOISE], tables.offsets[layout.group[b]]
+    bank, noise, offset = work.bank[b], work.background[b, NOISE], tables.offsets[layout.track[b]]
     variance = layout.design_variance[b, work.background[b, DRIFT], work.background[b, SEASONS]]
     upper, pivots, series = work.upper[bank], work.pivots[bank], work.series[bank]
     width, regressors = work.sizes[bank, WIDTH], work.sizes[bank, REGRESSORS]
@@ -105,14 +105,14 @@ def _variance(layout: Layout, work: Workspace, b: int, slot: int) -> float:
 @compiled
 def log_evidence(layout: Layout, tables: Tables, work: Workspace, b: int) -> float:
     """Up to a constant."""
-    bank, group, first = work.bank[b], layout.group[b], first_own(layout, work, b)
+    bank, track, first = work.bank[b], layout.track[b], first_own(layout, work, b)
     variance = layout.design_variance[b, work.background[b, DRIFT], work.background[b, SEASONS]]
     pivots, total = work.pivots[bank, : work.sizes[bank, WIDTH]], 0.0
-    log_determinant = tables.log_determinant[group, work.background[b, NOISE]]
+    log_determinant = tables.log_determinant[track, work.background[b, NOISE]]
     for slot in work.members[bank, : work.sizes[bank, MEMBERS]]:
         log_determinant += np.log(work.event_pivots[bank, slot] * _variance(layout, work, b, slot))
     for i in range(work.sizes[bank, REGRESSORS]):
-        term = work.series[bank, i] - tables.offsets[group]
+        term = work.series[bank, i] - tables.offsets[track]
         log_pivot = np.log(pivots[i] * (variance[term] if 0 < term < len(variance) else 1.0))
         if i >= first:
             total += log_determinant + freedom(layout, tables, work, b, i) * log_pivot
@@ -142,12 +142,12 @@ def forget_products(work: Workspace) -> None:
 def _measure(layout: Layout, tables: Tables, work: Workspace, b: int, event: Array) -> float:
     """Given the block's events: this one's product with itself. Those with the series are left in ``row``."""
     bank, noise = work.bank[b], work.background[b, NOISE]
-    kept, width = tables.filters[layout.group[b], noise], work.sizes[bank, WIDTH]
+    kept, width = tables.filters[layout.track[b], noise], work.sizes[bank, WIDTH]
     row, members = work.row[: width + work.totals[TOP]], work.members[bank, : work.sizes[bank, MEMBERS]]
     with_series(
         tables.turns[noise], tables.swings[noise], kept, event, layout.swing_angle, work.series[bank, :width], row
     )
-    under = 2 * noise + layout.group[b]
+    under = len(layout.scale) * noise + layout.track[b]
     for slot in members:
         if work.under[slot] != under:
             work.products[slot], work.under[slot] = product(kept, event, work.events[slot], layout.swing_angle), under

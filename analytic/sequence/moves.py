@@ -287,19 +287,36 @@ def _log_background_prior(layout: Layout, work: Workspace, group: int, part: int
 
 
 @compiled
+def _block_of(layout: Layout, variable: int, share: float) -> int:
+    """So far along that variable's blocks."""
+    count = 0
+    for track in layout.track:
+        count += track // 2 == variable
+    b, left = -1, int(count * share)
+    while left >= 0:
+        b += 1
+        left -= layout.track[b] // 2 == variable
+    return b
+
+
+@compiled
 def _move_background(
     layout: Layout, tables: Tables, guide: Guide, work: Workspace, bias: Array, rng: Generator
 ) -> None:
     """Two choices of noise, bend or seasons trade places, in one block or in a run of blocks from it on.
 
-    An event may be born or die with that, as either explains the other away.
+    An event may be born or die with that, as either explains the other away. The moves that cost a visit to every
+    variable are rarer among many.
     """
-    first, count = int(len(layout.group) * rng.random() ** 2), _count(work)  # the first blocks vary most
-    part = pick(guide.parts, rng)
+    variables, count = len(layout.scale) // 2, _count(work)
+    place = variables * rng.random()
+    only, part = int(place), pick(guide.parts, rng)
+    first = _block_of(layout, only, (place - only) ** 2)  # the first blocks vary most
     stop, group = first + 1, layout.group[first]
     if rng.random() < _OF_RUNS:
+        only = -1 if variables > 1 and not below(variables, rng) else only
         if not group and below(2, rng):
-            first, stop = 0, len(layout.group)
+            first, stop = _block_of(layout, max(only, 0), 0.0), len(layout.group)
         else:
             stop += below(len(layout.group) - first, rng)
     weights, one = work.weights[0, : layout.usual.shape[2]], work.background[first, part]
@@ -309,7 +326,7 @@ def _move_background(
     if one == other:
         return
     event, slabs, odds = work.spare_events[0], work.spare_slabs[0], np.log(weights[one] / weights[other])
-    is_exchange, dies = rng.random() < _OF_EXCHANGES, rng.random() < 0.5
+    is_exchange, dies = rng.random() < _OF_EXCHANGES / variables, rng.random() < 0.5
     if is_exchange and dies:
         if not count:
             return
@@ -318,7 +335,7 @@ def _move_background(
     odds -= _log_background_prior(layout, work, group, part)
     for b in range(first, stop):
         work.old_background[b, part] = old = work.background[b, part]
-        if layout.group[b] == group and old in (one, other):
+        if layout.group[b] == group and only in (-1, layout.track[b] // 2) and old in (one, other):
             odds -= log_evidence(layout, tables, work, b)
             work.background[b, part], work.bank[b] = one + other - old, work.bank[b] ^ 1
             refit(layout, tables, work, b)

@@ -1,7 +1,7 @@
 """`sequence_posterior`, and its summaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple
@@ -26,6 +26,7 @@ from analytic.sequence_terms import (
     STOP,
     Gaps,
     Layout,
+    Variables,
 )
 
 _DRAWS, _SWEEPS_A_DRAW = 50, 2  # for each chain, at least
@@ -92,7 +93,7 @@ class SequencePosterior:
     log_no_change: float
     rows: list[Array]  # by draw: its events as `sequence_model` has them
     cells: Sequence[Array] = ()  # by draw: what it adds to the missing cells, curve by curve
-    is_counted: Array | bool = True  # by event: whether it is large enough to count as a change
+    is_counted: Array | bool = True  # by event: whether it counts as a change
 
     @property
     def draws(self) -> int:
@@ -109,6 +110,30 @@ class SequencePosterior:
     def counts(self) -> Array:
         """The number of changes in each draw."""
         return np.bincount(self.changes.draw, minlength=self.draws)
+
+    def counting(self, is_counted: Array) -> "SequencePosterior":
+        """In which only these events count as changes."""
+        some = replace(self, is_counted=is_counted)
+        return replace(some, log_no_change=max(self.log_no_change, float(log(np.mean(some.counts == 0)))))
+
+    def of_variables(self, variables: Sequence[int]) -> "SequencePosterior":
+        """The draws for their columns alone, in this order. They must include their own parents."""
+        layout, tracks = self.layout, [2 * variable + group for group in (0, 1) for variable in variables]
+        blocks = np.concatenate([np.flatnonzero(layout.track == track) for track in tracks])
+        own = np.concatenate([np.arange(*layout.edges[b : b + 2]) for b in blocks])
+        by_block = {name: getattr(layout, name)[blocks] for name in ("group", "track", "pooled", "design_variance")}
+        by_block |= {name: getattr(layout, name)[:, blocks] for name in ("slab_prior", "leads")}
+        by_block["edges"] = np.cumsum([0, *np.diff(layout.edges)[blocks]])
+        events = self.events._replace(slabs=self.events.slabs[:, blocks])
+        return replace(
+            self,
+            layout=layout._replace(columns=layout.columns[:, own], parents=layout.parents[:, own], **by_block),
+            events=events._replace(effect=events.effect[:, own], swing=events.swing[:, own]),
+            background=self.background[:, blocks],
+            coefficients=self.coefficients[:, own],
+            covariate_effects=self.covariate_effects[:, own],
+            sigma=self.sigma[:, own],
+        )
 
     @property
     def no_change_probability(self) -> float:
@@ -165,6 +190,7 @@ def sequence_posterior(
     pooled: int = 0,
     cycle: ArrayLike | None = None,
     gaps: ArrayLike | Gaps | None = None,
+    variables: Variables | None = None,
     n_changes: int | None = None,
     draws: int | None = None,
     seed: int | np.random.Generator = 0,
@@ -199,6 +225,8 @@ def sequence_posterior(
         The shape of the season, with a mean of 0 and a variance of 1. A step may then change its swing.
     gaps
         True where a value of ``x`` was not measured. What ``x`` has there is only where the chains start.
+    variables
+        Where the columns are of several variables, as `detect` makes them. It takes the place of ``pooled``.
     n_changes
         Give the posterior on the condition that there are so many changes.
     draws
@@ -208,7 +236,7 @@ def sequence_posterior(
     """
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
     layout = (prior or SequencePrior()).lay_out(
-        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps, variables=variables
     )
     for name, value, least in (("draws", draws, _BATCHES), ("n_changes", n_changes, 0)):
         if value is not None and not (isinstance(value, Integral) and value >= least):
@@ -233,7 +261,7 @@ def _drawn(sampler: Sampler, n_changes: int | None, draws: int | None) -> list[S
         runs = [sampler.run(state, sweeps, runs=(sweeps / _SWEEPS_A_DRAW / _DRAWS) ** 0.5) for state in states]
         drawn = sampler.unbiased(runs, CHAINS * (draws or int(_DRAWS * effort**0.5)))
         has_agreed = _count_error(np.array([state.changes for state in drawn])) <= _ERROR
-        if has_agreed or sweeps * sampler.visits * len(sampler.layout.group) > _MOST_VISITS:
+        if has_agreed or sweeps * sampler.visits * sampler.blocks > _MOST_VISITS:
             return drawn
         states, effort = [run[-1] for run in runs], _GROWTH * effort
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytic.arrays import Array
-from analytic.sequence_terms import FORM, REPEAT, RETURN, SLABS, START, STEP, STOP, Layout
+from analytic.sequence_terms import FORM, REPEAT, RETURN, SLABS, START, STEP, STOP, Layout, by_column
 
 _WIDTHS = (1, 3, 6, 12, 30, 200)  # of the stretches whose means are compared
 _MOST_STANDING_OUT = 12.0  # nats
@@ -21,8 +21,10 @@ def _columns(layout: Layout) -> Array:
     if (known := np.c_[layout.covariates, layout.design[:, degrees + 1 :]]).size:
         known = known / (np.ptp(known, axis=0) + np.finfo(float).tiny)
         x = x - known @ np.linalg.lstsq(np.diff(known, axis=0), np.diff(x, axis=0), 1 / _LARGEST)[0]
-    weights = (layout.scale[0] * layout.stray[0]) ** -2
-    x = (x - weights @ x / weights.sum()) / layout.stray[0, :, None]
+    x, of_mean = x.copy(), by_column(layout, layout.track // 2 * 2)
+    for track in np.unique(of_mean):
+        weights, own = (layout.scale[track] * layout.stray[track]) ** -2, x[:, of_mean == track]
+        x[:, of_mean == track] = (own - weights @ own / weights.sum()) / layout.stray[track, :, None]
     noise = np.abs(np.diff(x, axis=0)).mean(axis=0) * np.sqrt(np.pi) / 2
     return np.clip(x / (noise + np.finfo(float).tiny), -_LARGEST, _LARGEST)
 
@@ -59,7 +61,9 @@ def crowded_starts(layout: Layout) -> list[Array]:
     """
     n, width, means = len(layout.columns), max(_SHORT, layout.min_size), np.count_nonzero(layout.group == 0)
     columns, widths = _columns(layout)[:, : layout.edges[means]], [width, *(width * _SCALES[2 * width * _SCALES <= n])]
-    x = np.linalg.qr(columns[:, : min(n // _CURVES_A_COLUMN + 1, _MOST_COLUMNS)])[0]
+    track = by_column(layout, layout.track)[: columns.shape[1]]
+    firsts = np.argsort(np.arange(len(track)) - np.searchsorted(track, track), kind="stable")  # of each variable
+    x = np.linalg.qr(columns[:, firsts[: min(n // _CURVES_A_COLUMN + 1, _MOST_COLUMNS)]])[0]
     stretches = _stretches(x, width)
     axes = np.linalg.eigh(stretches.T @ stretches)[1][:, ::-1]
     along, starts = x @ axes[:, 0], []

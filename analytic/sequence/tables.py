@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.arrays import Array
 from analytic.compiled import entry
-from analytic.sequence_terms import NOISE, Layout
+from analytic.sequence_terms import NOISE, Layout, columns_in
 
 # What is kept of the filter at each curve: the clock, and the time since the curve before; its forecasts of the
 # constant, time and the cycle; the log of its memory of the first curve; and the sequences' products from there on.
@@ -22,42 +22,45 @@ _NO_MEMORY = 1e-18  # in place of 0, whose log could not be summed
 
 
 class Tables(NamedTuple):
-    """A group's series are the design, the covariates and its columns, side by side from ``offsets[group]`` on."""
+    """A track's series are the design, the covariates, its parents and its own columns, from ``offsets[track]`` on."""
 
     offsets: Array
+    parents: Array  # (track): how many it has
+    columns: Array  # (series): the column that it is, or -1
     turns: Array  # (noise, curve, series): the product with a turn that starts at that curve
     swings: Array  # the same for the cycle from that curve on, if there is one
-    gram: Array  # (noise, a group's series but for the pooled, series)
+    gram: Array  # (noise, a track's series but for the pooled, series)
     squares: Array  # (noise, series)
-    log_determinant: Array  # (group, noise)
-    filters: Array  # (group, noise, curve, what is kept)
+    log_determinant: Array  # (track, noise)
+    filters: Array  # (track, noise, curve, what is kept)
 
 
 def tables_of(layout: Layout, centre: Array) -> Tables:
     """Of the columns less their ``centre``."""
-    n, split = len(layout.columns), layout.edges[np.count_nonzero(layout.group == 0)]
-    columns = layout.columns - centre
-    groups = [np.c_[layout.design, layout.covariates, part] for part in np.split(columns, [split], axis=1)]
-    elapsed = np.diff(layout.clock)
-    offsets, choices = np.cumsum([0, *(series.shape[1] for series in groups)]), len(layout.noise)
-    regressors = np.diff(offsets) - [np.diff(layout.edges)[layout.pooled].sum(), 0]
-    turns, gram = np.zeros((choices, n + 2, offsets[-1])), np.zeros((choices, regressors.max(), offsets[-1]))
-    squares, log_determinant = np.zeros((choices, offsets[-1])), np.zeros((2, choices))
-    filters = np.zeros((2, choices, n + 1, PRODUCTS + SEQUENCES**2))
+    n, tracks, terms = len(layout.columns), len(layout.scale), np.c_[layout.design, layout.covariates]
+    parents, owns, regressors = zip(*(columns_in(layout, track) for track in range(tracks)), strict=True)
+    columns = [np.r_[np.full(terms.shape[1], -1), *each] for each in zip(parents, owns, strict=True)]
+    offsets, choices, elapsed = np.cumsum([0, *map(len, columns)]), len(layout.noise), np.diff(layout.clock)
+    turns = np.zeros((choices, n + 2, offsets[-1]))
+    gram = np.zeros((choices, terms.shape[1] + max(regressors), offsets[-1]))
+    squares, log_determinant = np.zeros((choices, offsets[-1])), np.zeros((tracks, choices))
+    filters = np.zeros((tracks, choices, n + 1, PRODUCTS + SEQUENCES**2))
     swings = np.zeros((choices, (n + 1) * layout.cycle.any(), offsets[-1]))
     filters[..., CLOCK], filters[..., ELAPSED] = layout.clock, np.r_[elapsed, 1]
-    for group, (series, count) in enumerate(zip(groups, regressors, strict=True)):
-        own, white, series = slice(*offsets[group : group + 2]), np.empty(series.shape), np.ascontiguousarray(series)
-        for choice in np.flatnonzero(layout.usual[group, NOISE]):
+    for track, chosen in enumerate(each[each >= 0] for each in columns):
+        series = np.ascontiguousarray(np.c_[terms, layout.columns[:, chosen] - centre[chosen]])
+        own, white, count = slice(*offsets[track : track + 2]), np.empty(series.shape), regressors[track] + len(terms.T)
+        for choice in np.flatnonzero(layout.usual[track % 2, NOISE]):
             phi, share = layout.noise[choice]
-            kalman = carry, deviation, gain = innovations(layout.scale[group], layout.stray[group], elapsed, phi, share)
+            kalman = carry, deviation, gain = innovations(layout.scale[track], layout.stray[track], elapsed, phi, share)
             whiten(series, carry, deviation, gain, white)
             gram[choice, :count, own] = white[:, :count].T @ white
             squares[choice, own] = np.einsum("ij,ij->j", white, white)
-            log_determinant[group, choice] = 2 * np.log(deviation).sum()
+            log_determinant[track, choice] = 2 * np.log(deviation).sum()
             _sum_from_end(white, elapsed, layout.cycle, kalman, turns[choice], swings[choice], own.start)
-            _follow_filter(layout.cycle, carry, deviation, gain, filters[group, choice])
-    return Tables(offsets, turns, swings, gram, squares, log_determinant, filters)
+            _follow_filter(layout.cycle, carry, deviation, gain, filters[track, choice])
+    places = offsets, layout.parents.sum(axis=1), np.concatenate(columns)
+    return Tables(*places, turns, swings, gram, squares, log_determinant, filters)
 
 
 @entry

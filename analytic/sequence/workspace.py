@@ -43,7 +43,7 @@ class Workspace(NamedTuple):
     factors: Array  # (block, slab): its Bayes factors, over the block's largest
     by_style: Array  # (style): its weight
     products: Array  # (slot): with that slot's event, which blocks with the same noise share
-    under: Array  # (slot): the group and noise under which that was taken, as one number; or -1
+    under: Array  # (slot): the track and noise under which that was taken, as one number; or -1
     # Room to work in.
     row: Array
     unexplained: Array

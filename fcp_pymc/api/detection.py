@@ -1,6 +1,7 @@
 """`detect` and `segment`: from curves to a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -9,20 +10,20 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.api.hints import folding_hints
+from fcp_pymc.api.preparation import Ready, knowns_of, made_ready, transforms_of
 from fcp_pymc.api.result import Result
 from fcp_pymc.checking.verdict import CrossCheck, VerificationError
 from fcp_pymc.common.blas import without_stray_flags
 from fcp_pymc.common.checks import InputError, check_choice
+from fcp_pymc.common.log import quietly
 from fcp_pymc.extensions.built_in import as_extension
-from fcp_pymc.extensions.probing import takes_points
-from fcp_pymc.preparing.curves import as_curves, whole_curves
-from fcp_pymc.preparing.transforms import log_hints, transformed
-from fcp_pymc.preparing.weekly import without_weekly_pattern
+from fcp_pymc.preparing.curves import as_curves, variables_of, whole_curves
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.finishing.exclusion import check_ranges, doubts_about, excluded, stretches
 from fcp_pymc.reading.labels import label_json
-from fcp_pymc.reading.notes import FOLDED_BY, IS_SPARSE, measured_in, unfilled, warnings_of
-from fcp_pymc.reading.shaping.spacing import times_of
+from fcp_pymc.reading.notes import FOLDED_BY, IS_SPARSE, of_variables, warnings_of
+from fcp_pymc.reading.variables import of_variable
+from fcp_pymc.results.answer import dataset_of
 from fcp_pymc.sampling.duration import Forecast
 from fcp_pymc.sampling.settings import Sampling, Seed
 from fcp_pymc.segmentation.effects import with_effects
@@ -32,7 +33,6 @@ from fcp_pymc.segmentation.given import given_posteriors
 from fcp_pymc.segmentation.own_model import with_own_effects
 from fcp_pymc.segmentation.paper import PaperMethod
 from fcp_pymc.wavelets.transform import DEFAULT_WAVELET
-from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.method import CalibratedMethod
 
 METHODS: dict[str, Any] = {"calibrated": CalibratedMethod, "paper": PaperMethod}
@@ -59,9 +59,9 @@ def detect(
     verify: bool = False,
     covariates: Any = None,
     exclude: Any = None,
-    transform: str | None = None,
+    transform: str | Mapping[str, str | None] | None = None,
     period: str | int | None = None,
-    value: str | int | None = None,
+    value: Any = None,
     curve: Any = None,
     point: str | int | None = None,
     where: Any = None,
@@ -81,6 +81,7 @@ def detect(
     curves
         An array, DataFrame or DataArray with a row a curve; a Series with a time index; or a pandas, polars or
         Arrow table in any layout that `read_curves` knows. NaN is missing, and so is what ``measured`` marks False.
+        A dict of those, or a Dataset, is several variables that share their changes.
     method
         "calibrated" is the posterior of one model of the whole sequence. "paper" is the published rule.
     engine
@@ -99,6 +100,7 @@ def detect(
         end. For the default model.
     transform
         "log", or "log1p" for values that may be 0. The result is on that scale, with sizes also in percent.
+        A dict gives each of several variables its own.
     period, value, curve, point, where, drop
         How to fold a series into curves, and what the columns or dims are, as in `read_curves`.
     remove_weekly
@@ -164,43 +166,45 @@ def detect(
         raise InputError("verify checks all changes, whatever their size; run it without at_least.")
 
     roles = {"value": value, "curve": curve, "point": point, "where": where, "drop": drop}
-    read = as_curves if is_default else whole_curves
-    curves, covariates = detached(read(curves, period, covariates=covariates, exclude=exclude, **roles))
-    labels = curves["curve"].values
+    read = variables_of(curves, not is_default, period=period, covariates=covariates, exclude=exclude, **roles)
+    if len(read) > 1:
+        for name, given in (("model", model), ("at_least", options.get("at_least"))):
+            if given is not None:
+                raise InputError(f"{name} is for one variable at a time; leave it out, or pass one variable.")
+    first, covariates = detached(next(iter(read.values())))
+    labels, transforms = first["curve"].values, transforms_of(transform, list(read))
     check_ranges(exclude, labels)
-    used = ~(is_excluded := excluded(exclude, labels)) & measured_in(curves).any(axis=1)
-    curves = given = transformed(curves, transform, used)
-    on_points = takes_points(extension, curves.values)
-    source = Engine(extension, sampling if engine == "mcmc" else None, model is not None, on_points)
-    if on_points and extension.observes is None:
+    is_excluded, each = excluded(exclude, labels), dict[str, Ready]()
+    for name, own in read.items():
+        with of_variable(name), quietly() if len(read) > 1 else nullcontext():
+            own, is_fitted = detached(own)[0], covariates is not None
+            each[name] = ready = made_ready(own, is_excluded, transforms[name], extension, remove_weekly, is_fitted)
+    source = Engine(extension, sampling if engine == "mcmc" else None, model is not None, ready.on_points)
+    if ready.on_points and extension.observes is None:
         source.warnings.append(
             "The model's likelihood is for counts or bounded values, so it got each point's own values, "
             "with no wavelet transform and no weekly pattern taken out."
         )
-    is_weekly = False
-    if remove_weekly and not on_points:
-        curves, is_weekly = without_weekly_pattern(curves, used, is_fitted=covariates is not None)
-    hints = [] if transform or on_points else log_hints(given.values if used.all() else given.values[used])
+    variables = {name: own.curves for name, own in each.items()}
     if method == "paper":
-        found = procedure.run(curves, source, verify)
+        found = procedure.run(variables, source, verify)
     else:
-        weekdays = curves.get_index("curve").day_of_week.to_numpy() if is_weekly else None
-        known = Known.of(used, times_of(curves), covariates, weekdays)
-        known = replace(known, transform=transform, is_weekly=is_weekly)
-        known = known.without_repeats(unfilled(given).values) if is_default else known
-        own = {"seed": sampling.seed} | ({"draws": draws} if engine == "analytic" and has_draws else {})
-        found = procedure.run(curves, source, verify, known, own)
+        of_chains = {"seed": sampling.seed} | ({"draws": draws} if engine == "analytic" and has_draws else {})
+        found = procedure.run(
+            variables, source, verify, knowns_of(list(each.values()), covariates, is_default), of_chains
+        )
         if model is None and covariates is None:
-            hints += folding_hints(
-                given, used, found, partial(detect, period="none", prior=procedure.prior, kinds=procedure.kinds)
-            )
+            unfolded = partial(detect, period="none", prior=procedure.prior, kinds=procedure.kinds)
+            for one in each.values():
+                one.hints.extend(folding_hints(one.given, one.used, found, unfolded))
 
     settings: dict[str, Any] = {
         "method": method,
         "engine": engine,
         "model": extension.name if source.explicit else None,
     }
-    settings |= found.settings | {"remove_weekly": remove_weekly, "transform": transform}
+    settings |= found.settings | {"remove_weekly": remove_weekly}
+    settings["transform"] = transforms if len(each) > 1 and isinstance(transform, Mapping) else ready.transform
     settings["covariates"] = None if covariates is None else list(covariates)
     settings["exclude"] = [[label_json(end) for end in ends] for ends in stretches(is_excluded, labels)] or None
     if has_draws:
@@ -209,9 +213,23 @@ def detect(
         settings["seed"] = sampling.seed
     if found.own is not None:
         seeded = sampling if has_draws else replace(sampling, seed=seed or 0)
-        found = replace(found, changes=with_own_effects(found.changes, curves, found.own, source, seeded))
-    result = _result(curves, found, settings, [*source.warnings, *doubts_about(exclude, labels), *hints])
+        found = replace(found, changes=with_own_effects(found.changes, ready.curves, found.own, source, seeded))
+    warnings = [*source.warnings, *doubts_about(exclude, labels)]
+    if found.variables:
+        result = _of_several(each, found, settings, warnings)
+    else:
+        result = _result(ready.curves, found, settings, warnings + ready.hints)
     return result if found.check is None else _verified(result, found.check, sampling)
+
+
+def _of_several(each: dict[str, Ready], found: Findings, settings: dict[str, Any], warnings: list[str]) -> Result:
+    variables = {
+        name: _result(own.curves, found.variables[name], settings | {"transform": own.transform}, own.hints)
+        for name, own in each.items()
+    }
+    warnings = [*of_variables({name: own.warnings for name, own in variables.items()}), *found.warnings, *warnings]
+    result = _result(dataset_of(variables), replace(found, warnings=[]), settings, [])
+    return replace(result, warnings=warnings, variables=variables)
 
 
 def _verified(result: Result, check_with: Callable[[Sampling, Result], CrossCheck], sampling: Sampling) -> Result:
@@ -268,7 +286,7 @@ def _result(curves: xr.DataArray, found: Findings, settings: dict[str, Any], war
         curves = curves.copy(data=found.values)
     changes, curves = found.changes, curves.copy(deep=False)
     curves.attrs = {name: value for name, value in curves.attrs.items() if name not in (FOLDED_BY, IS_SPARSE)}
-    if "difference" not in changes:
+    if "difference" not in changes and not found.variables:
         changes = with_effects(changes, curves)
     if found.tau is not None:
         changes["tau"] = ("curve", "coefficient"), found.tau

@@ -20,7 +20,9 @@ class Result(Answer):
     Attributes
     ----------
     curves
-        The curves that were analysed, with their labels.
+        The curves that were analysed, with their labels. Several variables are a Dataset.
+    variables
+        For each of several, by name, a result that has the changes in which it takes part, in its own units.
     changes
         Arrays by ``change``: ``index``, ``kind``, ``size``, ``rise``, ``importance``, and the ``difference`` curve
         with ``difference_lower`` and ``difference_upper``. By curve, the ``fitted`` mean and the ``departure`` from
@@ -54,7 +56,8 @@ class Result(Answer):
         """
         from fcp_pymc.report.page import write_report  # which loads Matplotlib
 
-        check_target(path, self.curves.attrs.get("source"))
+        for own in self.variables.values() or [self]:
+            check_target(path, own.curves.attrs.get("source"))
         refusal = ""
         if fit is None and self.crosscheck and "seed" in self.settings and self._own is None:
             from fcp_pymc.api.result_fitting import sample_result  # which loads PyMC
@@ -74,4 +77,8 @@ class Result(Answer):
 
 def load_result(path: str | PathLike[str]) -> Result:
     """Open a file that `Result.save` wrote."""
-    return Result(**vars(load_answer(path)))
+    return _as_result(load_answer(path))
+
+
+def _as_result(answer: Answer) -> Result:
+    return Result(**vars(answer) | {"variables": {name: _as_result(own) for name, own in answer.variables.items()}})

@@ -21,7 +21,8 @@ def of_draw(b: Array, data: dict[str, Array], draw: dict[str, Array]) -> Array:
     table = {name.removesuffix("_table"): values for name, values in data.items()}
     mean += (_older_shapes if is_older else shapes_of)(draw["events"], table) @ draw["total_effect"]
     mean += data["covariates"] @ draw["total_loading"] if "covariates" in data else 0
-    gain, deviation = (data[name][group, choice].T for name in ("gain_table", "deviation_table"))
+    track = data.get("track_table", data["group_table"])[block]
+    gain, deviation = (data[name][track, choice].T for name in ("gain_table", "deviation_table"))
     errors = forecast_errors((b - mean) @ unexplained, gain, data["carry_table"][choice].T, len(b))
     return (errors / deviation / np.exp(draw["log_sigma"]))[:, :means]
 

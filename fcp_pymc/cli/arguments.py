@@ -33,6 +33,11 @@ class _Periods(tuple[str, ...]):
         return super().__contains__(given) or str(given).isdecimal()
 
 
+class _Transforms(tuple[str, ...]):
+    def __contains__(self, given: object) -> bool:
+        return super().__contains__(str(given).rpartition("=")[2])
+
+
 def parser() -> ArgumentParser:
     top = _Parser(prog="fcp", description="Bayesian change point detection for a sequence of curves.")
     top.add_argument("--version", action="version", version=f"fcp-pymc {__version__}")
@@ -46,9 +51,11 @@ def parser() -> ArgumentParser:
     demo.add_argument("--seed", type=int, default=0)
     demo.add_argument("--report", metavar="HTML", help="where to write the report (default: a new fcp-demo.html)")
 
-    _add_reading(command("inspect", "Show how a file would be read, and the flags that would repeat it."))
+    _add_reading(inspect := command("inspect", "Show how a file would be read, and the flags that would repeat it."))
     detect = command("detect", "Find the changes in a file of curves.")
     _add_common(detect)
+    for of_several in (inspect, detect):
+        of_several.add_argument("more", nargs="*", metavar="FILE", help="further files, each a variable of its own")
     _add_outputs(detect)
     _add_detection(detect)
     field = command("map", "Find the changes at each place of a field, or for each meter or station of a long table.")
@@ -71,7 +78,12 @@ def _add_reading(command: ArgumentParser, is_one_sequence: bool = True) -> None:
     )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     add = command.add_argument_group("reading").add_argument
-    add("--value", metavar="COLUMN", help="the column of the values: its name, part of it, or its number; or all")
+    add(
+        "--value",
+        action="append",
+        metavar="COLUMN",
+        help="the column of the values: its name, part of it, or its number; or all. Repeat it for several variables",
+    )
     add("--curve", action="append", metavar="COLUMN", help="the column or dim that labels the curves; may be repeated")
     add("--point", metavar="COLUMN", help="the column or dim that runs along a curve")
     add("--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; may be repeated")
@@ -123,7 +135,12 @@ def _add_detection(command: ArgumentParser) -> None:
     add("--wavelet", help="an orthogonal wavelet (default: db4)")
     add("--max-changes", type=int, metavar="N", help="find no more than this many")
     add("--min-size", type=int, help="the shortest segment (default: 2); for the paper's method, to split (10)")
-    add("--transform", choices=SHIFTS, help="for values that grow or vary in proportion; log1p allows zeros")
+    add(
+        "--transform",
+        action="append",
+        choices=_Transforms(SHIFTS),
+        help="for values that grow or vary in proportion; log1p allows zeros; NAME=log is for one variable",
+    )
     add = command.add_argument_group("the calibrated method").add_argument
     add(
         "--covariate",

@@ -15,7 +15,16 @@ import xarray as xr
 
 import fcp_pymc as fcp
 from fcp_pymc.api.result import Result
-from fcp_pymc.cli.options import curves_from, detection_options, given_among, reading_options, sampling_options
+from fcp_pymc.cli.options import (
+    curves_from,
+    detection_options,
+    files_of,
+    given_among,
+    reading_options,
+    sampling_options,
+    source_of,
+    variables_from,
+)
 from fcp_pymc.cli.plan import flags_to_repeat, print_plan, print_roles
 from fcp_pymc.cli.process import FAILED_CHECK
 from fcp_pymc.cli.terminal import print_result, print_table, progress, say
@@ -23,7 +32,8 @@ from fcp_pymc.common.writing import check_target, write_netcdf
 from fcp_pymc.preparing.curves import prepared, whole_curves
 from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.labels import between
-from fcp_pymc.reading.notes import DATE_ORDER, MEASURED, Notes, warnings_of
+from fcp_pymc.reading.notes import DATE_ORDER, MEASURED, Notes, Options, warnings_of
+from fcp_pymc.reading.variables import read_aligned, variables_in
 from fcp_pymc.results import field_words
 from fcp_pymc.results.storage import save_map
 from fcp_pymc.results.words import cautions
@@ -32,7 +42,8 @@ from fcp_pymc.results.words import cautions
 def detect(arguments: Namespace) -> int:
     _check_targets(arguments, "report", "save", "save_fit")
     options = detection_options(arguments) | given_among(arguments, "engine", "verify") | sampling_options(arguments)
-    curves, covariates = detached(curves_from(arguments))
+    given: Any = variables_from(arguments)
+    curves, covariates = detached(given)
     if (since := arguments.since) is not None:
         between(curves["curve"].values, since, None, "--since", curves.attrs.get(DATE_ORDER))
     result = fcp.detect(curves, covariates=covariates, **options)
@@ -85,21 +96,31 @@ def map_file(arguments: Namespace) -> int:
 
 
 def inspect(arguments: Namespace) -> int:
-    options = reading_options(arguments, notes := Notes())
+    options = reading_options(arguments, notes := Notes(), may_be_several=True)
+    if (variables := variables_in(source_of(arguments), options)) is None:
+        plan = _plan(arguments, arguments.file, options, notes)
+    else:
+        read_aligned(variables)  # which says if their labels do not match
+        plan = {"variables": {own.name: _plan(arguments, *own[1:], f"{own.name}: ") for own in variables}}
+    if arguments.json:
+        _print_json(plan)
+    return 0
+
+
+def _plan(arguments: Namespace, given: Any, options: Options, notes: Notes, title: str = "") -> dict[str, Any]:
+    """It is printed, unless JSON was asked for."""
     try:
-        curves = prepared(arguments.file, options, notes)
+        curves = prepared(given, options, notes)
     except fcp.InputError:
         if notes.roles and not arguments.json:  # the plan so far may show what went wrong
             print_roles(notes.roles)
         raise
     curves = curves if arguments.group is None else fcp.group_curves(curves, arguments.group)
     flags = flags_to_repeat(options, notes) + ([] if arguments.group is None else [f"--group {arguments.group}"])
-    if arguments.json:
-        columns = [dict(zip(("column", "kind", "role"), role, strict=True)) for role in notes.roles]
-        _print_json(_about(curves) | {"points": curves.shape[1], "columns": columns, "flags": " ".join(flags)})
-    else:
-        print_plan(curves, notes.roles, flags)
-    return 0
+    if not arguments.json:
+        print_plan(curves, notes.roles, flags, title)
+    columns = [dict(zip(("column", "kind", "role"), role, strict=True)) for role in notes.roles]
+    return _about(curves) | {"points": curves.shape[1], "columns": columns, "flags": " ".join(flags)}
 
 
 def crosscheck(arguments: Namespace) -> int:
@@ -162,7 +183,8 @@ COMMANDS = {
 
 
 def _check_targets(arguments: Namespace, *names: str) -> None:
-    given = {name: check_target(path, arguments.file) for name, path in given_among(arguments, *names).items() if path}
+    paths = given_among(arguments, *names).items()
+    given = {name: check_target(path, file) for name, path in paths if path for file in files_of(arguments)}
     if len(set(given.values())) < len(given):
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in given)
         raise fcp.InputError(f"Two of {flags} name the same file; give each its own.")

@@ -46,8 +46,8 @@ def print_roles(roles: list[tuple[str, str, str]]) -> None:
     print_table(pd.DataFrame(rows, columns=["column", "kind", "role"]))
 
 
-def print_plan(curves: xr.DataArray, roles: list[tuple[str, str, str]], flags: list[str]) -> None:
-    print(label_text(curves.attrs["reading"]), end="\n\n")
+def print_plan(curves: xr.DataArray, roles: list[tuple[str, str, str]], flags: list[str], title: str) -> None:
+    print(label_text(title + curves.attrs["reading"]), end="\n\n")
     print_roles(roles)
     first = curves[:_CURVES_SHOWN]
     labels, points = (list(map(label_text, first[dim].values)) for dim in first.dims)

@@ -62,6 +62,7 @@ def print_result(result: Result, since: str | None, with_tree: bool) -> None:
             print("The model's change points:")
     if len(table):
         print_table(table)
+        print("A change and its size are those of the first of its variables.\n" * bool(result.variables), end="")
     lately = [] if since is None else [since_sentence(result, since)]
     for remark in filter(None, [*lately, *covariate_sentences(result), closing(result), result.crosscheck]):
         print(remark)

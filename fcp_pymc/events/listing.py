@@ -1,6 +1,6 @@
 """The events of a result, with their sizes and probabilities, as the variables ``event_*`` of its changes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,15 +40,24 @@ class Listed(NamedTuple):
     back_to: int = -1
 
 
-def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale) -> list[Listed]:
-    """Under the default's posterior. All three are of the curves that are used."""
+def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, is_own: Array | None) -> list[Listed]:
+    """Under the default's posterior. The first three are of the curves that are used.
+
+    Among several variables, ``is_own`` marks the changes that this one takes part in. It inherits a little noise from
+    the others' moves, so those that are not its own steps must show in its own curves.
+    """
     course, kinds, n = Course.of(changes, values), changes["kind"].values, len(values)
-    rows = np.flatnonzero((kinds == "step") & (changes["size"].values != 0))
-    steps, path, listed = _parts(changes, rows), _in_noise_units(course), []
+    is_step, path, listed = (kinds == "step") & (changes["size"].values != 0), _in_noise_units(course), []
+    steps = _parts(changes, rows := np.flatnonzero(is_step if is_own is None else is_step & is_own))
+    for start, stop, *_ in () if is_own is None else _parts(changes, np.flatnonzero(is_step & ~is_own)):
+        if not any(start < step.stop and step.start < stop for step in steps):
+            path[start:] -= path[np.minimum(np.arange(start, n), stop)] - path[start]
     for event in events_of(path, times, steps, course.is_likely):
         moved = course.movement(event.pairs)
         sizes, band, at = moved.size.bounds, moved.band, -1
         probability, own = moved.probability(), rows[[step in event.parts for step in steps]]
+        if is_own is not None and not len(own):
+            probability = min(probability, moved.size.clarity)
         is_one_step = event.what == LASTING and len(own) == len(event.parts) == 1
         if is_one_step and changes["probability"].values[own[0]] > probability - _AS_SURE:
             sizes, band, at = _of_row(changes, own[0])
@@ -99,7 +108,8 @@ def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> li
 def event_variables(listed: list[Listed], used: Array, points: int) -> xr.Dataset:
     """With positions among all curves."""
     rows = np.flatnonzero(used)
-    listed = _in_order([each for each in listed if _is_worth_listing(each, listed)], len(rows))
+    listed = [each for each in listed if _is_worth_listing(each, listed)]
+    listed = [listed[k] for k in order_of(listed, len(rows))]
     columns = {name: [getattr(each, name) for each in listed] for name in Listed._fields}
     found = {name: np.array(columns[name], str) for name in ("what", "kind")}
     found |= {name: np.array(columns[name], float) for name in ("probability", "percent", "importance")}
@@ -130,14 +140,15 @@ def _is_part_of(event: Listed, move: Listed) -> bool:
     return event.importance < move.importance * (1 if move.what == TEMPORARY else _SIDE_EFFECT)
 
 
-def _in_order(listed: list[Listed], n: int) -> list[Listed]:
-    """By importance, but a brief event waits until none is left that lasts."""
-    listed = sorted(listed, key=lambda each: -each.importance * np.nan_to_num(each.probability, nan=1))
-    last = max((k for k, each in enumerate(listed) if each.what != TEMPORARY), default=-1)
+def order_of(events: Sequence[Any], n: int) -> Array:
+    """By importance, but a brief event waits until none is left that lasts. Each has those fields of `Listed`."""
+    order = np.argsort([-each.importance * np.nan_to_num(each.probability, nan=1) for each in events], kind="stable")
+    ranked = [events[k] for k in order]
+    last = max((k for k, each in enumerate(ranked) if each.what != TEMPORARY), default=-1)
     is_early = [
-        k < last and e.what == TEMPORARY and e.last + 1 - e.first < LASTING_SHARE * n for k, e in enumerate(listed)
+        k < last and e.what == TEMPORARY and e.last + 1 - e.first < LASTING_SHARE * n for k, e in enumerate(ranked)
     ]
-    return [listed[k] for k in np.argsort(np.where(is_early, last + 0.5, range(len(listed))), kind="stable")]
+    return order[np.argsort(np.where(is_early, last + 0.5, range(len(ranked))), kind="stable")]
 
 
 def _parts(changes: xr.Dataset, rows: Array) -> list[Part]:

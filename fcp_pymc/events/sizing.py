@@ -15,15 +15,21 @@ POINTS_AT_ONCE = 4096
 _MOVED = 0.1  # of the movement of the draws that have one: a draw with less has not moved
 _NOISIER, _UNCLEAR = 4.0, 4.0  # times the upper quartile of the points' errors; and standard errors
 _WILD = 2.0  # times the usual departure, beyond which a curve is weighed down
+_SLABS = np.array([10.0, 100.0, 1000.0])  # the squared t statistics of a movement that is there, all as likely
+_TINY = 1e-150
 _MOST_PHI, _PAIRED_CURVES = 0.95, 200
 
 
 class Size(NamedTuple):
-    """``drawn`` has the sign of the ``estimate``. ``way`` is 1 in a draw that moves so, -1 in one that goes back."""
+    """``drawn`` has the sign of the ``estimate``. ``way`` is 1 in a draw that moves so, -1 in one that goes back.
+
+    ``clarity`` is the probability, from even odds, that these curves by themselves show any movement.
+    """
 
     estimate: float
     drawn: Array
     way: Array
+    clarity: float
 
     @property
     def bounds(self) -> tuple[float, float, float]:
@@ -62,16 +68,28 @@ def size_of(drawn: Array, basis: Array, values: Array, shape: Array, departure: 
         gram, raw, terms = gram_of(basis, is_kept)[0], raw * is_kept, terms * is_kept
     to_mean, way = basis @ (is_kept / m) / unit, ways_of(drawn, gram)
     means, gram = drawn @ to_mean, gram - np.outer(to_mean, to_mean)
-    terms -= terms.mean(axis=1, keepdims=True)
+    terms -= (of_means := terms.mean(axis=1))[:, None]
     mean, form, of_draws = float(np.median(means)), drawn.mean(axis=0), mean_squares(drawn, gram)
-    variances = _given_that_positive(raw.var() - np.square(terms).sum() / m, _error_of_noise(terms), len(drawn))
+    noise, error = np.square(terms).sum() / m, _error_of_noise(terms)
+    variances = _given_that_positive(raw.var() - noise, error, len(drawn))
+    tests = [(min(mean**2 / (means.var() + _TINY), raw.mean() ** 2 / (of_means @ of_means + _TINY)), 1.0)]
+    if error > 0:  # the variance along the curve is then about a χ² with so many degrees of freedom
+        tests.append(((degrees := 2 * (noise / error) ** 2) * raw.var() / noise, degrees))
     variance = float(min(np.median(variances), np.median(of_draws)))
     size = np.sqrt(mean**2 + variance)
 
     along = drawn @ gram @ form / (np.sqrt(mean_squares(form[None], gram)[0]) or 1)
     first_order = (mean * (means - mean) + np.sqrt(variance) * (along - along.mean())) / (size or 1)
     sizes = np.sqrt(mean**2 + np.maximum(variances + variance - np.median(variances), 0)) + first_order
-    return Size(float(np.copysign(unit * size, mean)), np.copysign(unit, mean) * sizes, way)
+    return Size(float(np.copysign(unit * size, mean)), np.copysign(unit, mean) * sizes, way, clarity_of(*tests))
+
+
+def clarity_of(*tests: tuple[float, float]) -> float:
+    """Each is a sum of squares with its degrees of freedom. A movement is as likely to show in one as in another."""
+    squares, degrees = np.array(tests).T[..., None]
+    log_factors = (squares * _SLABS / (_SLABS + degrees) - degrees * np.log1p(_SLABS / degrees)) / 2
+    log_odds = np.logaddexp.reduce(log_factors, axis=None) - np.log(log_factors.size)
+    return float(np.exp(-np.logaddexp(0, -log_odds)))
 
 
 def _given_that_positive(estimate: float, error: float, count: int) -> Array:

@@ -19,7 +19,7 @@ from fcp_pymc.reading.finishing.covariates import detached
 from fcp_pymc.reading.finishing.exclusion import reaching
 from fcp_pymc.reading.labels import within
 from fcp_pymc.reading.notes import DATE_ORDER, Options, labelled
-from fcp_pymc.results.answer import event_arrays, percents_of
+from fcp_pymc.results.event_arrays import event_arrays, percents_of
 
 _KIND = np.array(KINDS).dtype
 

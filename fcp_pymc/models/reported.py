@@ -110,8 +110,8 @@ def _add_ratios(model: pm.Model, parts: Parts, tau: Any, slots: Array, n: int) -
     log_ratio = pm.Deterministic("log_ratio", log_sd[1:] - log_sd[:-1], dims=("spread_change", "component"))
     pm.Deterministic("mean_log_ratio", log_ratio.mean(axis=1), dims="spread_change")
     unit, regression = pt.abs(model["basis"]).max(), parts.regression
-    basis, leading = model["basis"] / unit, regression.shape[0]  # in a unit in which its squares are finite
+    basis, leading = model["basis"] / unit, parts.regressors  # in a unit in which its squares are finite
     # What a unit of each column's own noise adds to the curve, with what the other columns inherit of it.
-    basis = basis[:leading].inc(pt.linalg.inv(pt.eye(leading) - regression[:, :leading]) @ regression @ basis)
+    basis = basis[leading].inc(pt.linalg.inv(pt.eye(len(leading)) - regression[:, leading]) @ regression @ basis)
     along_curve = unit * pt.sqrt(pt.exp(2 * log_sd) @ (basis**2).mean(axis=1))
     return along_curve[1:] - along_curve[:-1]

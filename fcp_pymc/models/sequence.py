@@ -10,7 +10,19 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from analytic import SequencePrior
-from analytic.sequence_terms import FORM, FORMS, NONE, OF_REPEATED_SIZES, REPEAT, SLABS, SPREAD, Gaps, Layout
+from analytic.sequence_terms import (
+    FORM,
+    FORMS,
+    NONE,
+    OF_REPEATED_SIZES,
+    REPEAT,
+    SLABS,
+    SPREAD,
+    Gaps,
+    Layout,
+    Variables,
+    regressed_on,
+)
 from fcp_pymc.common.checks import Array, check_count
 from fcp_pymc.models.backgrounds import PARTS, draw_backgrounds, log_background_prior
 from fcp_pymc.models.events import changes_of, draw_events, families_of, log_prior_of, shapes_of
@@ -33,6 +45,7 @@ def sequence_model(
     pooled: int = 0,
     cycle: ArrayLike | None = None,
     gaps: ArrayLike | Gaps | None = None,
+    variables: Variables | None = None,
     room: int = 8,
 ) -> pm.Model:
     """The PyMC twin of `analytic.sequence_posterior`, whose arguments it takes. Column j of curve i is
@@ -55,7 +68,7 @@ def sequence_model(
     check_count("room", room, 1)
     given = {"scale": scale, "stray": stray, "sizes": sizes, "seasons": seasons, "blocks": blocks, "pooled": pooled}
     layout = (prior or SequencePrior()).lay_out(
-        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps
+        x, **given, covariates=covariates, times=times, level=level, cycle=cycle, gaps=gaps, variables=variables
     )
     with pm.Model(coords={"curve": range(len(layout.columns))}) as model:
         add_sequence(layout, np.ones((room, len(FORMS))), empty_slots(layout, room), {}, 0.0, True)
@@ -68,6 +81,7 @@ class Parts(NamedTuple):
     errors: Any
     event_sd: Any
     regression: Any
+    regressors: Array
 
 
 def empty_slots(layout: Layout, room: int) -> Array:
@@ -84,7 +98,7 @@ def add_sequence(
     """
     (n, d), block = layout.columns.shape, np.repeat(np.arange(len(layout.group)), np.diff(layout.edges))
     group, room, terms, is_pooled = layout.group[block], len(start), layout.design.shape[1], layout.pooled[block]
-    earlier, later = np.nonzero(np.triu((group[:, None] == group) & ~is_pooled[:, None], 1))
+    (earlier, later), track = np.nonzero(regressed_on(layout)), layout.track[block]
     means, variance = int((group == 0).sum()), np.cumsum(~is_pooled | (np.diff(block, prepend=0) > 0)) - 1
     sizes = {"component": means, "size_column": d - means, "any_column": d}
     sizes |= {"block": len(layout.group), "slot": room, "pair": len(later), "any_term": terms}
@@ -131,24 +145,24 @@ def add_sequence(
     pm.Deterministic("count", changes_of(events, xp=pt))
     pm.Deterministic("total_effect", whole(effect), dims=("slot", "any_column"))
     pm.Deterministic("total_term", whole(pt.concatenate([intercept[None], term])), dims=("any_term", "any_column"))
-    deviation, gain, phi = table["deviation"][group, noise].T, table["gain"][group, noise].T, table["carry"][noise].T
-    leading = means - int(is_pooled.sum())
+    deviation, gain, phi = table["deviation"][track, noise].T, table["gain"][track, noise].T, table["carry"][noise].T
+    leading = np.flatnonzero(~is_pooled[:means])
 
-    def law(own: slice, regressors: slice, offset: Any, shift: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        zeros, count = pt.zeros(layout.columns[:, own].shape), regressors.stop - regressors.start
-        parameters = mean[:, own], regression[regressors, own], (sigma * deviation)[:, own], gain[:, own], phi[:, own]
+    def law(own: slice, rows: slice, offset: Any, shift: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        zeros, regressors = pt.zeros(layout.columns[:, own].shape), np.flatnonzero(~is_pooled[own])
+        parameters = mean[:, own], regression[rows, own], (sigma * deviation)[:, own], gain[:, own], phi[:, own]
         signature = "(n,d),(r,d),(n,d),(n,d),(n,d),(n,d),(n,d)->(n,d)"
         return (*parameters, zeros + offset, zeros + shift), {
-            "logp": partial(_logp, n=n, r=count),
-            "random": _simulate,
+            "logp": partial(_logp, n=n, r=regressors),
+            "random": partial(_simulate, r=regressors),
             "signature": signature,
         }
 
     scores = pm.Data("scores", layout.columns[:, :means], dims=("curve", "component"))
-    of_means, given = law(slice(means), slice(0, leading), log_offset, shift := _add_missing(layout, table, means))
+    of_means, given = law(slice(means), slice(len(leading)), log_offset, shift := _add_missing(layout, table, means))
     pm.CustomDist("b", *of_means, observed=scores, dims=("curve", "component"), **given)
     if d > means:
-        of_sizes, given = law(slice(means, d), slice(leading, leading + d - means), 0, 0)
+        of_sizes, given = law(slice(means, d), slice(len(leading), None), 0, 0)
         dims = "curve", "size_column"
         size_scores = pm.Data("size_scores", layout.columns[:, means:], dims=dims)
         if draws_sizes:
@@ -156,8 +170,8 @@ def add_sequence(
         else:
             pm.Potential("sizes", given["logp"](size_scores, *of_sizes), dims=dims)
     (mean, regression, _, gain, phi, *_), scores = of_means, scores + shift
-    errors = forecast_errors(scores - scores[:, :leading] @ regression - mean, gain, phi, n, pt)
-    return Parts(errors, event_sd[:, :means], regression)
+    errors = forecast_errors(scores - scores[:, leading] @ regression - mean, gain, phi, n, pt)
+    return Parts(errors, event_sd[:, :means], regression, leading)
 
 
 def _add_missing(layout: Layout, table: dict[str, Any], means: int) -> Any:
@@ -168,7 +182,7 @@ def _add_missing(layout: Layout, table: dict[str, Any], means: int) -> Any:
     shift = pt.zeros(layout.missing.shape)[np.nonzero(layout.missing)].set(_flat("missing", "missing_cell"))
     shift = shift @ table["mixing"]
     if layout.outside.size:
-        deviation = (table["scale"] * table["stray"])[0, :, None]
+        deviation = (table["scale"] * table["stray"])[table["outside_track"]].T
         pm.Potential("outside", -(((table["outside"] + shift[:, means:]) / deviation) ** 2).sum() / 2)
     return shift[:, :means]
 
@@ -190,7 +204,7 @@ def _flat(name: str, dims: str | tuple[str, ...]) -> Any:
 
 
 def _kalman(layout: Layout, carry: Array) -> tuple[Array, Array]:
-    """(group, noise, curve): the error of the noise's forecast, and the gain by which that error moves the next.
+    """(track, noise, curve): the error of the noise's forecast, and the gain by which that error moves the next.
 
     ``carry`` (noise, curve) is φ to the power of the time until the next curve.
     """
@@ -205,10 +219,10 @@ def _kalman(layout: Layout, carry: Array) -> tuple[Array, Array]:
 
 
 def _logp(
-    b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, shift: Any, n: int, r: int
+    b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, shift: Any, n: int, r: Array
 ) -> Any:
     """Each value's, given the curves before it and the columns before it."""
-    noise = b + shift - (b + shift)[..., :r] @ regression - mean
+    noise = b + shift - (b + shift)[..., r] @ regression - mean
     return offset + pm.logp(pm.Normal.dist(0, deviation), forecast_errors(noise, gain, phi, n, pt))
 
 
@@ -234,10 +248,12 @@ def _simulate(
     _shift: Array,
     rng: Any = None,
     size: Any = None,
+    *,
+    r: Array,
 ) -> Array:
     noise, forecast = deviation * rng.standard_normal((*(size or ()), *mean.shape[-2:])), 0.0
     for i in range(noise.shape[-2]):
         error = noise[..., i, :].copy()
         noise[..., i, :] += forecast
         forecast = phi[..., i, :] * forecast + gain[..., i, :] * error
-    return with_inherited(mean + noise, regression, np.arange(regression.shape[-2]))
+    return with_inherited(mean + noise, regression, r)

@@ -1,5 +1,7 @@
 """Figures in the data's own units."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -24,11 +26,13 @@ from fcp_pymc.plots._axes import (
     positions,
     set_text,
 )
+from fcp_pymc.plots._panels import for_each_variable, panels
 from fcp_pymc.plots._shown import less_covariates, shade_events, shade_excluded, shade_missing, shown_values
 from fcp_pymc.preparing.curves import as_curves
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import measured_in, unfilled
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.by_variable import named_in_changes
 from fcp_pymc.results.event_words import leads_with_events
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
@@ -47,6 +51,8 @@ _MEASURES = {"step": "{}", "slope": "rise of {} per curve", "spread": "standard 
 
 def curves(data: Any, ax: Axes | None = None) -> Axes:
     """All curves of a result or a data set, coloured by their place in the sequence (the paper's Figure 1)."""
+    if isinstance(data, Answer) and data.variables:
+        return for_each_variable(curves, data, ax)
     ax, data = (
         axes_or_new(ax),
         data.curves[known_in(data.changes).used] if isinstance(data, Answer) else as_curves(data),
@@ -65,6 +71,8 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
 
     If the spread changes, dashed lines lie one standard deviation from each mean curve, apart from any drift.
     """
+    if result.variables:
+        return for_each_variable(segments, result, ax)
     ax, (values, used), points = axes_or_new(ax), shown_values(result), result.curves["point"].values
     spans = list(pairwise([0, *result.change_points, len(values)]))
     few, x = len(spans) <= len(PALETTE), positions(points)
@@ -104,6 +112,8 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     If the spread changes, a strip below shows each curve's departure from its fit, and each segment's.
     For the default method, the lowest strip has the probability of a change at each curve, by kind.
     """
+    if result.variables:
+        return for_each_variable(timeline, result, ax)
     ax, (values, used), kinds = axes_or_new(ax), shown_values(result), result.changes["kind"].values
     level = values.mean(axis=1)
     x, index = label_axis(ax.xaxis, result.labels), result.changes["index"].values
@@ -184,6 +194,10 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     """After minus before the change in row ``change`` of the table: in the mean curve, its slope or its spread."""
     if not -len(result.change_points) <= change < len(result.change_points):
         raise InputError(f"The table has {len(result.change_points)} changes, so there is no row {change} to plot.")
+    if result.variables:
+        if not (each := differences_of(result, change)):
+            raise InputError(f"In row {change} only a correlation changes, which has no curve; see result.events.")
+        return panels(each, ax)
     ax, one = axes_or_new(ax), result.changes.isel(change=change)
     _band(ax, *(one[name].values for name in ("point", "difference", "difference_lower", "difference_upper")))
     measure = _MEASURES[str(one["kind"].item())].format(name_of(result.curves, "value"))
@@ -196,8 +210,25 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def differences_of(result: Answer, change: int) -> dict[str, Callable[..., Axes]]:
+    """For each variable that takes part, the most important first. One plain sequence has the name ""."""
+    if not result.variables:
+        return {"": partial(difference, result, change)}
+    index, each = (
+        result.change_points[change],
+        {name: result.variables[name] for name in named_in_changes(result)[change]},
+    )
+    return {
+        name: partial(difference, own, own.change_points.index(index))
+        for name, own in each.items()
+        if index in own.change_points
+    }
+
+
 def effect(result: Answer, covariate: int | str = 0, ax: Axes | None = None) -> Axes:
     """What one unit of a covariate adds to the curves. It is given by its name or its row in ``result.effects``."""
+    if result.variables:
+        return for_each_variable(effect, result, ax, covariate)
     names = result.effects["covariate"].values.tolist()
     if covariate not in (*names, *range(len(names))):
         raise InputError(f"There is no covariate {covariate!r} to plot; choose from {listed(names, 12)}.")

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.plots._axes import averaged, axes_or_new, colour_bar, label_axis, set_text, starts_of
+from fcp_pymc.plots._panels import for_each_variable
 from fcp_pymc.plots._shown import MISSING, less_covariates, shade_excluded, shown_values
 from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.results.answer import Answer
@@ -18,6 +19,8 @@ _DOWN_FROM_TOP = [(-0.6, 0), (0.6, 0), (0, -1), (-0.6, 0)]  # a triangle that le
 
 def departures(result: Answer, ax: Axes | None = None) -> Axes:
     """Each value less the median of all curves at its point, with the changes marked above. Many are averaged."""
+    if result.variables:
+        return for_each_variable(departures, result, ax)
     ax, curves = axes_or_new(ax), result.curves
     x, y = label_axis(ax.xaxis, result.labels), label_axis(ax.yaxis, curves["point"].values)
     values, used = shown_values(result)

@@ -6,6 +6,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from fcp_pymc.plots._axes import BLUE, GREY, VERMILION, averaged, axes_or_new, colour_bar, label_axis, literal, set_text
+from fcp_pymc.plots._panels import for_each_variable
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title
@@ -76,6 +77,8 @@ def similarity(result: Answer, ax: Axes | None = None) -> Axes:
 
 def posteriors(result: Answer, ax: Axes | None = None) -> Axes:
     """The probability that each coefficient changes at each curve."""
+    if result.variables:
+        return for_each_variable(posteriors, result, ax)
     ax, tau = axes_or_new(ax), result.posteriors
     starts = np.arange(1, len(tau), step := len(tau) // _MOST_BINS + 1)
     binned, x = np.add.reduceat(tau.values, starts, axis=0), label_axis(ax.xaxis, result.labels)[starts]

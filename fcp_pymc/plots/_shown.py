@@ -8,7 +8,8 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.events.grouping import GRADUAL, TEMPORARY
 from fcp_pymc.plots._axes import GREY, PALETTE
 from fcp_pymc.reading.finishing.exclusion import stretches
-from fcp_pymc.results.answer import Answer, event_arrays, without_covariates
+from fcp_pymc.results.answer import Answer, without_covariates
+from fcp_pymc.results.event_arrays import event_arrays
 from fcp_pymc.whole_sequence.known import known_in
 
 MISSING, _OPACITY = "#F0E442", (0.2, 0.9)  # a yellow that no other mark has; and for a curve that lacks little or all

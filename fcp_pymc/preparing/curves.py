@@ -1,6 +1,7 @@
 """The ways in: curves from a file or an object, with their gaps filled and marked."""
 
 from os import PathLike
+from os.path import exists
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import InputError, check_count
-from fcp_pymc.preparing.filling import with_filled
+from fcp_pymc.preparing.filling import marked_and_filled
 from fcp_pymc.preparing.smoothing import on_grid
+from fcp_pymc.preparing.variables import prepared_variables
 from fcp_pymc.preparing.whole import whole
 from fcp_pymc.reading.files import read
 from fcp_pymc.reading.finishing.exclusion import excluded
 from fcp_pymc.reading.finishing.finish import described
 from fcp_pymc.reading.labels import listed
 from fcp_pymc.reading.notes import MEASURED, Notes, Options, counted
+from fcp_pymc.reading.variables import as_dataset
 
 
 def read_curves(
     path: Any,
-    value: str | int | None = None,
+    value: Any = None,
     period: str | int | None = None,
     missing: Any = None,
     *,
@@ -35,7 +38,7 @@ def read_curves(
     point: str | int | None = None,
     where: Any = None,
     drop: Any = None,
-) -> xr.DataArray:
+) -> Any:
     """Read CSV, TSV, aligned text, xlsx, Parquet, npy or netCDF as a DataArray of dims (curve, point).
 
     The values hold no NaN: gaps are filled, and the coordinate ``measured`` is False there.
@@ -46,9 +49,11 @@ def read_curves(
     Parameters
     ----------
     path
-        A file, which may be packed; "-" for standard input; or anything that `detect` takes.
+        A file, which may be packed; "-" for standard input; or anything that `detect` takes. A list of files
+        gives a Dataset, with a variable for each.
     value
-        The column or netCDF variable of the values. "all" takes each row as a curve.
+        The column or netCDF variable of the values. "all" takes each row as a curve. A list gives a Dataset, in
+        which each has a dim ``NAME_point`` and a coordinate ``NAME_measured``.
     period
         What to fold a series by: "year", "quarter", "month", "week", "day", or a number of values. With "none" each
         value is a curve.
@@ -74,14 +79,13 @@ def read_curves(
         One or more columns to leave out.
     """
     given = value, period, missing, first, last, transpose, dates, decimal, sheet, encoding, curve, point, where, drop
-    return prepared(path, Options(*given), Notes())
+    variables = prepared_variables(path, options := Options(*given))
+    return prepared(path, options, Notes()) if variables is None else as_dataset(variables)
 
 
 def prepared(given: Any, options: Options, notes: Notes) -> xr.DataArray:
-    """Excluded curves stay as they are, and have no say in what is filled in."""
     curves = _read(given, options, notes)
-    curves = curves.assign_coords({MEASURED: (curves.dims, ~np.isnan(curves.values))})
-    return described(with_filled(curves, notes, ~excluded(options.exclude, curves["curve"].values)), notes)
+    return described(marked_and_filled(curves, notes, ~excluded(options.exclude, curves["curve"].values)), notes)
 
 
 def as_curves(data: Any, period: str | int | None = None, **roles: Any) -> xr.DataArray:
@@ -95,13 +99,22 @@ def whole_curves(data: Any, period: str | int | None = None, **roles: Any) -> xr
     return whole(curves, notes, isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset))
 
 
+def variables_of(data: Any, are_whole: bool, **options: Any) -> dict[str, xr.DataArray]:
+    """Of an object in memory. One plain sequence has the name ""."""
+    variables = prepared_variables(_in_memory(data), Options(**options), are_whole)
+    return variables or {"": (whole_curves if are_whole else as_curves)(data, **options)}
+
+
 def _in_memory(data: Any) -> Any:
-    if isinstance(data, str | PathLike):
+    parts = data.values() if isinstance(data, dict) else data[:1] if isinstance(data, list | tuple) else [data]
+    if any(isinstance(part, PathLike) or (isinstance(part, str) and (part is data or exists(part))) for part in parts):
         raise InputError("A path was passed in place of curves; pass fcp.read_curves(path).")
     return data
 
 
 def _read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
+    if isinstance(given, dict):
+        raise InputError("This takes the curves of one variable, and was given a dict; pass one of its values.")
     return on_grid(read(given, options, notes))
 
 

@@ -9,14 +9,15 @@ from analytic.arrays import row_blocks
 from fcp_pymc.common.checks import Array
 from fcp_pymc.preparing.smoothing import bridged
 from fcp_pymc.reading.labels import listed
-from fcp_pymc.reading.notes import IS_SPARSE, Notes, counted
+from fcp_pymc.reading.notes import IS_SPARSE, MEASURED, Notes, counted
 
 _NEIGHBOURS = 11
 _MOST_CORRELATION = 0.999
 
 
-def with_filled(curves: xr.DataArray, notes: Notes, used: Array) -> xr.DataArray:
-    """The curves that are not ``used`` stay as they are."""
+def marked_and_filled(curves: xr.DataArray, notes: Notes, used: Array) -> xr.DataArray:
+    """The curves that are not ``used`` stay as they are, and have no say in what is filled in."""
+    curves = curves.assign_coords({MEASURED: (curves.dims, ~np.isnan(curves.values))})
     if not (is_missing := np.isnan(curves.values) & used[:, None]).any():
         return curves
     tell_of_filling(is_missing, curves["curve"].values, notes, " The default method uses only what was measured.")

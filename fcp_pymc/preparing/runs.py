@@ -24,4 +24,4 @@ def runs_of(values: Array) -> Array:
 def stuck_runs(values: Array) -> Array:
     """The same for the runs that are too long to be carried forward, and 0 elsewhere."""
     run = runs_of(values)
-    return run * (np.bincount(run)[run] > LONGEST_CARRY)
+    return run * (np.bincount(run, ~np.isnan(values).all(axis=1))[run] > LONGEST_CARRY)

@@ -24,10 +24,13 @@ from fcp_pymc.reading.tables.cells import MONTH_NAMES, month_number
 from fcp_pymc.reading.tables.dates import assemble
 from fcp_pymc.reading.tables.formats import table_in
 from fcp_pymc.reading.tables.names import grid_columns
+from fcp_pymc.reading.tables.table import Table
 
 
 def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
     """Through the steps in turn: open, make a table, give the roles, shape and finish. Gaps are NaN."""
+    if isinstance(given, Table):
+        return _from_file(finish(from_table(given, options, notes), options, notes), given.source)
     if not isinstance(given, str | PathLike):
         return read_object(given, options, notes)
     with opened(path := Path(given), notes) as source:
@@ -41,8 +44,11 @@ def read(given: Any, options: Options, notes: Notes) -> xr.DataArray:
             curves = from_object(array, options if is_npy else replace(options, value=None), notes)
         else:
             curves = from_table(table_in(source, options, notes), options, notes)
-    curves = finish(curves, options, notes)
-    return curves.assign_attrs(source=str(path.resolve())) if path.is_file() else curves
+    return _from_file(finish(curves, options, notes), path)
+
+
+def _from_file(curves: xr.DataArray, path: Path | None) -> xr.DataArray:
+    return curves.assign_attrs(source=str(path.resolve())) if path and path.is_file() else curves
 
 
 def read_covariates(path: Path, column: str | None, options: Options, notes: Notes) -> pd.DataFrame:

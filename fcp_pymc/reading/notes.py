@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array, InputError, check_choice
 from fcp_pymc.common.log import logger
+from fcp_pymc.reading.labels import listed
 
 PERIODS = ("year", "quarter", "month", "week", "day", "none")
 # Coordinates by curve and point: whether a value was measured; and, on grids of their own, where it was taken.
@@ -22,9 +23,12 @@ FLAGGED = "flagged"  # as ``missing``, it stands for the values that failed thei
 
 @dataclass(frozen=True)
 class Options:
-    """As in `read_curves`, and ``covariates`` and ``exclude`` as in `detect`."""
+    """As in `read_curves`, and ``covariates`` and ``exclude`` as in `detect`.
 
-    value: str | int | None = None
+    One of several variables ``keeps_empty`` curves, which the others may have.
+    """
+
+    value: Any = None
     period: Any = None
     missing: Any = None
     first: Any = None
@@ -40,6 +44,7 @@ class Options:
     drop: Any = None
     covariates: Any = None
     exclude: Any = None
+    keeps_empty: bool = False
 
     def __post_init__(self) -> None:
         if re.fullmatch(r"[1-9]\d*", str(self.period)):
@@ -129,6 +134,9 @@ class Notes:
         if not self.quiet:
             logger.warning(message)
 
+    def copy(self) -> "Notes":
+        return replace(self, **{name: list(getattr(self, name)) for name in ("facts", "warnings", "roles", "flags")})
+
     def attach(self, curves: xr.DataArray) -> xr.DataArray:
         """Keep the account in the attrs, as plain strings that netCDF can store."""
         curves = curves.copy(deep=False)
@@ -136,8 +144,23 @@ class Notes:
         return curves
 
 
-def warnings_of(curves: xr.DataArray) -> list[str]:
+def warnings_of(curves: xr.DataArray | xr.Dataset) -> list[str]:
     return str(curves.attrs.get("warnings", "")).splitlines()
+
+
+def of_variables(remarks: Mapping[str, list[str]]) -> list[str]:
+    """Each once, after the names of the variables that it is about, unless that is all of them."""
+    about: dict[str, list[str]] = {}
+    for name, own in remarks.items():
+        for remark in dict.fromkeys(own):
+            about.setdefault(remark, []).append(name)
+    return [f"{listed(names)}: " * (len(names) < len(remarks)) + remark for remark, names in about.items()]
+
+
+def plain_array(array: xr.DataArray) -> xr.DataArray:
+    """One of a Dataset of several variables, with the usual names for its points and for what was measured."""
+    names = {f"{array.name}_{key}": key for key in ("point", MEASURED)}
+    return array.rename(names) if names.keys() <= array.coords.keys() else array
 
 
 def measured_in(curves: xr.DataArray) -> Array:

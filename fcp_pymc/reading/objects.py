@@ -9,7 +9,7 @@ import xarray as xr
 
 from fcp_pymc.common.checks import InputError, as_floats
 from fcp_pymc.reading.finishing.finish import finish
-from fcp_pymc.reading.notes import TAKEN_AT, Notes, Options, split_missing, with_names
+from fcp_pymc.reading.notes import TAKEN_AT, Notes, Options, plain_array, split_missing, with_names
 from fcp_pymc.reading.roles.plan import plan_for
 from fcp_pymc.reading.shaping.arrays import variable_of
 from fcp_pymc.reading.shaping.axes import from_axes, from_data_array
@@ -24,6 +24,9 @@ from fcp_pymc.reading.tables.table import Table
 def read_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
     data = as_frame(data)
     options = with_named_covariates(data, options)
+    if isinstance(data, xr.Dataset):
+        data, options = variable_of(data, options.value, notes), replace(options, value=None)
+    data = plain_array(data) if isinstance(data, xr.DataArray) else data
     curves = from_object(data, options, notes)
     if options.missing is not None and not isinstance(
         data, pd.DataFrame
@@ -64,8 +67,6 @@ def from_object(data: Any, options: Options, notes: Notes) -> xr.DataArray:
         curves = from_axes(data.to_numpy(na_value=np.nan), [data.index], options.period, notes)
         titles = [data.name, *[data.index.name] * (curves.shape[1] == 1)]
         return with_names(curves, *(split_units(name if isinstance(name, str) else "") for name in titles))
-    if isinstance(data, xr.Dataset):
-        data, options = variable_of(data, options.value, notes), replace(options, value=None)
     options.refuse("an array", "dates", *["value"] * (options.value != "all"))
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         data = [np.ma.filled(np.ma.asarray(row, dtype=float), np.nan) for row in data]

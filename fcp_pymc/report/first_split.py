@@ -37,7 +37,9 @@ def first_splits(result: Answer) -> pd.DataFrame | None:
     for name, (sign, values) in _VARIED.items():
         for value in sorted({*values, own := getattr(prior, name)}):
             method = replace(as_run, prior=replace(prior, **{name: value}), max_depth=1, max_changes=None)
-            split = method.run(result.curves, engine, False).tree.split
+            split = method.run(
+                {name: own.curves for name, own in (result.variables or {"": result}).items()}, engine, False
+            ).tree.split
             first = "none" if split is None else label_text(result.labels[split])
             rows.append((f"{sign} (--{name})", f"{value:g}{' (as run)' * (value == own)}", first))
     return pd.DataFrame(rows, columns=["prior", "value", "first split"])

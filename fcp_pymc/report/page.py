@@ -1,6 +1,8 @@
 """The report of one result."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,15 @@ from fcp_pymc import plots
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import Where
+from fcp_pymc.plots._curves import differences_of
+from fcp_pymc.plots._panels import named
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.notes import measured_in, warnings_of
 from fcp_pymc.report import captions
 from fcp_pymc.report.first_split import first_splits
-from fcp_pymc.report.rendering import picture, write_page
+from fcp_pymc.report.rendering import Picture, picture, write_page
 from fcp_pymc.results.answer import Answer
-from fcp_pymc.results.describing import change_sentence
+from fcp_pymc.results.describing import MOST_NAMED, change_sentence
 from fcp_pymc.results.event_words import event_sentences, events_table, leads_with_events, other_events
 from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.results.storage import library_versions
@@ -31,6 +35,7 @@ from fcp_pymc.results.words import (
     headline,
     segments_table,
     self_check,
+    variables_table,
 )
 from fcp_pymc.whole_sequence.known import known_in
 
@@ -43,7 +48,6 @@ _METHODS = {
     "For the method of Li and Ghosal, run with --method paper.",
 }
 _STEPS: dict[Any, str] = {
-    plots.posteriors: captions.POSTERIORS,
     plots.similarity: captions.SIMILARITY,
     plots.contrast: captions.CONTRAST,
     plots.tree: captions.TREE,
@@ -53,13 +57,12 @@ _STEPS: dict[Any, str] = {
 def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     """``refusal`` says why there is no ``fit``, if one was tried."""
     order, kinds, check = result.by_importance(), result.changes["kind"].values, result.crosscheck
-    main = order[:_MOST_DESCRIBED]
-    timeline = captions.TIMELINE + captions.INTERVALS * ("lower" in result.changes and len(order) > 0)
-    timeline += captions.PROBABILITY_STRIP * ("change_probability" in result.changes)
-    timeline += captions.EXCLUDED * bool(result.settings.get("exclude"))
-    timeline += (missing := captions.MISSING * (not measured_in(result.curves).all()))
+    main, each = order[:_MOST_DESCRIBED], result.variables or {"": result}
     events = event_sentences(result) if leads_with_events(result) else []
-    timeline += captions.EVENTS * bool(events and (result.events["what"] != "lasting").any())
+
+    def panels(draw: Any, caption: Callable[[Answer], str], height: float = 3.8) -> list[Picture]:
+        return _pictures({name: (partial(draw, own), caption(own)) for name, own in each.items()}, height)
+
     write_page(
         "result.html",
         path,
@@ -80,26 +83,72 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
         allowances=allowances(result),
         self_check=self_check(result),
         table=_table(result).iloc[order],
-        timeline=picture(partial(plots.timeline, result), timeline + captions.SPREAD_STRIP * ("spread" in kinds)),
-        departures=picture(partial(plots.departures, result), captions.DEPARTURES + missing),
+        by_variable=variables_table(result) if result.variables and len(order) else None,
+        timeline=panels(plots.timeline, _timeline_caption),
+        departures=panels(plots.departures, lambda own: captions.DEPARTURES + _missing(own)),
         differences=[
-            picture(partial(plots.difference, result, row), captions.DIFFERENCE[kinds[row]] + captions.BAND, 2.8)
-            for row in main
+            one
+            for row, caption in zip(
+                main, (captions.DIFFERENCE[kind] + captions.BAND for kind in kinds[main]), strict=True
+            )
+            for one in _pictures(
+                {name: (draw, caption) for name, draw in islice(differences_of(result, row).items(), MOST_NAMED)}, 2.8
+            )
         ],
         segments=segments_table(result),
         covariates=[
-            (sentence, row < _MOST_PARTS and picture(partial(plots.effect, result, row), captions.EFFECT, 2.8))
-            for row, sentence in enumerate(covariate_sentences(result))
+            (
+                sentence,
+                k < _MOST_PARTS
+                and picture(partial(named, name, partial(plots.effect, own, row)), captions.EFFECT, 2.8),
+            )
+            for k, (sentence, (name, own, row)) in enumerate(
+                zip(covariate_sentences(result), _covariates(each), strict=True)
+            )
         ],
         overview=[
-            picture(partial(plots.curves, result), captions.CURVES),
-            picture(partial(plots.segments, result), captions.SEGMENTS + captions.SPREAD_BANDS * ("spread" in kinds)),
+            *panels(plots.curves, lambda _: captions.CURVES),
+            *panels(plots.segments, lambda own: captions.SEGMENTS + captions.SPREAD_BANDS * _has_spread(own)),
         ],
-        steps=[picture(partial(draw, result), caption) for draw, caption in _STEPS.items() if len(order)],
+        steps=[
+            *panels(plots.posteriors, lambda _: captions.POSTERIORS),
+            *(picture(partial(draw, result), caption) for draw, caption in _STEPS.items()),
+        ]
+        if len(order)
+        else [],
         check=check and _cross_check(check),
         joint=_joint(result, fit) if fit is not None else refusal and {"refusal": refusal},
         versions=result.versions or library_versions(),
     )
+
+
+def _pictures(panels: dict[str, tuple[Callable[..., Any], str]], height: float) -> list[Picture]:
+    """One for each variable. A caption is not repeated."""
+    shown = [caption for _, caption in panels.values()]
+    return [
+        picture(partial(named, name, draw), caption * (caption not in shown[:k]), height)
+        for k, (name, (draw, caption)) in enumerate(panels.items())
+    ]
+
+
+def _timeline_caption(result: Answer) -> str:
+    caption = captions.TIMELINE + captions.INTERVALS * ("lower" in result.changes and bool(result.change_points))
+    caption += captions.PROBABILITY_STRIP * ("change_probability" in result.changes)
+    caption += captions.EXCLUDED * bool(result.settings.get("exclude")) + _missing(result)
+    caption += captions.EVENTS * bool(leads_with_events(result) and (result.events["what"] != "lasting").any())
+    return caption + captions.SPREAD_STRIP * _has_spread(result)
+
+
+def _missing(result: Answer) -> str:
+    return captions.MISSING * (not measured_in(result.curves).all())
+
+
+def _has_spread(result: Answer) -> bool:
+    return "spread" in result.changes["kind"].values
+
+
+def _covariates(each: Mapping[str, Answer]) -> list[tuple[str, Answer, int]]:
+    return [(name, own, row) for name, own in each.items() for row in range(own.changes.sizes.get("covariate", 0))]
 
 
 def _table(result: Answer) -> pd.DataFrame:

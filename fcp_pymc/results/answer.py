@@ -1,7 +1,8 @@
 """The numbers that `detect` gives. `Result` adds the ways to show and save them."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ import xarray as xr
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.events.course import Course
-from fcp_pymc.events.listing import BAND, BOUNDS, event_variables, from_table
-from fcp_pymc.events.scale import Scale
+from fcp_pymc.events.listing import BAND, BOUNDS
 from fcp_pymc.reading.labels import between, label_json
 from fcp_pymc.reading.notes import DATE_ORDER, measured_in
+from fcp_pymc.reading.variables import as_dataset
+from fcp_pymc.results.by_variable import by_variable, named_in_changes, named_in_events, stacked
+from fcp_pymc.results.event_arrays import event_arrays, percents_of
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.segments import plain_segments
@@ -23,7 +26,6 @@ from fcp_pymc.whole_sequence.known import known_in
 from fcp_pymc.whole_sequence.placing import among_used
 
 _LARGEST_MATRIX = 20_000
-_CURVES_BEFORE = 100  # a change, whose mean curve its percent is of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +44,7 @@ class Answer:
     crosscheck: CrossCheck | None = None
     versions: dict[str, str] | None = None
     _own: OwnModel | None = None
+    variables: Mapping[str, "Answer"] = field(default_factory=dict)
 
     @property
     def change_points(self) -> list[int]:
@@ -88,13 +91,22 @@ class Answer:
         ``what`` is "lasting", "temporary" or "gradual", from the label ``first`` to the label ``last``. ``size`` is the
         net movement, with its 95% interval, and ``probability`` is that the curves moved. ``kind`` says what moved: the
         "mean", the "spread", the season's "swing", or an "outlier" alone. ``back_to`` is the first label of an earlier
-        state that the curves return to.
+        state that the curves return to. Among several ``variables``, the size is that of the first, and the kind may be
+        the "correlation" of two.
         """
         events, labels = event_arrays(self), pd.Series(self.labels)
         columns = {"what": events["what"].values} | {end: self.labels[events[end]] for end in ("first", "last")}
         columns |= zip(BOUNDS, events["size"].values.T, strict=True)
         columns |= {name: events[name].values for name in ("probability", "percent", "kind")}
-        return pd.DataFrame(columns | {"back_to": labels.convert_dtypes().reindex(events["back_to"].values).array})
+        columns["back_to"] = labels.convert_dtypes().reindex(events["back_to"].values).array
+        return pd.DataFrame(
+            columns | ({"variables": named_in_events(self, events["rank"].values)} if self.variables else {})
+        )
+
+    @property
+    def by_variable(self) -> pd.DataFrame:
+        """A row for each change and variable: its ``size`` in its ``units``, and its own ``probability``."""
+        return by_variable(self)
 
     def difference(self, before: Any, after: Any) -> xr.Dataset:
         """How far the mean curve moved, whatever moved it, apart from seasons and covariates.
@@ -102,6 +114,8 @@ class Answer:
         Each is a label, a partial date that stands for its span, or ``(first, last)``. Gives the ``size`` with
         ``size_lower`` and ``size_upper``, and by point the ``difference`` with its 95% band.
         """
+        if self.variables:
+            return stacked(self, lambda own: own.difference(before, after))
         self._of_whole_posterior("course_mean", "difference")
         known, spans = known_in(self.changes), []
         for span in (before, after):
@@ -125,6 +139,9 @@ class Answer:
         The ``level`` and ``slope`` (per curve) are those of the curves' means, and the ``spread`` is the root mean
         square departure from the fit. Each has a 95% interval, as from ``level_lower`` to ``level_upper``.
         """
+        if self.variables:
+            each = {name: own.segments for name, own in self.variables.items()}
+            return pd.concat(each, names=["variable"]).reset_index("variable").reset_index(drop=True)
         index, changes = self.changes["index"].values, self.changes
         if "segment_level" not in changes:  # an older result
             changes = xr.Dataset(plain_segments(self.curves.values, index, changes["departure"].values))
@@ -140,6 +157,8 @@ class Answer:
 
         ``mean`` (covariate, bound) is the effect on a curve's mean, with its interval.
         """
+        if self.variables:
+            return stacked(self, lambda own: own.effects)
         if "covariate" not in self.changes.dims:
             raise InputError("This result has no covariates; detect again with covariates=.")
         return xr.Dataset({name: self.changes[f"covariate_{name}"] for name in ("effect", "lower", "upper", "mean")})
@@ -174,10 +193,13 @@ class Answer:
         columns |= {name: self.changes[name].values for name in ("kind", "size")}
         if "swing" in self.changes and self.changes["swing"].any():
             columns["swing"] = self.changes["swing"].values
-        columns |= {"percent": percents_of(self)} if self.settings.get("transform") else {}
-        return pd.DataFrame(
-            columns | {end: self.changes[end].values if end in self.changes else np.nan for end in BOUNDS[1:]}
-        )
+        named = named_in_changes(self) if self.variables else None
+        if named is not None and self.settings["transform"]:
+            columns["percent"] = [_percent_at(self.variables[own[0]], at) for own, at in zip(named, index, strict=True)]
+        elif self.settings.get("transform"):
+            columns["percent"] = percents_of(self)
+        columns |= {end: self.changes[end].values if end in self.changes else np.nan for end in BOUNDS[1:]}
+        return pd.DataFrame(columns if named is None else columns | {"variables": named})
 
     @property
     def posteriors(self) -> xr.DataArray:
@@ -205,9 +227,10 @@ class Answer:
     def to_dict(self) -> dict[str, Any]:
         """What ``fcp detect --json`` prints."""
         check = self.crosscheck
+        several = {name: own._of_one_variable() for name, own in self.variables.items()}
         return {
-            "curves": self.curves.shape[0],
-            "points": self.curves.shape[1],
+            "curves": len(self.labels),
+            "points": sum(own["points"] for own in several.values()) or self.curves.shape[1],
             "events": _records(self.events),
             "change_points": _records(self.table),
             "segments": _records(self.segments),
@@ -218,7 +241,11 @@ class Answer:
             "warnings": self.warnings,
             "settings": self.settings,
             "crosscheck": None if check is None else {"verdict": check.verdict, "summary": repr(check)},
-        }
+        } | ({"by_variable": _records(self.by_variable), "variables": several} if several else {})
+
+    def _of_one_variable(self) -> dict[str, Any]:
+        whole = self.to_dict()
+        return {key: whole[key] for key in ("points", "events", "change_points", "covariates", "noise")}
 
     def _covariate(self, row: int) -> dict[str, Any]:
         own = self.effects.isel(covariate=row)
@@ -237,18 +264,14 @@ class Answer:
         return sorted(self.changes["resolution"].values[order[:needed]].tolist())
 
 
-def event_arrays(result: Answer) -> xr.Dataset:
-    changes = result.changes
-    if "event_what" not in changes:  # from another method, or an earlier release
-        known, scale = known_in(changes), Scale(result.settings.get("transform"))
-        own, times = among_used(changes, known.used), known.times[known.used]
-        listed = [event for kind in ("step", "spread") for event in from_table(own, kind, times, scale)]
-        changes = event_variables(listed, known.used, result.curves.shape[1])
-    events = xr.Dataset({str(k).removeprefix("event_"): v for k, v in changes.variables.items() if "event" in v.dims})
-    if result.settings.get("transform"):  # one that is a row of the table has that row's
-        of_table = pd.Series(percents_of(result), result.changes["index"].values).reindex(events["change"].values)
-        events["percent"] = events["percent"].where(of_table.isna().values, of_table.values)
-    return events
+def dataset_of(variables: Mapping[str, Answer]) -> xr.DataArray:
+    """The ``curves`` of a result of several variables. All that needs one variable's goes to that one's result."""
+    return cast(xr.DataArray, as_dataset({name: own.curves for name, own in variables.items()}))
+
+
+def _percent_at(result: Answer, index: int) -> float:
+    has_one = result.settings["transform"] and index in result.change_points
+    return percents_of(result)[result.change_points.index(index)] if has_one else np.nan
 
 
 def without_covariates(result: Answer) -> Array:
@@ -258,16 +281,6 @@ def without_covariates(result: Answer) -> Array:
         return values
     explained = (known.standardised * known.units) @ result.effects["effect"].values
     return values - np.where(known.used[:, None], explained, 0)
-
-
-def percents_of(result: Answer) -> Array:
-    """Of each change, under a transform."""
-    scale, used, percents = Scale(result.settings["transform"]), known_in(result.changes).used, []
-    index, kinds, sizes, differences = (result.changes[name].values for name in ("index", "kind", "size", BAND[0]))
-    for first, at, kind, size, difference in zip([0, *index], index, kinds, sizes, differences, strict=False):
-        before = result.curves.values[first:at][used[first:at]][-_CURVES_BEFORE:].mean(axis=0)
-        percents.append(scale.percent(size, difference, before if kind == "step" else None))
-    return np.array(percents, float)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

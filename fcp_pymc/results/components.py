@@ -24,6 +24,10 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
     """The curves are a constant curve plus the columns @ ``basis``, and whatever lies outside that basis."""
     if not isinstance(result, Answer):
         raise InputError(f"This takes what fcp.detect or fcp.load_result returns, but got {type(result).__name__}.")
+    if result.variables:
+        raise InputError(
+            f"This is the model of one variable; pass one, such as result.variables[{next(iter(result.variables))!r}]."
+        )
     known = replace(known_in(result.changes), transform=result.settings.get("transform"))
     changes, values = among_used(result.changes, known.used), result.curves.values[known.used]
     prior = _prior_of(result.settings, changes)

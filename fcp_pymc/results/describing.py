@@ -1,5 +1,7 @@
 """A change or a drift in a sentence: when, what kind, which way, how much, and where along the curve."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -7,11 +9,15 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.events.listing import BAND
 from fcp_pymc.events.sizing import drowned
 from fcp_pymc.preparing.transforms import in_percent
-from fcp_pymc.reading.labels import label_text
-from fcp_pymc.results.answer import Answer, percents_of
+from fcp_pymc.reading.labels import label_text, listed
+from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.by_variable import named_in_changes
+from fcp_pymc.results.event_arrays import percents_of
 from fcp_pymc.results.naming import are_months, name_of, units_of
 from fcp_pymc.segmentation.effects import Z_95, root_mean_square
 from fcp_pymc.whole_sequence.known import known_in
+
+MOST_NAMED = 4  # variables that a sentence describes
 
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
@@ -27,6 +33,8 @@ _THERE_AND_BACK = 0.5  # of its range; a course that ends nearer than this to it
 
 
 def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swing: bool = True) -> str:
+    if result.variables:
+        return _in_each(result, row)
     # A copy of a row of the Dataset would cost more than all the rest.
     index, kind, size, rise = (result.changes[name].values[row] for name in ("index", "kind", "size", "rise"))
     if np.isnan(size):
@@ -49,12 +57,43 @@ def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swin
     return f"{when} {', and '.join(parts)}."
 
 
+def _in_each(result: Answer, row: int) -> str:
+    index, names = result.change_points[row], named_in_changes(result)[row]
+    each = {name: own for name in names if index in (own := result.variables[name]).change_points}
+    sentences = [
+        about(name, change_sentence(own, own.change_points.index(index)))
+        for name, own in list(each.items())[:MOST_NAMED]
+    ]
+    others = [f"It is also in {listed(list(each)[MOST_NAMED:])}."] * (len(each) > MOST_NAMED)
+    return " ".join(filter(None, [correlation_sentence(result, row), *sentences, *others]))
+
+
+def about(name: str, sentence: str) -> str:
+    """Of one of several variables."""
+    return sentence and f"In {label_text(name)}, {sentence[0].lower()}{sentence[1:]}"
+
+
+def correlation_sentence(result: Answer, row: int) -> str:
+    if "pair" not in result.changes or (pair := result.changes["pair"].values[row])[0] < 0:
+        return ""
+    (before, after, _), names = result.changes["correlation"].values[row], np.array(list(result.variables))[pair]
+    return (
+        f"At {label_text(result.labels[result.change_points[row]])} the correlation of {label_text(names[0])} and "
+        f"{label_text(names[1])} goes from {before:+z.2f} to {after:+z.2f}."
+    )
+
+
 def _swing(result: Answer, row: int) -> float:
     return float(result.changes["swing"].values[row]) if "swing" in result.changes else 0.0
 
 
 def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
     """What it is, and where along the curve."""
+    if result.variables:
+        index, lead = result.change_points[row], result.variables[named_in_changes(result)[row][0]]
+        if index not in lead.change_points:
+            return "correlation", ""
+        return change_in_brief(lead, lead.change_points.index(index))
     kind, rise = (result.changes[name].values[row] for name in ("kind", "rise"))
     if np.isnan(result.changes["size"].values[row]):
         return "change", ""
@@ -88,6 +127,8 @@ def way_and_place(result: Answer, band: Array, size: float, kind: str) -> tuple[
 
 def course_sentence(result: Answer) -> str:
     """What the curves do between their changes, unless they stay level."""
+    if result.variables:
+        return for_each(result, course_sentence)
     degree, wanders = result.noise.get("drift_degree"), result.noise.get("wanders")
     if not (degree or wanders):
         return ""
@@ -122,6 +163,14 @@ def covariate_sentence(result: Answer, row: int) -> str:
         f"{subject}, a curve's mean is {'higher' if mean > 0 else 'lower'} by {_measured(result, mean)}, "
         f"with a 95% interval of {signed(lower)} to {signed(upper)}." + f" It acts {where[2:]}." * bool(where)
     )
+
+
+def for_each(result: Answer, sentence_of: Callable[[Answer], str]) -> str:
+    """Variables of which the same is said go together."""
+    names: dict[str, list[str]] = {}
+    for name, own in result.variables.items():
+        names.setdefault(sentence_of(own).strip(), []).append(name)
+    return " ".join(about(listed(own), sentence) for sentence, own in names.items() if sentence)
 
 
 def amount(size: float) -> str:

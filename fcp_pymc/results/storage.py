@@ -10,9 +10,9 @@ import xarray as xr
 
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
-from fcp_pymc.common.writing import write_netcdf
+from fcp_pymc.common.writing import check_target, write_netcdf
 from fcp_pymc.reading.notes import MEASURED, warnings_of, with_names
-from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.answer import Answer, dataset_of
 from fcp_pymc.segmentation.bands import Bands
 from fcp_pymc.segmentation.effects import Z_95, signed_size, with_effects
 from fcp_pymc.segmentation.tree import Node
@@ -34,6 +34,14 @@ def library_versions() -> dict[str, str]:
 
 
 def save_answer(result: Answer, path: str | PathLike[str]) -> None:
+    groups = _groups(result)
+    for number, own in enumerate(result.variables.values()):
+        check_target(path, own.curves.attrs.get("source"))
+        groups |= {f"variable_{number}/{name}".rstrip("/"): group for name, group in _groups(own).items()}
+    write_netcdf(path, result.curves.attrs.get("source"), groups)
+
+
+def _groups(result: Answer) -> dict[str, xr.Dataset]:
     attrs = {
         "format": "fcp-pymc result",
         "format_version": FORMAT_VERSION,
@@ -43,11 +51,12 @@ def save_answer(result: Answer, path: str | PathLike[str]) -> None:
         "no_change_probability": result.no_change_probability,
         **{name: json.dumps(getattr(result, name)) for name in _AS_JSON},
     }
-    curves = with_names(
-        result.curves.drop_attrs(),
-        *map(_name_and_units, (result.curves, result.curves["curve"], result.curves["point"])),
-    )
-    data = xr.Dataset({"curves": curves, "change_mass": ("curve", result.change_mass)})
+    data = xr.Dataset({"change_mass": ("curve", result.change_mass)})
+    if result.variables:
+        attrs["variables"] = json.dumps(list(result.variables))
+    else:
+        names = map(_name_and_units, (result.curves, result.curves["curve"], result.curves["point"]))
+        data = xr.Dataset({"curves": with_names(result.curves.drop_attrs(), *names), **data})
     if MEASURED in data.coords:
         data[MEASURED].encoding = {"zlib": True, "complevel": 1}
     groups = {"/": xr.Dataset(attrs=attrs), "data": data, "tree": _flat(result.tree)}
@@ -58,7 +67,7 @@ def save_answer(result: Answer, path: str | PathLike[str]) -> None:
         groups["crosscheck_table"] = check.table.to_xarray().assign_attrs(unchecked=json.dumps(check.unchecked))
         groups["crosscheck_diagnostics"] = check.diagnostics.to_xarray()
         groups["crosscheck_tau"] = check.tau
-    write_netcdf(path, result.curves.attrs.get("source"), groups)
+    return groups
 
 
 def _name_and_units(part: xr.DataArray) -> tuple[str, str]:
@@ -68,10 +77,7 @@ def _name_and_units(part: xr.DataArray) -> tuple[str, str]:
 def load_answer(path: str | PathLike[str]) -> Answer:
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as file:
-            attrs, groups = (
-                file.attrs,
-                {name: _with_dates(node.to_dataset().load()) for name, node in file.children.items()},
-            )
+            attrs, groups = file.attrs, {node.path: _with_dates(node.to_dataset().load()) for node in file.subtree}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} cannot be opened as a saved result ({error}); check the path and the file.") from None
     if attrs.get("format") != "fcp-pymc result":
@@ -80,7 +86,14 @@ def load_answer(path: str | PathLike[str]) -> Answer:
         raise InputError(
             f"{path} has format version {attrs['format_version']}, from a later release; upgrade fcp-pymc."
         )
-    check = None
+    return _answer_in(groups, "")
+
+
+def _answer_in(every: dict[str, xr.Dataset], place: str) -> Answer:
+    attrs, check = every[place or "/"].attrs, None
+    groups = {path.removeprefix(f"{place}/"): group for path, group in every.items() if path.startswith(f"{place}/")}
+    names = json.loads(attrs.get("variables", "[]"))
+    variables = {name: _answer_in(every, f"/variable_{number}") for number, name in enumerate(names)}
     if "crosscheck_table" in groups:
         tables = (
             groups[f"crosscheck_{name}"].to_dataframe().reset_index(drop=True) for name in ("table", "diagnostics")
@@ -88,10 +101,10 @@ def load_answer(path: str | PathLike[str]) -> Answer:
         unchecked = json.loads(groups["crosscheck_table"].attrs.get("unchecked", "[]"))
         check = CrossCheck(next(tables), next(tables), groups["crosscheck_tau"], tuple(unchecked))
     decoded: dict[str, Any] = {name: json.loads(attrs[name]) for name in (*_AS_JSON, "versions")}
-    curves, changes = groups["data"]["curves"].rename(None).assign_attrs(reading=attrs["reading"]), groups["changes"]
-    curves.attrs["warnings"] = str(attrs.get("notes", ""))
+    curves, changes = dataset_of(variables) if variables else groups["data"]["curves"].rename(None), groups["changes"]
+    curves.attrs |= {"reading": attrs["reading"], "warnings": str(attrs.get("notes", ""))}
     if "position" in groups:  # formats 1 and 2 have the whole matrix among the changes
-        changes["position"] = _bands(groups["position"], len(curves)).as_variable()
+        changes["position"] = _bands(groups["position"], curves.sizes["curve"]).as_variable()
     return Answer(
         curves=curves,
         changes=_from_format_1(changes, curves) if attrs["format_version"] == 1 else changes,
@@ -100,6 +113,7 @@ def load_answer(path: str | PathLike[str]) -> Answer:
         no_change_probability=float(attrs["no_change_probability"]),
         reading=attrs["reading"],
         crosscheck=check,
+        variables=variables,
         **decoded,
     )
 

@@ -9,14 +9,17 @@ from fcp_pymc.reading.labels import label_text, listed, span_of
 from fcp_pymc.reading.notes import counted, warnings_of
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.describing import (
+    about,
     amount,
     chance,
     change_in_brief,
     change_sentence,
     course_sentence,
     covariate_sentence,
+    for_each,
     signed,
 )
+from fcp_pymc.results.event_arrays import event_arrays
 from fcp_pymc.results.event_words import count_of_events, event_sentences, leads_with_events, other_events
 from fcp_pymc.results.naming import units_of, with_units
 from fcp_pymc.segmentation.tree import Node
@@ -40,16 +43,18 @@ def finding(result: Answer) -> str:
 
 
 def covariate_sentences(result: Answer) -> list[str]:
-    return [covariate_sentence(result, row) for row in range(result.changes.sizes.get("covariate", 0))]
+    of_several = [about(name, each) for name, own in result.variables.items() for each in covariate_sentences(own)]
+    return of_several or [covariate_sentence(result, row) for row in range(result.changes.sizes.get("covariate", 0))]
 
 
 def headline(result: Answer) -> str:
     labels, count = result.labels, len(result.change_points)
-    where = f"in {counted(len(labels), 'curve')} from {label_text(labels[0])} to {label_text(labels[-1])}"
+    of_several = f" of {len(result.variables)} variables" * bool(result.variables)
+    where = f"in {counted(len(labels), 'curve')}{of_several} from {label_text(labels[0])} to {label_text(labels[-1])}"
     if result.settings.get("exclude"):
         where += f", with {int(result.changes['excluded'].sum())} excluded"
     found = counted(count, "change") if count else f"No {_change(result)} found"
-    if leads_with_events(result) and (whats := result.changes["event_what"].values.tolist()):
+    if leads_with_events(result) and (whats := event_arrays(result)["what"].values.tolist()):
         found = count_of_events(whats)
     return f"{found} {where}.{_newest(result)}"
 
@@ -60,6 +65,8 @@ def since_sentence(result: Answer, since: str) -> str:
 
 
 def _newest(result: Answer) -> str:
+    if result.variables:
+        return f" {for_each(result, _newest)}".rstrip()
     if not (count := result.noise.get("newest_far_off")):
         return ""
     labels, far = result.labels[~result.changes["excluded"].values][-count:], amount(result.noise["newest_distance"])
@@ -92,7 +99,7 @@ def certainty(result: Answer, row: int) -> str:
 
 def _change(result: Answer) -> str:
     least = result.settings.get("at_least")
-    has_others = leads_with_events(result) and result.changes.sizes["event"] and not result.change_points
+    has_others = leads_with_events(result) and event_arrays(result).sizes["event"] and not result.change_points
     which = "abrupt " if course_sentence(result) else "lasting, abrupt " if has_others else ""
     return f"{which}change" + f" of at least {label_text(least)}" * bool(least)
 
@@ -102,6 +109,8 @@ def allowances(result: Answer) -> str:
     noise, parts = result.noise, []
     if (model := result.settings.get("model")) and result.settings["method"] == "paper":
         return f"The changes were found by the paper's tree, under the model {model!r}."
+    if result.variables:
+        return for_each(result, allowances)
     if not noise:
         return ""
     if count := noise["coefficients_decorrelated"]:
@@ -150,6 +159,7 @@ def display_table(result: Answer) -> pd.DataFrame:
     """The table of changes as text."""
     table = result.table
     shown = {"first new curve": table["label"].map(label_text), "index": table["index"], "depth": table["depth"]}
+    shown |= {"variables": table["variables"].map(listed)} if result.variables else {}
     shown |= {"kind": table["kind"], "size": table["size"].map(signed)}
     if table["size_lower"].notna().any():
         ends = zip(table["size_lower"], table["size_upper"], strict=True)
@@ -175,12 +185,24 @@ def answer_table(result: Answer) -> pd.DataFrame:
         "first new curve",
         "probability",
         "95% interval",
+        "variables",
         "size",
         "percent",
         "swing",
-        *["where"] * (result.curves.shape[1] > 1),
+        *["where"] * any(own.curves.shape[1] > 1 for own in result.variables.values() or [result]),
     ]
     return table.join(brief).filter(names).rename(columns={"size": with_units("size", units)})
+
+
+def variables_table(result: Answer) -> pd.DataFrame:
+    """`Result.by_variable` as text."""
+    table = result.by_variable
+    shown = {"first new curve": table["label"].map(label_text), "variable": table["variable"].map(label_text)}
+    shown["size"] = [f"{signed(size)} {units}".rstrip() for size, units in table[["size", "units"]].values]
+    shown["95% interval"] = [f"{signed(a)} to {signed(b)}" for a, b in table[["size_lower", "size_upper"]].values]
+    return pd.DataFrame(
+        shown | ({"probability": table["probability"].map(chance)} if "probability" in result.changes else {})
+    )
 
 
 def count_table(result: Answer) -> pd.DataFrame:
@@ -200,7 +222,7 @@ def cautions(result: Answer) -> list[str]:
 def segments_table(result: Answer) -> pd.DataFrame:
     """`Result.segments` as text."""
     table = result.segments
-    shown = {name: table[name].map(label_text) for name in ("first", "last", "curves")}
+    shown = {name: table[name].map(label_text) for name in table.filter(["variable", "first", "last", "curves"])}
     for name in ("level", "slope", "spread"):
         shown[name] = list(map(_with_interval, table[name], table[f"{name}_lower"], table[f"{name}_upper"]))
     return pd.DataFrame(shown)

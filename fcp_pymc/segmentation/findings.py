@@ -1,6 +1,6 @@
 """What each method hands to `Result`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -35,13 +35,16 @@ class Returned(Protocol):
     @property
     def no_change_probability(self) -> float: ...
 
+    @property
+    def variables(self) -> Mapping[str, "Returned"]: ...
+
 
 @dataclass(frozen=True)
 class Findings:
     """``changes`` has a dim ``change``, in order of position, and the coords of the coefficients.
 
     ``values`` are the curves that were analysed, if seasons were taken out of them. ``check`` verifies the result.
-    ``own`` is the model that the user chose.
+    ``own`` is the model that the user chose. Each of several ``variables`` has the changes that it takes part in.
     """
 
     tree: Node
@@ -55,3 +58,4 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     own: OwnModel | None = None
     check: Callable[[Sampling, Returned], CrossCheck] | None = None
+    variables: Mapping[str, "Findings"] = field(default_factory=dict)

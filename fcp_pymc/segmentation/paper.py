@@ -13,11 +13,13 @@ from fcp_pymc.common.checks import Array, InputError, check_choice
 from fcp_pymc.extensions.extension import at_levels
 from fcp_pymc.extensions.probing import unread_changes_of
 from fcp_pymc.extensions.series import prior_for
+from fcp_pymc.reading.notes import of_variables
 from fcp_pymc.segmentation.engine import Engine
 from fcp_pymc.segmentation.findings import Findings
 from fcp_pymc.segmentation.own_model import OwnModel
 from fcp_pymc.segmentation.peeling import peeling_warnings
 from fcp_pymc.segmentation.rules import FEWEST_CURVES, StopRules
+from fcp_pymc.segmentation.side_by_side import coefficients_of_all, with_each_variable
 from fcp_pymc.segmentation.uninformed import uninformed_warnings
 from fcp_pymc.wavelets.features import (
     as_curves_of,
@@ -41,14 +43,15 @@ class PaperMethod(StopRules):
     refit: bool = True
     similarity: str = "printed"
 
-    def run(self, curves: xr.DataArray, engine: Engine, verify: bool) -> Findings:
+    def run(self, variables: dict[str, xr.DataArray], engine: Engine, verify: bool) -> Findings:
+        """The coefficients of several ``variables`` are taken together."""
         check_choice("similarity", self.similarity, ("printed", "exact"))
-        n = len(curves)
-        _check_enough(n)
-        if engine.on_points:
-            labelled = points_as_coefficients(curves)
-        else:
-            labelled = coefficients_of(curves, self.wavelet, self.smoother, self.points)
+        _check_enough(n := len(curves := next(iter(variables.values()))))
+        of_one = partial(coefficients_of, wavelet=self.wavelet, smoother=self.smoother, points=self.points)
+        each = {name: (points_as_coefficients if engine.on_points else of_one)(own) for name, own in variables.items()}
+        labelled, *others = each.values()
+        if others:
+            labelled = xr.concat([labelled, *others], "coefficient").assign_coords(coefficients_of_all(each))
         b, prior = labelled.values, prior_for(labelled["level"].values, self.prior)
         prior.check_fits(*b.shape)
         engine.extension = at_levels(engine.extension, labelled["level"].values)
@@ -60,7 +63,7 @@ class PaperMethod(StopRules):
             return engine.tau(*problem(start, stop), start, self.similarity == "exact")
 
         def mass_from(part: Array, start: int, stop: int) -> Array:
-            return _mass(part, varies(b[start:stop]))
+            return _mass(part, np.concatenate([varies(own.values[start:stop]) for own in each.values()]))
 
         @cache
         def mass_of(start: int, stop: int) -> Array:
@@ -72,7 +75,10 @@ class PaperMethod(StopRules):
         found = self._found(labelled, tau, mass_of, _described(self.prior or LevelPrior()))
         found.warnings.extend(peeling_warnings(found.tree, curves))
         found.warnings.extend(uninformed_warnings(found.tree, mass_of, prior.rho, tau, curves["curve"].values, self))
-        found.warnings.extend(resampling_warnings(curves.shape[1], b.shape[1]) * (self.points is None))
+        resampled = {name: resampling_warnings(variables[name].shape[1], own.shape[1]) for name, own in each.items()}
+        found.warnings.extend(of_variables(resampled) * (self.points is None))
+        if others:
+            found = with_each_variable(replace(found, settings=found.settings | {"points": self.points}), variables)
         if engine.explicit:
             found.warnings.extend(filter(None, [unread_changes_of(engine.extension, b, prior)]))
             is_resampled = self.smoother is not None and not is_by_point(curves.shape[1], self.points)

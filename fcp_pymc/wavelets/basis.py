@@ -53,7 +53,7 @@ def wavelet_basis(points: int, wavelet: str) -> Basis:
     dyadic = min(1 << (points - 1).bit_length(), MOST_COEFFICIENTS)
     basis, (levels, shifts) = idwt(np.eye(dyadic), wavelet).T, levels_and_shifts(dyadic)
     if points > dyadic:
-        bins = _overlaps(points, dyadic)
+        bins = overlaps(points, dyadic)
         lower = np.linalg.cholesky(basis.T @ ((bins.T @ bins) @ basis))
         return Basis(np.linalg.solve(lower, basis.T).T.copy(), levels, shifts, bins)
     kept = np.arange(dyadic)
@@ -69,7 +69,7 @@ def wavelet_basis(points: int, wavelet: str) -> Basis:
     return Basis(np.ascontiguousarray(basis), levels[kept], shifts[kept])
 
 
-def _overlaps(points: int, bins: int) -> Any:
+def overlaps(points: int, bins: int) -> Any:
     """The share of each point that lies in each bin, if both divide one interval evenly."""
     from scipy.sparse import csr_array  # slow to import, and short curves need none of it
 

@@ -23,9 +23,9 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
     is_gaussian = _GAUSSIAN_DEGREES * variance_of_logs < 0.5  # log √χ² with ν degrees has a variance near 1 / 2ν
     return {
         "coefficients_used": len(columns.wavelets.levels),
-        "coefficients_decorrelated": len(columns.basis) - 1,
-        "leftover_dispersion": len(columns.wavelets.levels) / len(columns.basis),
-        "columns": len(columns.basis),
+        "coefficients_decorrelated": sum(columns.blocks) - 1,
+        "leftover_dispersion": len(columns.wavelets.levels) / sum(columns.blocks),
+        "columns": sum(columns.blocks),
         "ar_median": float(np.median(correlation)),
         "ar_largest": float(correlation.max()),
         "tail_degrees": None if is_gaussian else round(0.5 / variance_of_logs, 1),
@@ -35,7 +35,7 @@ def allowed_for(posterior: SequencePosterior, columns: Columns, degree: int) -> 
         "curves_in_noisier_stretches": int((columns.scale > _NOISIER).sum()),
         "stray_curves": np.flatnonzero(columns.stray > _STRAY).tolist(),
         "self_check": {"shuffles": 0, "alarms": 0.0, "temperature": 1.0, "penalty": 0.0, "excess": 1.0},
-        **_slow_variation(posterior, blocks, degree),
+        **_slow_variation(posterior, int(np.count_nonzero(layout.group == 0)), degree),
     }
 
 

@@ -29,6 +29,7 @@ class Columns:
     """The curves are a constant curve, plus ``x`` @ ``basis``, plus whatever lies outside the columns.
 
     ``directions`` (coefficient, column) say which of the ``wavelets``' coefficients each column stands for.
+    Among several variables, ``x`` and ``basis`` go on beyond the ``blocks`` with the others' columns.
     """
 
     x: Array
@@ -66,6 +67,11 @@ class Columns:
         return replace(self, x=x, curves=self.curves + (x - self.x) @ self.basis)
 
     @property
+    def is_whole(self) -> bool:
+        """Whether nothing lies outside the columns."""
+        return sum(self.blocks) >= self.basis.shape[1]
+
+    @property
     def leading(self) -> int:
         return sum(self.blocks[: len(self.blocks) - self.pooled])
 
@@ -81,19 +87,28 @@ class Columns:
 
 
 def columns_of(
-    curves: xr.DataArray, wavelet: str, prior: SequencePrior, known: Known, calendar: SeasonalTerms | None = None
+    curves: xr.DataArray,
+    wavelet: str,
+    prior: SequencePrior,
+    known: Known,
+    calendar: SeasonalTerms | None = None,
+    seed: int = 0,
+    with_gaps: bool = False,
 ) -> Columns:
-    """``curves`` and ``calendar`` are those that are used."""
+    """``curves`` and ``calendar`` are those that are used.
+
+    One of several variables has a ``seed`` of its own, and comes ``with_gaps`` if any of the others has some.
+    """
     values, missing, times = curves.values, ~measured_in(curves), known.times[known.used]
     (y, centre, unit, rounding), wavelets = _standardised(values), wavelet_basis(values.shape[1], wavelet)
     y[missing] = np.nan
-    _break_ties(y)
+    _break_ties(y, seed)
     run = stuck_runs(y)  # in which a sensor follows neither the seasons nor the covariates
     covariates = _held(known.standardised[known.used], run)
     calendar = calendar and calendar._replace(terms=_held(calendar.terms, run))
     terms, most = calendar.terms if calendar else y[:, :0], most_leading(len(y), prior)
     if has_gaps := (missing := _without_stuck(y, run)).any():
-        y = completed(y, covariates, terms, times, wavelets, prior, rounding)
+        y = completed(y, covariates, terms, times, wavelets, prior, rounding, seed)
         values = np.where(missing, centre + unit * y, values)
     guess = first_effects(y, np.c_[covariates, terms])[: covariates.shape[1]] if covariates.size else y[:0]
     y -= covariates @ guess if covariates.size else 0  # or they would set the directions, and count as noise
@@ -113,7 +128,9 @@ def columns_of(
     (scale, stray), of_white = scales_of(white, differences, run > 0, prior), root @ rough.unmixing
     sizes = sizes_of(white, y, wavelets.curves(of_white), most, prior.window, ~missing if has_gaps else None, run > 0)
     if not run.all():  # a Gaussian model would take equal curves for proof that there is no noise
-        b[run > 0] += scale[run > 0, None] * np.random.default_rng(0).standard_normal(white[run > 0].shape) @ of_white
+        b[run > 0] += (
+            scale[run > 0, None] * np.random.default_rng(seed).standard_normal(white[run > 0].shape) @ of_white
+        )
     directions = directions_of(b, 1 / (scale * stray), most, rounding)
     x, basis = b @ directions.mixing, wavelets.curves(directions.unmixing)
     basis *= unit
@@ -136,7 +153,7 @@ def columns_of(
         in_cycle=in_cycle,
         level=local_level(values.mean(axis=1), prior.window) if known.transform else None,
         curves=values,
-        gaps=gaps_of(missing, level_b, wavelets, directions, scale * stray) if has_gaps else None,
+        gaps=gaps_of(missing, level_b, wavelets, directions, scale * stray) if has_gaps or with_gaps else None,
     )
 
 
@@ -151,7 +168,7 @@ def _standardised(values: Array) -> tuple[Array, Array, float, float]:
     return y, centre, unit, _ROUNDING * (1 + float(np.abs(centre).max()) / unit)
 
 
-def _break_ties(y: Array) -> None:
+def _break_ties(y: Array, seed: int) -> None:
     """At a point where most curves are tied, as rare counts are, add seeded noise as large as the point's own.
 
     To a Gaussian model, its few other values would be a sure change whenever they lay close together.
@@ -159,7 +176,7 @@ def _break_ties(y: Array) -> None:
     counts, changes = (~np.isnan(y)).sum(axis=0), (np.abs(y - previous(y)) > 0).sum(axis=0)
     points = np.flatnonzero(2 * np.minimum((np.abs(y) > 0).sum(axis=0), changes) < counts)
     own = np.nan_to_num(own_noise(y[:, points]))
-    y[:, points] += own * np.random.default_rng(0).standard_normal((len(y), len(points)))
+    y[:, points] += own * np.random.default_rng(seed).standard_normal((len(y), len(points)))
 
 
 def _without_stuck(y: Array, run: Array) -> Array:

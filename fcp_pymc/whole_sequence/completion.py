@@ -40,7 +40,14 @@ def own_noise(y: Array) -> Array:
 
 
 def completed(
-    y: Array, covariates: Array, seasons: Array, times: Array, wavelets: Basis, prior: SequencePrior, rounding: float
+    y: Array,
+    covariates: Array,
+    seasons: Array,
+    times: Array,
+    wavelets: Basis,
+    prior: SequencePrior,
+    rounding: float,
+    seed: int,
 ) -> Array:
     """By stochastic EM under the model without its events, in which wander stands in for a step.
 
@@ -50,11 +57,11 @@ def completed(
         bins, is_measured = wavelets.bins, ~np.isnan(y)
         shares, widths = is_measured @ bins, bins.sum(axis=0)
         sums = np.nan_to_num(y) @ bins * widths / np.where(shares > 0, shares, np.nan)
-        sums = completed(sums, covariates, seasons, times, replace(wavelets, bins=None), prior, rounding)
+        sums = completed(sums, covariates, seasons, times, replace(wavelets, bins=None), prior, rounding, seed)
         return np.where(is_measured, y, sums / widths @ bins.T)
     if not (missing := np.isnan(y)).any():
         return y
-    rng, noise, last = np.random.default_rng(0), own_noise(y), np.inf
+    rng, noise, last = np.random.default_rng(seed), own_noise(y), np.inf
     noise = np.where(np.isnan(noise), np.nanmedian(noise) if np.isfinite(noise).any() else 1.0, noise)
     y, design = filled(y, noise * rng.standard_normal(y.shape)), np.c_[covariates, seasons]
     flat, elapsed = np.c_[np.ones(len(y)), covariates], np.diff(times, prepend=times[0] - 1)

@@ -22,7 +22,7 @@ def covariate_bands(values: Array, columns: Columns, posterior: SequencePosterio
     (n, d), count, unit = columns.x.shape, columns.covariates.shape[1], columns.unit
     y = (values - np.median(values, axis=0)) / unit
     y, drawn = np.c_[y, y.mean(axis=1)], posterior.covariate_effects[:, :d].transpose(2, 0, 1)
-    if d == values.shape[1]:
+    if columns.is_whole:
         basis, outside, error = np.c_[columns.basis, columns.basis.mean(axis=1)] / unit, *np.zeros((2, count, 1))
     else:
         design = np.c_[columns.covariates, columns.x, posterior.layout.design[:, :2], np.arange(n)[:, None] >= changes]

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from analytic.arrays import row_blocks
-from analytic.sequence.course import Course, drawn_courses, own_root, wandering_choices
+from analytic.sequence.course import Course, drawn_courses, filters_of, own_root, wandering_choices
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence.tables import innovations, whiten
-from analytic.sequence_terms import Layout
+from analytic.sequence_terms import Layout, by_column
 from fcp_pymc.common.checks import Array
 from fcp_pymc.whole_sequence.columns import Columns
 
@@ -31,10 +31,11 @@ def drawn_course(
     root = own_root(posterior, course.noise) if len(wandering) else np.eye(len(weights))
     to_own, from_own = np.linalg.inv(root)[:, wandering], root[wandering] @ weights
     own = (columns.x - course.seasons - course.covariates) @ to_own
+    tracks = by_column(posterior.layout, posterior.layout.track)[wandering]
     for part in row_blocks(len(chosen), n * (weights.shape[1] + len(wandering))):
         drawn = drawn_courses(posterior, degree, np.c_[weights, to_own], chosen[part])
         drawn, noise = drawn[..., : weights.shape[1]], own - drawn[..., weights.shape[1] :]
-        drawn = drawn + _wanders(posterior.layout, noise, choices[part][:, wandering], rng) @ from_own
+        drawn = drawn + _wanders(posterior.layout, noise, choices[part][:, wandering], tracks, rng) @ from_own
         mean += drawn.sum(axis=0) / len(chosen)
         at_knots.append(drawn[:, knots])
     deviations = np.concatenate(at_knots) - mean[knots]
@@ -60,13 +61,14 @@ def _directions(columns: Columns, course: Course, most: int) -> tuple[Array, Arr
     return axes / noise[:, None], axes.T * noise @ columns.basis
 
 
-def _wanders(layout: Layout, noise: Array, choices: Array, rng: np.random.Generator) -> Array:
+def _wanders(layout: Layout, noise: Array, choices: Array, tracks: Array, rng: np.random.Generator) -> Array:
     """The AR(1) part of the ``noise`` (draw, curve, column), drawn from its tridiagonal precision."""
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
-    wanders, scale, stray = np.zeros(noise.shape).transpose(1, 0, 2), layout.scale[0], layout.stray[0]
-    for choice in np.unique(choices[choices >= 0]):
-        (phi, share), own = layout.noise[choice], np.ascontiguousarray(noise.transpose(1, 0, 2)[:, choices == choice])
+    wanders = np.zeros(noise.shape).transpose(1, 0, 2)
+    for track, choice, chosen in filters_of(choices, tracks):
+        (phi, share), scale, stray = layout.noise[choice], layout.scale[track], layout.stray[track]
+        own = np.ascontiguousarray(noise.transpose(1, 0, 2)[:, chosen])
         kalman = innovations(scale, stray, np.diff(layout.clock), phi, share)
         whiten(own, *kalman, errors := np.empty(own.shape))
         carry, white = kalman[0][:-1], np.maximum(stray**2 - share, _LEAST_WHITE) * scale**2
@@ -75,5 +77,5 @@ def _wanders(layout: Layout, noise: Array, choices: Array, rng: np.random.Genera
         upper = cholesky_banded(np.array([np.r_[0, -carry / new[1:]], diagonal]))
         shocks = rng.standard_normal(own.shape) * np.sqrt(np.square(errors).mean(axis=0))
         shocks = upper[1, :, None] * shocks + upper[0, :, None] * np.roll(shocks, 1, axis=0)
-        wanders[:, choices == choice] = cho_solve_banded((upper, False), own / white[:, None] + shocks)
+        wanders[:, chosen] = cho_solve_banded((upper, False), own / white[:, None] + shocks)
     return wanders.transpose(1, 0, 2)

@@ -16,7 +16,7 @@ from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.whole_sequence.calendar import SeasonalTerms
 from fcp_pymc.whole_sequence.columns import Columns
 from fcp_pymc.whole_sequence.known import Known
-from fcp_pymc.whole_sequence.modelled import findings_of
+from fcp_pymc.whole_sequence.summary import findings_of, summary_of, windows_of
 from fcp_pymc.whole_sequence.twin import as_posterior
 
 _UNEXPLAINED = 1e-6  # of a column, by the curves that it was made from
@@ -33,7 +33,7 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
     observed, (n, m) = groups["observed_data"], curves.shape
     x, sizes = observed["b"].values, observed["sizes"].values if "sizes" in observed else None
     data |= {"columns": x if sizes is None else np.c_[x, sizes], "covariates": data.get("covariates", x[:, :0])}
-    data = {"missing": x[:, :0], "mixing": x[:0], "outside": x[:, :0]} | data
+    data = {"missing": x[:, :0], "mixing": x[:0], "outside": x[:, :0], "outside_track": np.zeros(0, int)} | data
     layout = Layout(**{name: _as_in_layout(name, data[name]) for name in Layout._fields})
     variables = {str(name): each.values for name, each in groups["posterior"].data_vars.items()}
     shape = variables["total_effect"].shape[:2]
@@ -73,9 +73,8 @@ def findings_from_fit(curves: xr.DataArray, fit: Any, wavelet: str) -> Findings:
     known = Known(np.ones(n, bool), times, layout.covariates, [f"covariate {k}" for k in range(len(ranges))])
     prior = SequencePrior(min_size=layout.min_size, degree=degree)
     settings = {"wavelet": wavelet, "kinds": list(KINDS), "remove_annual": False, "prior": None}
-    found = findings_of(
-        curves, known, prior, settings, columns, SeasonalTerms(terms, {}, times) if terms.size else None, posterior
-    )
+    seasons, windows = SeasonalTerms(terms, {}, times) if terms.size else None, windows_of(posterior, posterior)
+    found = findings_of(summary_of(curves, known, prior, columns, seasons, posterior, posterior, windows), settings)
     doubts = [doubt_about(variables, stats)] if "jump_acceptance" in stats else []
     found.warnings.extend([*filter(None, doubts), *room_doubts(variables)])
     return found
@@ -87,7 +86,7 @@ def _as_in_layout(name: str, values: Array) -> Any:
         kind(values.item())
         if kind in (int, float)
         else values.astype(bool)
-        if name in ("pooled", "leads", "missing")
+        if name in ("pooled", "parents", "leads", "missing")
         else values
     )
 

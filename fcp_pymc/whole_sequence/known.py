@@ -76,10 +76,10 @@ class Known:
         )
         repeats = f"{self.repeats} curves repeat the one before, as if carried forward, so they have no say."
         runs = [] if self.stuck is None else [span_of(ends) for ends in stretches(self.stuck, labels)]
-        stuck = (
-            f"The curves do not change from {listed(runs)}, as if stuck, so only the first {LONGEST_CARRY + 1} of "
-            f"them have a say; --exclude leaves them all out."
-        )
+        cure = f", so only the first {LONGEST_CARRY + 1} of them have a say; --exclude leaves them all out"
+        if runs and self.used[self.stuck].all():  # as other variables go on
+            cure = "; if so, make those values missing"
+        stuck = f"The curves do not change from {listed(runs)}, as if stuck{cure}."
         hidden = [
             f"Covariate {name!r} is itself a step at {' and '.join(map(label_text, labels[self.used][steps]))}, so a "
             "change there counts as its effect; leave it out to see that change."

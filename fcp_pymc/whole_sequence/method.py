@@ -73,9 +73,16 @@ class CalibratedMethod:
             object.__setattr__(self, option, given.pop() if given else default)
             object.__setattr__(self, "prior", replace(self.prior, **{name: getattr(self, option)}))
 
-    def run(self, curves: xr.DataArray, engine: Engine, verify: bool, known: Known, chains: dict[str, int]) -> Findings:
+    def run(
+        self,
+        variables: dict[str, xr.DataArray],
+        engine: Engine,
+        verify: bool,
+        knowns: list[Known],
+        chains: dict[str, int],
+    ) -> Findings:
         """``chains`` has the ``seed`` of the default's own chains, and any ``draws`` that were asked for."""
-        n = int(known.used.sum())
+        curves, n = next(iter(variables.values())), min(int(known.used.sum()) for known in knowns)
         if n < FEWEST_CURVES:
             raise InputError(
                 f"Too few curves: there are {n}, and the noise cannot be judged from under {FEWEST_CURVES}."
@@ -102,7 +109,9 @@ class CalibratedMethod:
 
         kinds, saved = list(self.kinds or KINDS), json.loads(json.dumps(asdict(prior)))  # as it will be when loaded
         settings = vars(self) | {"sensitivity": prior.odds, "kinds": kinds, "prior": saved}
-        return under_sequence_model(curves, known, of_kinds(prior, kinds), settings, chains, engine.sampling, verify)
+        return under_sequence_model(
+            variables, knowns, of_kinds(prior, kinds), settings, chains, engine.sampling, verify
+        )
 
 
 def _prior_from(fields: Mapping[str, Any]) -> SequencePrior:

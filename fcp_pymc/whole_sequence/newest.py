@@ -25,9 +25,9 @@ def newest_far_off(
 
     n, d = len(columns.x), columns.leading
     most = min(most, n // 4, n - 1 - index.max(initial=0))
-    squares = _distances(surprises(posterior, course), 1 / columns.stray, d)
+    squares = _distances(surprises(posterior, course)[:, : (count := sum(columns.blocks))], 1 / columns.stray, d)
     freedom = max(n - d - 1 - columns.covariates.shape[1], 1)
-    degrees = columns.x.shape[1], freedom * (columns.x.shape[1] / d if columns.pooled else 1)
+    degrees = count, freedom * (count / d if columns.pooled else 1)
     limit = max(fdtri(*degrees, 1 - _CHANCE) / fdtri(*degrees, 0.5), np.quantile(squares[: n - most], _OF_OTHERS))
     count = int(np.cumprod(squares[: n - most - 1 : -1] > limit).sum())
     return {"newest_far_off": count, "newest_distance": float(np.sqrt(squares[n - max(count, 1) :].min()))}

@@ -12,7 +12,7 @@ from analytic.sequence_terms import GRADUAL, KINDS
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.course import band_of
 from fcp_pymc.events.listing import BAND, BOUNDS
-from fcp_pymc.events.sizing import Size, gram_of, mean_squares, size_of
+from fcp_pymc.events.sizing import Size, clarity_of, gram_of, mean_squares, size_of
 from fcp_pymc.segmentation.course import row_sizes
 from fcp_pymc.segmentation.effects import Z_95, effect_of, importance_of
 from fcp_pymc.whole_sequence.change import Change, positions_of, summarise
@@ -70,7 +70,11 @@ def reported_changes(
     steps = np.r_[0, np.array(index, int)[kinds == KINDS.index("step")], n]
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
-    bands, (sizes, swing), importance = np.empty((3, count, m)), np.zeros((2, count, 3)), np.zeros(count)
+    bands, (sizes, swing), (importance, clarity) = (
+        np.empty((3, count, m)),
+        np.zeros((2, count, 3)),
+        np.zeros((2, count)),
+    )
     cycle, drawn_sizes = posterior.layout.cycle, np.full(len(posterior.changes.draw), np.nan)
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
@@ -83,6 +87,7 @@ def reported_changes(
             effect = effect_of(kind, residuals[left:right], split - left, own)
             bands[:, k] = effect.difference + np.outer(_MARGINS, effect.error)
             sizes[k] = effect.size + _MARGINS * effect.size_error
+            clarity[k] = clarity_of(((effect.size / (effect.size_error or np.inf)) ** 2, 1))
             drawn_sizes[rows] = abs(effect.size) + effect.size_error * np.random.default_rng(0).normal(size=len(rows))
         else:
             effects = effects[:, : len(basis)] / (span if kind == "slope" else 1)
@@ -90,11 +95,13 @@ def reported_changes(
             near = slice(left, right)
             size = size_of(effects, basis, curves.values[near] - course.slow[near] @ basis, shape, departure[near])
             bands[:, k], sizes[k], drawn_sizes[rows] = band_of(effects, basis), size.bounds, np.abs(size.drawn)
+            clarity[k] = size.clarity
             if swings.any():
                 after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])
                 size = _change_of_swing(np.ptp(cycle) * swings[:, : len(basis)], np.ptp(cycle) * after, basis)
                 swing[k], drawn_sizes[rows] = size.bounds, np.maximum(drawn_sizes[rows], np.abs(size.drawn))
-            if len(basis) < m:
+                clarity[k] = max(clarity[k], size.clarity)
+            if not columns.is_whole:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
                 outside = effect_of(kind, remainder, split - left, own, rise)
                 margins = np.hypot(bands[1:, k] - bands[0, k], Z_95 * outside.error) * [[-1], [1]]
@@ -116,7 +123,7 @@ def reported_changes(
     by_change = {"swing": swing[:, 0], "importance": importance, "probability_error": error_of(is_there)}
     by_change |= zip(BOUNDS, sizes.T, strict=True)
     added["swing_bounds"] = ("change", "bound"), swing
-    by_change |= {"earliest": windows.first, "latest": windows.last}
+    by_change |= {"clarity": clarity, "earliest": windows.first, "latest": windows.last}
     added |= {name: ("change", values) for name, values in by_change.items()}
     added["fitted"], added["departure"] = ("curve", fit @ basis.mean(axis=1) + constant.mean()), ("curve", departure)
     added["drift"] = "point", (course.slow[-1] - course.slow[0]) @ basis / (span - 1)
@@ -131,7 +138,10 @@ def _change_of_swing(drawn: Array, after: Array, basis: Array) -> Size:
         mean_squares(drawn, gram),
     )
     sizes = np.copysign(unit * np.sqrt(squares), then - before)
-    return Size(float(np.median(sizes)), sizes, np.sign(squares))
+    means = drawn @ (basis.mean(axis=1) / unit)
+    return Size(
+        float(np.median(sizes)), sizes, np.sign(squares), clarity_of((means.mean() ** 2 / (means.var() or np.inf), 1))
+    )
 
 
 def _by_coefficient(curves: Array, columns: Columns) -> Array:

@@ -45,9 +45,11 @@ def whitened(x: Array, leading: int, deviation: Array, is_stuck: Array) -> White
     if not counts.any():
         return Whitened(x, np.eye(x.shape[1]), 0 * steps[:, :leading])
     sizes = np.abs(steps[counts])
-    units = np.minimum(sizes, _usual(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY
+    units = np.minimum(sizes, usual_of(sizes)).mean(axis=0) + _RIDGE * sizes.mean() + _TINY
     lengths = np.square(steps / units).sum(axis=1)
-    steps *= np.sqrt(np.minimum(lengths, _usual(lengths[counts])) / (lengths + _TINY) * counts / counts.sum())[:, None]
+    steps *= np.sqrt(np.minimum(lengths, usual_of(lengths[counts])) / (lengths + _TINY) * counts / counts.sum())[
+        :, None
+    ]
     gram, root = steps[:, :leading].T @ steps[:, :leading], np.diag(np.linalg.norm(steps, axis=0) + _RIDGE)
     root[:leading, :leading] = np.linalg.cholesky(gram + np.diag(_RIDGE * np.diag(gram) + _RIDGE**2)).T
     inverse, white = np.linalg.inv(root[:leading, :leading]), x / root.diagonal()
@@ -80,14 +82,14 @@ def _scales(white: Array, steps: Array | None, is_stuck: Array, run: int, prior:
     local = _local_variance(whole[~is_stuck], prior.window)
     variance, own = np.full(n, local.max()), np.ones(n)  # equal curves show nothing of the noise
     variance[~is_stuck] = local
-    views = [(whole, _dimension(white[~is_stuck])), (own_squares(white[:, :1], reach), 1.0)]
+    views = [(whole, dimension_of(white[~is_stuck])), (own_squares(white[:, :1], reach), 1.0)]
     if steps is not None and (leading := steps.shape[1]) > 1:
         views.append((own_squares(white[:, :leading], reach, steps), leading * (1 - leading / n)))
     own[~is_stuck] = np.max([_own_variance((each / variance)[~is_stuck], d, prior.degrees) for each, d in views], 0)
     return Scales(np.sqrt(variance), np.sqrt(own))
 
 
-def _dimension(x: Array) -> float:
+def dimension_of(x: Array) -> float:
     """The number of independent columns that would make the differences between curves as unlike in direction."""
     steps = np.diff(x[: _SAMPLE_CURVES + 1], axis=0)[::2]
     steps /= np.linalg.norm(steps, axis=1, keepdims=True) + _TINY
@@ -100,14 +102,14 @@ def _own_variance(squares: Array, d: float, degrees: float) -> Array:
 
     No curve gains weight by lying near its neighbours, which would make any few such curves a change.
     """
-    usual = np.minimum(squares, _usual(squares)).mean() + _RIDGE**2
+    usual = np.minimum(squares, usual_of(squares)).mean() + _RIDGE**2
     logs = np.log((degrees + d * squares / usual) / (degrees + d))
     by_chance, spread = _CHANCE * d / (d + degrees) ** 2, np.square(logs - np.median(logs))
-    seen = np.maximum(np.minimum(spread, _usual(spread)).mean(), np.square(logs / _BEYOND_CHANCE))
+    seen = np.maximum(np.minimum(spread, usual_of(spread)).mean(), np.square(logs / _BEYOND_CHANCE))
     return np.exp(logs.clip(0) * np.maximum(1 - by_chance / (seen + _TINY), 0))
 
 
-def _usual(values: Array) -> Array:
+def usual_of(values: Array) -> Array:
     return np.quantile(values, _USUAL, axis=0, method="lower")
 
 
@@ -142,10 +144,10 @@ def _local_variance(squares: Array, window: int) -> Array:
     """
     from scipy.ndimage import median_filter, uniform_filter1d
 
-    width, usual = min(window, (len(squares) - 1) // 2 * 2 + 1), np.minimum(squares, _usual(squares)).mean()
+    width, usual = min(window, (len(squares) - 1) // 2 * 2 + 1), np.minimum(squares, usual_of(squares)).mean()
     squares = squares / (usual or 1) + _QUIETEST
     level = np.maximum(median_filter(squares, width, mode="mirror"), np.median(squares))
-    ratios = np.minimum(squares / level, _usual(squares / level))
+    ratios = np.minimum(squares / level, usual_of(squares / level))
     widths = width * _WIDER ** np.arange(1 + int(np.log(max(len(squares) / 2 / width, 1)) / np.log(_WIDER)))
 
     def details(values: Array) -> Array:

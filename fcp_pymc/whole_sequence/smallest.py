@@ -1,11 +1,8 @@
 """``at_least``: which changes of the draws are large enough to count."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
-from analytic.arrays import log
 from analytic.sequence.posterior import SequencePosterior
 from analytic.sequence_terms import KINDS
 from fcp_pymc.common.checks import Array
@@ -36,5 +33,4 @@ def with_large_changes(
     least = scale.least(changes["fitted"].values[drawn.position - 1], effect @ columns.basis.mean(axis=1))
     is_counted = np.zeros(len(events.form), bool)
     is_counted[drawn.event[sizes >= least]] = True
-    large = replace(posterior, is_counted=is_counted)
-    return replace(large, log_no_change=max(posterior.log_no_change, float(log(np.mean(large.counts == 0)))))
+    return posterior.counting(is_counted)

@@ -13,12 +13,17 @@ from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.independence import Draws
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.joined import Joined
 
 _SPARE_SLOTS = 6
 
 
 def sample_twin(
-    columns: Columns, prior: SequencePrior, closed: SequencePosterior, settings: Sampling, is_check: bool = False
+    columns: Columns | Joined,
+    prior: SequencePrior,
+    closed: SequencePosterior,
+    settings: Sampling,
+    is_check: bool = False,
 ) -> Draws:
     """The chains start at draws of the closed form, and have room for more events than any of those.
 

@@ -1,7 +1,8 @@
 """``verify=True`` under the model of the whole sequence: what is returned, held against the PyMC twin's draws."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ from fcp_pymc.events.sizing import drowned
 from fcp_pymc.sampling.settings import Sampling
 from fcp_pymc.segmentation.findings import Returned
 from fcp_pymc.whole_sequence.columns import Columns
+from fcp_pymc.whole_sequence.joined import Joined
 from fcp_pymc.whole_sequence.known import Known
 from fcp_pymc.whole_sequence.placing import among_used
 from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin
@@ -59,7 +61,7 @@ class _Draws:
 
 
 def check_against_twin(
-    columns: Columns,
+    columns: Columns | Joined,
     known: Known,
     prior: SequencePrior,
     closed: SequencePosterior,
@@ -85,13 +87,20 @@ def check_against_twin(
     error = float(error_of(closed.counts == 0))
     tally.hold(_PART, [returned.claim("returned P(no change)", result.no_change_probability, none, error)])
     for row in range(len(result.change_points)):
-        tally.hold(_PART, _of_change(returned, changes.isel(change=row), columns, is_forced))
-    if known.names and _is_whole(columns) and not is_forced:
-        tally.hold(_PART, _of_covariates(returned, changes, columns, known))
+        tally.hold(_PART, _of_change(returned, changes.isel(change=row), is_forced))
+    each = [("", returned, changes, columns)] if isinstance(columns, Columns) else [
+        (f" in {name}", replace(returned, twin=twin.of_variables(order)), among_used(own.changes, known.used), part)
+        for (name, own), (order, part, _) in zip(result.variables.items(), columns.members, strict=True)
+    ]  # fmt: skip
+    for where, draws, of_one, part in each * (not is_forced):
+        claims = [
+            claim for row in range(of_one.sizes["change"]) for claim in _of_size(draws, of_one.isel(change=row), part)
+        ]
+        claims += _of_covariates(draws, of_one, part, known) if part.is_whole else ()
+        tally.hold(_PART, [claim._replace(quantity=claim.quantity + where) for claim in claims])
     unchecked = ["the places, kinds and sizes, as the number of changes was given"] * is_forced
-    return tally.result(
-        [*_UNCHECKED, *unchecked, *["the bands, which reach beyond the columns"] * (not _is_whole(columns))]
-    )
+    unchecked += ["the bands, which reach beyond the columns"] * (not all(part.is_whole for *_, part in each))
+    return tally.result([*_UNCHECKED, *unchecked])
 
 
 def _stretches(n: int) -> Iterator[tuple[str, int, int, int]]:
@@ -108,13 +117,13 @@ def _quantities(posterior: SequencePosterior) -> Iterator[tuple[str, Array]]:
     for name, first, stop, kind in _stretches(len(posterior.layout.columns)):
         inside = (changes.position >= first) & (changes.position < stop) & (changes.kind == kind)
         yield name, np.bincount(changes.draw, inside, posterior.draws)
+    for track in np.unique(posterior.layout.track) if len(posterior.layout.scale) > 2 else ():
+        takes_part = posterior.events.slabs[changes.event][:, posterior.layout.track == track].any(axis=1)
+        name = f"changes in the {('mean', 'sizes')[track % 2]} of variable {track // 2}"
+        yield name, np.bincount(changes.draw, takes_part, posterior.draws)
     for part, name in enumerate(("noise", "drift", "seasons")):
         for block, choices in enumerate(posterior.background[:, :, part].T):
             yield f"P(the plainest {name} in block {block})", 1.0 * (choices == 0)
-
-
-def _is_whole(columns: Columns) -> bool:
-    return columns.basis.shape[0] == columns.basis.shape[1]
 
 
 def _of_covariates(draws: _Draws, changes: xr.Dataset, columns: Columns, known: Known) -> Iterator[Claim]:
@@ -126,18 +135,26 @@ def _of_covariates(draws: _Draws, changes: xr.Dataset, columns: Columns, known: 
                 yield draws.claim(f"mass under the {end} of {name} at point {point}", mass, under)
 
 
-def _of_change(draws: _Draws, change: xr.Dataset, columns: Columns, is_forced: bool) -> Iterator[Claim]:
-    twin, drawn, kind = draws.twin, draws.twin.changes, str(change["kind"].item())
-    index, lower, upper, first, last = (int(change[name]) for name in ("index", "lower", "upper", "earliest", "latest"))
+def _rows_of(twin: SequencePosterior, change: xr.Dataset) -> Array:
+    """Each draw's change in the window, or the nearest of several."""
+    drawn, (index, first, last) = twin.changes, (int(change[name]) for name in ("index", "earliest", "latest"))
     rows = np.flatnonzero((drawn.position >= first) & (drawn.position <= last))
     rows = rows[np.argsort(np.abs(drawn.position[rows] - index), kind="stable")]
-    rows = rows[np.unique(drawn.draw[rows], return_index=True)[1]]
+    return rows[np.unique(drawn.draw[rows], return_index=True)[1]]
 
-    def share(name: str, stated: float, holds: Array, faults: tuple[float, float] = EQUAL) -> Claim:
-        values = np.full(twin.draws, np.nan)
-        values[drawn.draw[rows]] = holds
-        return draws.claim(f"{name}, for the change at {index}", stated, values, 0.0, faults)
 
+def _share(
+    draws: _Draws, rows: Array, index: int, name: str, stated: float, holds: Array, faults: tuple[float, float] = EQUAL
+) -> Claim:
+    values = np.full(draws.twin.draws, np.nan)
+    values[draws.twin.changes.draw[rows]] = holds
+    return draws.claim(f"{name}, for the change at {index}", stated, values, 0.0, faults)
+
+
+def _of_change(draws: _Draws, change: xr.Dataset, is_forced: bool) -> Iterator[Claim]:
+    twin, drawn, kind = draws.twin, draws.twin.changes, str(change["kind"].item())
+    index, lower, upper, first, last = (int(change[name]) for name in ("index", "lower", "upper", "earliest", "latest"))
+    share = partial(_share, draws, rows := _rows_of(twin, change), index)
     is_there = np.bincount(drawn.draw[rows], minlength=twin.draws) * 1.0
     error = float(change["probability_error"])
     yield draws.claim(f"returned probability of the change at {index}", float(change["probability"]), is_there, error)
@@ -156,7 +173,11 @@ def _of_change(draws: _Draws, change: xr.Dataset, columns: Columns, is_forced: b
     yield share("mass before the position", 0.5, at < index, AT_MOST)
     yield share("mass after the position", 0.5, at > index, AT_MOST)
     yield share("share of its kind", 1 / len(KINDS), drawn.kind[rows] == KINDS.index(kind), AT_LEAST)
-    rows = rows[drawn.kind[rows] == KINDS.index(kind)]
+
+
+def _of_size(draws: _Draws, change: xr.Dataset, columns: Columns) -> Iterator[Claim]:
+    twin, drawn, kind, rows = draws.twin, draws.twin.changes, str(change["kind"].item()), _rows_of(draws.twin, change)
+    share = partial(_share, draws, rows := rows[drawn.kind[rows] == KINDS.index(kind)], int(change["index"]))
     if kind == "spread" or not rows.size:
         return
     taking_part = np.repeat(twin.events.slabs[drawn.event[rows], : len(columns.blocks)] > 0, columns.blocks, axis=1)
@@ -172,7 +193,7 @@ def _of_change(draws: _Draws, change: xr.Dataset, columns: Columns, is_forced: b
     size = float(change["size"]) / unit
     yield share("mass under the size", 0.5, np.sqrt(np.square(differences).mean(axis=1)) < abs(size), AT_MOST)
     yield share("mass over the size", 0.5, np.sign(size) * means > abs(size), AT_MOST)
-    for point in np.unique(np.linspace(0, differences.shape[1] - 1, _POINTS).astype(int)) if _is_whole(columns) else ():
+    for point in np.unique(np.linspace(0, differences.shape[1] - 1, _POINTS).astype(int)) if columns.is_whole else ():
         low, high = (float(change[f"difference_{end}"][point]) / unit for end in ("lower", "upper"))
         yield share(
             f"mass of the band at point {point}",

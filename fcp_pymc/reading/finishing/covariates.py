@@ -1,7 +1,8 @@
 """Covariates in any form, as numbers with a row a curve. While curves are read, they ride on them as coordinates."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import reduce
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from fcp_pymc.reading.shaping.beside import as_numbers
 from fcp_pymc.reading.tables.cells import DATE
 from fcp_pymc.reading.tables.frames import as_frame
 
+_Curves = TypeVar("_Curves", xr.DataArray, xr.Dataset)
 _MARK = "covariate: "
 _CALENDAR_STEPS = {1: (28, 31), 3: (89, 92), 12: (365, 366)}  # months, and the days that they last
 _LEAVE_OUT = "or leave those curves out with --from, --to or --exclude"
@@ -36,7 +38,17 @@ def with_covariates(
     return curves.assign_coords({name: ("curve", values) for name, values in found.items()})
 
 
-def detached(curves: xr.DataArray) -> tuple[xr.DataArray, pd.DataFrame | None]:
+def shared_covariates(variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """On the same labels. Where one variable lacks a curve, it takes that curve's covariates from another."""
+    tables = [table for own in variables.values() if (table := detached(own)[1]) is not None]
+    if not tables:
+        return variables
+    shared = reduce(pd.DataFrame.combine_first, tables)
+    coords = {_MARK + name: ("curve", shared[name].to_numpy()) for name in tables[0]}
+    return {name: detached(own)[0].assign_coords(coords) for name, own in variables.items()}
+
+
+def detached(curves: _Curves) -> tuple[_Curves, pd.DataFrame | None]:
     """The curves alone, and their covariates."""
     names = [str(name) for name in curves.coords if str(name).startswith(_MARK)]
     table = pd.DataFrame({name.removeprefix(_MARK): curves[name].values for name in names})

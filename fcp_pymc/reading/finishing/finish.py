@@ -38,7 +38,9 @@ def finish(curves: xr.DataArray, options: Options, notes: Notes, has_labels: boo
     if FLAGGED in split_missing(options.missing)[1] and not notes.has_flags:
         notes.warn(f"--missing {FLAGGED} found no flags of quality that it knows; pick the rows with --where.")
     if not np.isfinite(curves.values).all():
-        curves = _without_empty(curves, ~excluded(options.exclude, curves["curve"].values), notes, has_labels)
+        curves = _without_empty(
+            curves, ~excluded(options.exclude, curves["curve"].values), notes, has_labels and not options.keeps_empty
+        )
     rows, curves = curves[_ROW].values, curves.drop_vars(_ROW)
     curves = _with_places(curves, rows).assign_attrs({FOLDED_BY: notes.period} if notes.period else {})
     if options.covariate_parts:

@@ -12,6 +12,7 @@ from fcp_pymc.reading.roles.keys import Key
 from fcp_pymc.reading.roles.selection import has_curves_across, selected, transposed
 from fcp_pymc.reading.roles.tidy import find_keys, several_series
 from fcp_pymc.reading.roles.times import find_stamps, given_stamps, is_constant_id
+from fcp_pymc.reading.roles.unlike import check_alike
 from fcp_pymc.reading.roles.values import curve_columns, value_column, without_patterns
 from fcp_pymc.reading.tables.cells import month_number
 from fcp_pymc.reading.tables.names import CURVE_NAME, grid_columns, grid_of, is_point_name
@@ -57,6 +58,9 @@ def plan_for(table: Table, options: Options, notes: Notes) -> Plan:
         raise InputError(
             "--covariate cannot name a column here, as a row spans many curves; give it a file of its own."
         )
+
+    if plan.layout == "wide" and options.value != "all" and not is_turned:
+        check_alike(table, plan.values, plan.curve, notes)
 
     is_folded = plan.layout == "series" and plan.curve.labels.dtype.kind == "M"
     roles |= dict.fromkeys(plan.curve.columns, "time" if is_folded else "curve") | dict.fromkeys(plan.values, "value")

@@ -90,7 +90,8 @@ def value_column(table: Table, numeric: list[Column], may_be_wide: bool = True) 
     example = next((f", as in {table.flag('--value', column)}" for column in measured), "")
     raise InputError(
         f"Several columns could hold the values: {titles([c for c in numeric if not _is_decimal_year(c)])}. "
-        f"Pick one with --value{example}" + (", or pass --value all if each row is a curve." if may_be_wide else ".")
+        f"Pick one with --value{example}, repeat that for several variables"
+        + (", or pass --value all if each row is a curve." if may_be_wide else ".")
     )
 
 

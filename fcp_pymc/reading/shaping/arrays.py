@@ -87,7 +87,9 @@ def _one_of(names: list[Any], value: str | int | None) -> Any:
     if not names:
         raise InputError("No variable holds an array of numbers; check that this is the file with the data.")
     if value not in names and (value is not None or len(names) != 1):
-        raise InputError(f"Choose one of the variables {', '.join(map(repr, names))} with --value.")
+        raise InputError(
+            f"Choose one of the variables {', '.join(map(repr, names))} with --value, or repeat it for several."
+        )
     return value or names[0]
 
 

@@ -68,7 +68,8 @@ def from_axes(
     values = as_floats(data, "The curves")
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(
-            f"The curves have shape {values.shape}; pass (curves, points), or use fcp.detect_many for more dimensions."
+            f"The curves have shape {values.shape}; pass (curves, points), a dict of those for several "
+            "variables, or use fcp.detect_many for more dimensions."
         )
     axes = axes or [pd.RangeIndex(size) for size in values.shape]
     if values.ndim == 1 or (values.shape[1] == 1 and period):

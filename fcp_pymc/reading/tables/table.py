@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,7 @@ class Table:
     codes: Sequence[float] = ()
     header: pd.Index | None = None
     index: pd.Index | None = None
+    source: Path | None = None
 
     @property
     def index_columns(self) -> list[Column]:

@@ -151,13 +151,13 @@ def _as_rows(work: Work) -> Array:
 
 
 def _tables_for(data: Mapping[str, Array], x: Array, start: Points, held: Points) -> tuple[Model, Work]:
-    (n, terms), room, (_, blocks, slabs, styles) = data["design"].shape, len(start["events"]), data["slab_prior"].shape
-    covariates, of_column = data.get("covariates", x[:, :0]), np.repeat(data["group"], np.diff(data["edges"]))
+    n, room, (_, blocks, slabs, styles) = len(x), len(start["events"]), data["slab_prior"].shape
+    covariates, of_column = data.get("covariates", x[:, :0]), np.repeat(data["track"], np.diff(data["edges"]))
     series = np.c_[data["design"], np.zeros((n, room)), covariates, x]
     white, width = np.zeros((*data["gain"].shape[:2], series.shape[1], n)), series.shape[1]
-    for group, noise in np.ndindex(white.shape[:2]):
-        own = series * np.r_[np.ones(terms + room + covariates.shape[1]), of_column == group]
-        white[group, noise] = whitened(own, data, group, noise).T
+    for track, noise in np.ndindex(white.shape[:2]):
+        is_used = (of_column == track) | (data["parents"][track] > 0)
+        white[track, noise] = whitened(series * np.r_[np.ones(width - len(is_used)), is_used], data, track, noise).T
     tables = dict(data) | dict(zip(("slot_forms", "slot_window"), slots_of(data, room), strict=True))
     tables |= {"covariates": covariates.shape[1], "log_determinant": 2 * np.log(data["deviation"]).sum(axis=2)}
     tables |= {f"holds_{name}": name in held for name in ("events", "background")}

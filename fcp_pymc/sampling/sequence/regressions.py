@@ -34,7 +34,9 @@ class Model(NamedTuple):
 
     edges: Array
     group: Array
+    track: Array
     pooled: Array
+    parents: Array
     design_variance: Array
     clock: Array
     cycle: Array
@@ -65,7 +67,7 @@ class Model(NamedTuple):
     holds_events: bool
     holds_background: bool
     sigma: Array  # (column): where an edit has fixed it, and otherwise 0
-    log_determinant: Array  # (group, noise)
+    log_determinant: Array  # (track, noise)
 
 
 class Work(NamedTuple):
@@ -74,9 +76,9 @@ class Work(NamedTuple):
     slabs: Array
     background: Array
     # Its series, whitened.
-    white: Array  # (group, noise, series, curve)
-    gram: Array  # (group, noise, series, series)
-    is_fresh: Array  # (group, noise, slot): whether those two hold the slot's event
+    white: Array  # (track, noise, series, curve)
+    gram: Array  # (track, noise, series, series)
+    is_fresh: Array  # (track, noise, slot): whether those two hold the slot's event
     # By block: the series that it uses, at their prior sd, and the Cholesky factor of their posterior precision.
     width: Array  # or 0, if the factor is out of date
     series: Array
@@ -106,9 +108,9 @@ def locate(w: Work, slot: int, event: Array) -> None:
     for b in range(w.slabs.shape[1]):
         set_slab(w, slot, b, 0)
     copy(event[: STARTS + event[TIMES]], w.events[slot])
-    for group in range(w.is_fresh.shape[0]):
+    for track in range(w.is_fresh.shape[0]):
         for noise in range(w.is_fresh.shape[1]):
-            w.is_fresh[group, noise, slot] = False
+            w.is_fresh[track, noise, slot] = False
 
 
 @compiled
@@ -146,22 +148,22 @@ def _trace(m: Model, event: Array, shape: Array) -> None:
 
 
 @compiled
-def _refresh(m: Model, w: Work, group: int, noise: int, slot: int) -> None:
+def _refresh(m: Model, w: Work, track: int, noise: int, slot: int) -> None:
     """Whiten the shape of the slot's event by Kalman's filter, and take its products with the other series."""
-    if w.is_fresh[group, noise, slot]:
+    if w.is_fresh[track, noise, slot]:
         return
-    terms, white, gram = m.design_variance.shape[3], w.white[group, noise], w.gram[group, noise]
+    terms, white, gram = m.design_variance.shape[3], w.white[track, noise], w.gram[track, noise]
     own, forecast = white[terms + slot], 0.0
     _trace(m, w.events[slot], own)
     for i in range(len(own)):
         error = own[i] - forecast
-        own[i] = error / m.deviation[group, noise, i]
-        forecast = m.carry[noise, i] * forecast + m.gain[group, noise, i] * error
+        own[i] = error / m.deviation[track, noise, i]
+        forecast = m.carry[noise, i] * forecast + m.gain[track, noise, i] * error
         forecast *= abs(forecast) > _RIDGE**2  # subnormal numbers are slow
-    w.is_fresh[group, noise, slot] = True
+    w.is_fresh[track, noise, slot] = True
     for other in range(len(gram)):
         column = other - terms - len(w.events)
-        if other < terms or (w.is_fresh[group, noise, other - terms] if column < 0 else gram[other, other] > 0):
+        if other < terms or (w.is_fresh[track, noise, other - terms] if column < 0 else gram[other, other] > 0):
             gram[terms + slot, other] = gram[other, terms + slot] = dot(own, white[other])
 
 
@@ -187,13 +189,14 @@ def _choose_series(m: Model, w: Work, b: int) -> None:
         slot, column, variance = at - terms, at - terms - room - m.covariates, 1.0
         if column >= 0:
             block += column == m.edges[block + 1]
-            variance = 1.0 * (block == b or (m.group[block] == m.group[b] and not m.pooled[block]))
+            is_regressor = m.parents[m.track[b], column] or (m.track[block] == m.track[b] and not m.pooled[block])
+            variance = 1.0 * (block == b or is_regressor)
         elif 0 < at < terms:
             variance = variances[at]
         elif 0 <= slot < room:
             variance = _variance(m, w, b, slot, w.slabs[slot, b]) if w.events[slot, FORM] < NONE else 0.0
             if variance:
-                _refresh(m, w, m.group[b], w.background[b, NOISE], slot)
+                _refresh(m, w, m.track[b], w.background[b, NOISE], slot)
         if variance:
             w.series[b, width], w.sd[b, width], width = at, np.sqrt(variance), width + 1
     w.width[b] = width
@@ -206,7 +209,7 @@ def factor(m: Model, w: Work, b: int) -> int:
     if is_stale:
         _choose_series(m, w, b)
     first, given = w.width[b] - (m.edges[b + 1] - m.edges[b]), m.design_variance.shape[3] + len(w.events)
-    series, sd, root, gram = w.series[b], w.sd[b], w.root[b], w.gram[m.group[b], w.background[b, NOISE]]
+    series, sd, root, gram = w.series[b], w.sd[b], w.root[b], w.gram[m.track[b], w.background[b, NOISE]]
     for i in range(w.width[b] * is_stale):
         count = min(i, first) if m.pooled[b] else i
         for j in range(count):
@@ -235,7 +238,7 @@ def _sharing(m: Model, b: int) -> int:
 
 @compiled
 def log_evidence(m: Model, w: Work, b: int) -> float:
-    first, total, before = factor(m, w, b), 0.0, m.log_determinant[m.group[b], w.background[b, NOISE]] / 2
+    first, total, before = factor(m, w, b), 0.0, m.log_determinant[m.track[b], w.background[b, NOISE]] / 2
     count, freedom = _sharing(m, b), _freedom(m, w, b, first)
     for i in range(w.width[b] - count + 1):
         if i >= first:
@@ -252,10 +255,10 @@ def log_evidence(m: Model, w: Work, b: int) -> float:
 @compiled
 def weigh_slabs(m: Model, w: Work, b: int, slot: int) -> None:
     """The log Bayes factors for putting the slot's event in the block, by the matrix determinant lemma."""
-    first, group, noise, count = factor(m, w, b), m.group[b], w.background[b, NOISE], _sharing(m, b)
-    _refresh(m, w, group, noise, slot)
+    first, track, noise, count = factor(m, w, b), m.track[b], w.background[b, NOISE], _sharing(m, b)
+    _refresh(m, w, track, noise, slot)
     at, solved, left, width = m.design_variance.shape[3] + slot, w.row[0], w.row[1], w.width[b]
-    products, last = w.gram[group, noise, at], width - count
+    products, last = w.gram[track, noise, at], width - count
     left[0] = products[at]
     for i in range(width):
         solved[i] = products[w.series[b, i]] * w.sd[b, i] - dot(w.root[b, i, : min(i, last)], solved)
@@ -317,6 +320,6 @@ def log_continuous(m: Model, w: Work, weights: Array, sigma: Array) -> float:
                     - dot(root[i + 1 : regressors, i], own[i + 1 :])
                 )
                 squares += error**2 - has_prior * own[i] ** 2  # the factor holds this one's prior
-            squares += m.log_determinant[m.group[b], w.background[b, NOISE]]
+            squares += m.log_determinant[m.track[b], w.background[b, NOISE]]
             total -= squares / 2 + m.gain.shape[2] * np.log(sigma[column])
     return total

@@ -1,0 +1,46 @@
+"""Columns that are different quantities, and so are no points of one curve."""
+
+import numpy as np
+
+from fcp_pymc.common.checks import Array, InputError
+from fcp_pymc.reading.notes import Notes
+from fcp_pymc.reading.roles.keys import Key
+from fcp_pymc.reading.tables.names import grid_of, is_point_name, split_units
+from fcp_pymc.reading.tables.table import Column, Table, titles
+
+_SAMPLE_ROWS, _MOST_COLUMNS = 500, 64  # more columns than these are a curve
+_TIMES = 10.0  # as large and as noisy as its neighbour, which no point of a curve is as a rule
+_OFTEN = 0.25  # of the neighbours
+_SHOWN = 3  # columns, in a message's flags
+
+
+def check_alike(table: Table, columns: list[Column], stamps: Key, notes: Notes) -> None:
+    """Ask if they are plainly unlike. If only their names make no grid, say that they were taken as one curve."""
+    names = [column.name for column in columns]
+    if not 1 < len(columns) <= _MOST_COLUMNS or all(map(is_point_name, names)):
+        return
+    flags = " ".join(table.flag("--value", column) for column in columns[:_SHOWN]) + " ..." * (len(columns) > _SHOWN)
+    flags += " --period none" * (stamps.labels.dtype.kind == "M")
+    are_words = all(names) and grid_of(names) is None
+    has_own_units = are_words and len({split_units(name)[1] for name in names} - {""}) > 1
+    if has_own_units or _far_apart(columns, are_words).mean() > _OFTEN:
+        raise InputError(
+            f"Columns {titles(columns)} are unlike in {'units' if has_own_units else 'size'}, so they seem to be "
+            f"different quantities. Read them as several variables with {flags}, or as one curve with --value all."
+        )
+    if are_words:
+        notes.warn(
+            f"Columns {titles(columns)} were taken as the points of one curve; for several variables, use {flags}."
+        )
+
+
+def _far_apart(columns: list[Column], are_words: bool) -> Array:
+    """By pair of neighbours. Numbered columns must differ in both size and noise."""
+    values = np.column_stack([column.as_numbers[:_SAMPLE_ROWS] for column in columns])
+    values = np.ma.masked_invalid(values)
+    sizes, noise = (np.ma.median(np.abs(each), axis=0).filled(0) for each in (values, np.ma.diff(values, axis=0)))
+    in_size, in_noise = (
+        (np.maximum(each[1:], each[:-1]) > _TIMES * (least := np.minimum(each[1:], each[:-1]))) & (least > 0)
+        for each in (sizes, noise)
+    )
+    return in_noise & (in_size | are_words)
