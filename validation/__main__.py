@@ -20,6 +20,7 @@ STUDIES = (
     "covariates",
     "gaps",
     "events",
+    "variables",
     "sampler",
     "user_models",
     "own_models",

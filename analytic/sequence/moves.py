@@ -276,12 +276,16 @@ def _next_like(work: Workspace, event: Array, after: int) -> int:
 @compiled
 def _log_background_prior(layout: Layout, work: Workspace, group: int, part: int) -> float:
     """With the usual choice summed over, and with what it does to the rate of the changes."""
-    total = 0.0
-    for usual in range(layout.usual.shape[2]):
+    total, counts = 0.0, work.weights[1, : layout.usual.shape[2]]
+    for choice in range(len(counts)):
+        counts[choice] = 0
+    for b in range(len(layout.group)):
+        counts[work.background[b, part]] += layout.group[b] == group
+    for usual in range(len(counts)):
         product = layout.usual[group, part, usual]
-        for b in range(len(layout.group) * (product > 0)):
-            if layout.group[b] == group:
-                product *= layout.own[group, part, usual, work.background[b, part]]
+        for choice in range(len(counts) * (product > 0)):
+            if counts[choice]:
+                product *= layout.own[group, part, usual, choice] ** int(counts[choice])
         total += product
     return np.log(total) + (work.totals[OF_MEAN] * log_pace(layout, work) if not group and part == NOISE else 0.0)
 

@@ -100,8 +100,10 @@ def inspect(arguments: Namespace) -> int:
     if (variables := variables_in(source_of(arguments), options)) is None:
         plan = _plan(arguments, arguments.file, options, notes)
     else:
-        read_aligned(variables)  # which says if their labels do not match
-        plan = {"variables": {own.name: _plan(arguments, *own[1:], f"{own.name}: ") for own in variables}}
+        aligned, plan = read_aligned(variables), {"variables": {}}
+        for name, given, own, notes in variables:
+            own = replace(own, period=own.period or ("none" if aligned[name][0].shape[1] == 1 else None))
+            plan["variables"][name] = _plan(arguments, given, own, notes, f"{name}: ")
     if arguments.json:
         _print_json(plan)
     return 0

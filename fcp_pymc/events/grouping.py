@@ -21,7 +21,7 @@ _LONG, _FEWEST_LONG = 0.03, 5  # a move is gradual from this share of the time o
 _LONGEST_RUN = 12  # moves, in one temporary event
 _ALIKE = 0.25  # of a speed
 _MIDDLE_HALF, _MOST_OF_THE_WAY = 0.25, 0.1  # left out at each end: to time a move, whose tail may be long; to date it
-_BACK = 0.2  # of a move: so near to an earlier state is back in it
+_BACK, _JITTER = 0.2, 0.05  # of a move: so near to an earlier state is back in it; and so little is not yet a start
 
 
 class Part(NamedTuple):
@@ -100,13 +100,22 @@ def events_of(
         pairs = [(before[part.start], after[part.stop]) for part in move.parts]
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
-        what, dates = LASTING, (move.parts[0].first, max(part.last for part in move.parts))
+        what, dates = LASTING, _dates(move, path)
         if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF)) >= long:
             start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
-            what, dates = GRADUAL, (max(int(start) + 1, dates[0]), min(int(stop), dates[1]))
+            last = max(part.last for part in move.parts)
+            what, dates = GRADUAL, (max(int(start) + 1, move.parts[0].first), min(int(stop), last))
         events.append(Event(what, *dates, pairs, move.net, move.parts, next((each.start for each in like), -1)))
         states += [pairs[0][0]] * (pairs[0][0].stop - pairs[0][0].start > 1)
     return events
+
+
+def _dates(move: Move, path: Array) -> tuple[int, int]:
+    """From the part in which it leaves for good to that in which it arrives. Those beyond only jitter."""
+    gone = np.cumsum([(path[part.stop] - path[part.start]) @ move.net for part in move.parts])
+    arrives = int((gone >= (1 - _JITTER) * gone[-1]).argmax())
+    leaves = np.flatnonzero(gone[:arrives] <= _JITTER * gone[-1]).max(initial=-1) + 1
+    return move.parts[leaves].first, move.parts[arrives].last
 
 
 def _slow_moves(path: Array, times: Array, steps: Sequence[Part], is_real: Callable[[Move], bool]) -> list[Move]:

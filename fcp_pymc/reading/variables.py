@@ -18,6 +18,7 @@ from fcp_pymc.reading.labels import label_text, listed, span_of
 from fcp_pymc.reading.notes import DATE_ORDER, FOLDED_BY, Notes, Options, counted, of_variables, warnings_of
 from fcp_pymc.reading.opening.sources import opened
 from fcp_pymc.reading.shaping.arrays import numeric_variables
+from fcp_pymc.reading.shaping.folding import SeveralFoldings
 from fcp_pymc.reading.shaping.spacing import PLACE
 from fcp_pymc.reading.tables.formats import table_in
 from fcp_pymc.reading.tables.frames import as_frame, table_of
@@ -140,9 +141,13 @@ def read_aligned(variables: list[Variable]) -> dict[str, tuple[xr.DataArray, Not
 
 
 def _read(variable: Variable) -> tuple[xr.DataArray, Notes]:
+    """A series that might be folded in several ways is left as it is."""
+    options = replace(variable.options, keeps_empty=True)
     with of_variable(variable.name):
-        notes = variable.notes.copy()
-        return read(variable.given, replace(variable.options, keeps_empty=True), notes), notes
+        try:
+            return read(variable.given, options, notes := variable.notes.copy()), notes
+        except SeveralFoldings:
+            return read(variable.given, replace(options, period="none"), notes := variable.notes.copy()), notes
 
 
 def _is_count(curves: xr.DataArray) -> bool:

@@ -129,11 +129,15 @@ def _less_earlier(
 
 
 def _relations(curves: list[xr.DataArray], rests: list[_Rest], design: Array, window: int) -> list[Relation | None]:
-    residuals = [
-        residuals_of(rest.curves.mean(axis=1), measured_in(own).any(axis=1), design, window)
-        for own, rest in zip(curves, rests, strict=True)
-    ]
-    return [relation_to(residuals[:number], own) for number, own in enumerate(residuals)]
+    residuals, relations = list[Array](), []
+    for own, rest in zip(curves, rests, strict=True):
+        whole, left = (
+            residuals_of(each.mean(axis=1), measured_in(own).any(axis=1), design, window)
+            for each in (rest.curves, rest.columns.curves)
+        )
+        relations.append(relation_to(residuals, whole, left))
+        residuals.append(whole)
+    return relations
 
 
 def _parents(series: list[Array], firsts: Array, columns: int, most: int) -> Array:

@@ -16,15 +16,19 @@ _TIED = 1e-9  # of the largest value: a smaller residual is none
 
 
 class Relation(NamedTuple):
-    """Of a variable and its ``partner`` before it. ``residuals`` (curve, 2) are NaN where one was not measured."""
+    """Of a variable and its ``partner`` before it. Both arrays are (curve, 2), and NaN where one was not measured.
+
+    In ``left``, the variable is less its regression on the earlier ones. Or each copy would repeat one column.
+    """
 
     partner: int
     residuals: Array
+    left: Array
 
     @property
     def column(self) -> Array:
         """Bounded, and so without outliers. A curve that lacks one takes the value of a random other."""
-        own = 2 * self.residuals.prod(axis=1) / (1 + np.square(self.residuals).sum(axis=1))
+        own = 2 * self.left.prod(axis=1) / (1 + np.square(self.left).sum(axis=1))
         is_known = ~np.isnan(own)
         return np.where(is_known, own, np.random.default_rng(self.partner).choice(own[is_known], len(own)))
 
@@ -57,13 +61,14 @@ def residuals_of(means: Array, is_measured: Array, design: Array, window: int) -
     return np.where(is_measured, left / left.std(), np.nan)
 
 
-def relation_to(earlier: list[Array], own: Array) -> Relation | None:
-    """With the variable whose residuals are most often large with its own, whichever way."""
+def relation_to(earlier: list[Array], own: Array, left: Array) -> Relation | None:
+    """With the variable whose residuals are most often large with what is ``left`` of its own, whichever way."""
 
     def likeness(other: Array) -> float:
-        sizes = np.abs(np.c_[own, other][~np.isnan(own + other)])
+        sizes = np.abs(np.c_[left, other][~np.isnan(own + left + other)])
         return float(np.corrcoef(sizes.T)[0, 1]) if len(sizes) >= _FEWEST_CURVES else -np.inf
 
     if max(found := list(map(likeness, earlier)), default=-np.inf) == -np.inf:
         return None
-    return Relation(partner := int(np.argmax(found)), np.c_[own, earlier[partner]])
+    partner = int(np.argmax(found))
+    return Relation(partner, np.c_[own, earlier[partner]], np.c_[left, earlier[partner]])

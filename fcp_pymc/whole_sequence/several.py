@@ -25,6 +25,7 @@ from fcp_pymc.whole_sequence.placing import among_all
 from fcp_pymc.whole_sequence.reported import probabilities_of
 from fcp_pymc.whole_sequence.summary import findings_of, mixing_warnings, summary_of, windows_of
 
+_LEAST = 1e-12  # a probability whose log odds are finite
 _SHARED = ["index", "lower", "upper", "earliest", "latest", "rise", "position"]
 _SHARED += ["probability", "probability_error", "log_odds"]
 
@@ -55,13 +56,17 @@ def findings_of_several(
         placing = of_whole if posterior is whole else posterior.of_variables(member.variables)
         summaries.append(summary_of(own, known, prior, member.columns, seasons, of_whole, placing, windows))
     changes, clarity = summaries[0].changes, np.transpose([each.changes["clarity"].values for each in summaries])
-    takes_part = _taking_part(posterior, windows, changes["kind"].values)
-    shares = _shares(takes_part, posterior, joined.members, changes["kind"].values == "spread", clarity)
-    together, related = _related(takes_part, posterior, joined.members, changes)
-    is_named = named_among(np.maximum(shares, together))
+    events = _drawn_events(posterior, windows, kinds := changes["kind"].values)
+    shares = np.zeros(clarity.shape)
+    for k, kind in enumerate(kinds):
+        shares[k] = _shares(events[k], posterior, joined.members, int(kind == "spread"), clarity[k])
+    together, related = _related(events, posterior, joined.members, changes)
+    # On the condition that any takes part.
+    shares /= np.maximum(1 - (1 - np.maximum(shares, together)).prod(axis=1, keepdims=True), _LEAST)
+    is_named = named_among(np.maximum(shares := shares.clip(_LEAST, 1), together))
     is_own = is_named & ((shares > 0.5) | (shares >= together))
     variables = {
-        name: findings_of(summary, settings, np.maximum(own, np.finfo(float).eps) * named)
+        name: findings_of(summary, settings, own * named)
         for name, summary, own, named in zip(curves, summaries, shares.T, is_own.T, strict=True)
     }
     each, shares = (
@@ -82,12 +87,12 @@ def findings_of_several(
     )
 
 
-def _taking_part(posterior: SequencePosterior, windows: Windows, kinds: Array) -> list[Array]:
-    """For each change, (draw that has it, block): whether the block takes part."""
+def _drawn_events(posterior: SequencePosterior, windows: Windows, kinds: Array) -> list[Array]:
+    """For each change: its event in each draw that has it."""
     drawn = posterior.changes
     window, rows = nearest(drawn.draw, drawn.position, windows)
     own = (rows[(window == k) & (drawn.kind[rows] == KINDS.index(kind))] for k, kind in enumerate(kinds))
-    return [posterior.events.slabs[drawn.event[each]] > 0 for each in own]
+    return [drawn.event[each] for each in own]
 
 
 def _relation_blocks(posterior: SequencePosterior, members: list[Member]) -> dict[int, int]:
@@ -96,32 +101,39 @@ def _relation_blocks(posterior: SequencePosterior, members: list[Member]) -> dic
     return {v: int(np.flatnonzero(track == 2 * v + 1)[-1]) for v, member in enumerate(members) if member.relation}
 
 
-def _shares(
-    takes_part: list[Array], posterior: SequencePosterior, members: list[Member], is_spread: Array, clarity: Array
-) -> Array:
-    """(change, variable): the probability that it takes part, if the change is there.
+def _shares(events: Array, posterior: SequencePosterior, members: list[Member], group: int, clarity: Array) -> Array:
+    """By variable: the probability that it takes part in a change, with its mean or its sizes.
 
-    A variable's blocks have what the earlier ones leave. In a draw in which those move, its own may take part just to
-    stay level, or may move with them and take none. Then what its own curves show decides.
+    A block takes part at little cost, so its effects must be clear of 0 as well. It has what the earlier variables
+    leave. Where those move, it may take part just to stay level, or move with them and take none. So there the
+    ``clarity`` of the variable's own curves decides.
     """
-    shares, track = np.zeros(clarity.shape), posterior.layout.track.copy()
+    layout, shares, track = posterior.layout, np.zeros(len(members)), posterior.layout.track.copy()
     track[list(_relation_blocks(posterior, members).values())] = -1
-    for k, is_on in enumerate(takes_part):
-        by_variable = is_on @ (track[:, None] == 2 * np.arange(len(members)) + is_spread[k])
-        for v, member in enumerate(members):
-            inherits = by_variable[:, member.variables[1:]].any(axis=1)
-            shares[k, v] = np.where(inherits, clarity[k, v], by_variable[:, v]).mean()
+    is_on = (posterior.events.slabs[events] > 0) @ (track[:, None] == 2 * np.arange(len(members)) + group)
+    for v, member in enumerate(members):
+        inherits, blocks = is_on[:, member.variables[1:]].any(axis=1), np.flatnonzero(track == 2 * v + group)
+        shares[v] = clarity[v] * inherits.mean()
+        if (own := events[is_on[:, v] & ~inherits]).size:
+            columns = slice(*(ends := layout.edges[blocks[0] : blocks[-1] + 2])[[0, -1]])
+            drawn = posterior.events.effect[own, columns] + posterior.events.swing[own, columns]
+            squares = drawn.mean(axis=0) ** 2 / np.where(drawn.var(axis=0) > 0, drawn.var(axis=0), np.inf)
+            tests = zip(np.add.reduceat(squares, ends[:-1] - ends[0]), np.diff(ends), strict=True)
+            shares[v] += len(own) / len(events) * clarity_of(*tests)
     return shares
 
 
 def _related(
-    takes_part: list[Array], posterior: SequencePosterior, members: list[Member], changes: xr.Dataset
+    events: list[Array], posterior: SequencePosterior, members: list[Member], changes: xr.Dataset
 ) -> tuple[Array, dict[str, Any]]:
     """(change, variable): the probability that it moves with another in a new way. And the clearest such pair."""
-    index, together = changes["index"].values, np.zeros((len(takes_part), len(members)))
+    index, together = changes["index"].values, np.zeros((len(events), len(members)))
     pairs, correlations = np.full((len(index), 2), -1), np.full((len(index), 3), np.nan)
     for v, block in _relation_blocks(posterior, members).items():
-        shares, relation = np.array([is_on[:, block].mean() for is_on in takes_part]), members[v].relation
+        shares, relation = (
+            np.array([(posterior.events.slabs[own, block] > 0).mean() for own in events]),
+            members[v].relation,
+        )
         assert relation is not None
         edges = [0, *index[rows := np.flatnonzero(shares > 0.5)], len(relation.residuals)]
         for place, k in enumerate(rows):

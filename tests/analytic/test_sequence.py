@@ -17,7 +17,19 @@ from analytic.sequence.effects import draw_effects
 from analytic.sequence.posterior import error_of
 from analytic.sequence.tables import from_the_others, innovations
 from analytic.sequence_retired import RETIRED
-from analytic.sequence_terms import FORMS, GRADUAL, KIND_OF_FORM, PAIR, RAMP, REPEAT, RETURN, SPREAD, STEP, TURN
+from analytic.sequence_terms import (
+    FORMS,
+    GRADUAL,
+    KIND_OF_FORM,
+    PAIR,
+    RAMP,
+    REPEAT,
+    RETURN,
+    SPREAD,
+    STEP,
+    TURN,
+    Variables,
+)
 
 SMALL = SequencePrior(
     odds=1.0,
@@ -150,6 +162,18 @@ def test_changes_of_every_form_in_several_blocks_match_enumeration(rng, slabs):
     x, sizes = rng.normal(size=(7, 2)) + 2 * (np.arange(7) >= 3)[:, None], rng.normal(size=7) + 3 * (np.arange(7) >= 4)
     given = {"scale": np.exp(0.3 * rng.normal(size=7)), "stray": 1 + np.eye(7)[2], "times": [0, 1, 2, 3, 8, 9, 10]}
     assert_matches_enumeration(x, SMALL, sizes=sizes, **given)
+
+
+@pytest.mark.slow
+def test_two_variables_with_scales_of_their_own_and_a_parent_match_enumeration(rng, slabs):
+    slabs(8)
+    x = rng.normal(size=(8, 3)).cumsum(axis=1) + np.outer(np.arange(8) >= 4, [0, 1, 3])
+    parents, none = np.zeros((4, 3), bool), np.zeros(0, int)
+    parents[2, 0] = True
+    variables = Variables(np.array([0, 0, 1]), np.array([False, True, False]), none, none > 0, none, none, parents)
+    given = {"scale": np.exp(0.4 * rng.normal(size=(8, 2))), "stray": 1 + 2 * np.eye(8)[:, [2, 5]]}
+    prior = replace(SMALL, forms=(1, 0, 0, 0, 0), min_size=3)
+    assert_matches_enumeration(x, prior, blocks=[1, 1, 1], variables=variables, **given)
 
 
 @pytest.mark.slow

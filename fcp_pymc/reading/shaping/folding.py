@@ -31,6 +31,10 @@ _LONGEST_STEP = {"day": DAY / 2, "week": 3 * DAY, "month": 14 * DAY, "quarter": 
 _YEARS_TO_FOLD = 8  # daily values that span more are meant as years
 
 
+class SeveralFoldings(InputError):
+    """Only the user can choose among them."""
+
+
 def fold(labels: Array, values: Array, period: str | int | None, notes: Notes) -> xr.DataArray:
     """Curves by local clock time. Without dates, or with one a year, each value is a curve of one point."""
     if isinstance(period, int):
@@ -186,7 +190,7 @@ def _natural_period(step: int, days: int) -> str:
         return "day"
     if step >= 7 * DAY or days > _YEARS_TO_FOLD * 365:
         return "year"
-    raise InputError(
+    raise SeveralFoldings(
         "Daily values fold in several ways; pass --period year, quarter, month, week, or none for a value a curve."
     )
 
