@@ -44,6 +44,7 @@ nav:
       - Tutorial: tutorial.md
       - Events and sizes: events.md
       - What you know: known.md
+      - Several variables: variables.md
       - Many sequences: fields.md
   - Gallery:
       - All examples: gallery.md
@@ -52,8 +53,10 @@ nav:
       - gallery/spread.md
       - gallery/covariate.md
       - gallery/seasons.md
+      - gallery/variables.md
   - Using it:
       - input.md
+      - limits.md
       - diagnostics.md
       - reference.md
       - api.md
@@ -66,6 +69,7 @@ nav:
       - validation/simulated.md
       - validation/drift.md
       - validation/covariates.md
+      - validation/variables.md
       - validation/fields.md
       - validation/sampler.md
       - validation/extensions.md

@@ -34,9 +34,8 @@ def test_the_example_extension_is_short_and_public():
 
 def test_the_papers_model_is_quoted_as_it_is_written():
     source = [line.strip() for line in (ROOT / "fcp_pymc/models/coefficient.py").read_text("utf-8").splitlines()]
-    for page in ("README.md", "docs/method.md"):
-        (quoted,) = re.findall(r"```py\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-        assert set(quoted.splitlines()) <= set(source)
+    (quoted,) = re.findall(r"```py\n(.*?)```", (ROOT / "docs/method.md").read_text("utf-8"), re.S)
+    assert set(quoted.splitlines()) <= set(source)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,9 @@
-"""The default detector against other packages, by F1 with a margin of three curves."""
+"""The default detector against other packages, by F1 with a margin of three curves.
+
+A scenario's F1 has a standard error of up to 0.12, and the mean one of 0.02. changeforest and E-Divisive are slow, so
+the last column has every method on the same first 3 draws, or 1 at n = 1,000. Peers are not retuned for other noises,
+which a user would not know.
+"""
 
 from collections.abc import Mapping
 from itertools import product

@@ -1,4 +1,8 @@
-"""What users already know: a covariate that drives the curves, absent curves, the log scale and the newest curve."""
+"""What users already know: a covariate that drives the curves, absent curves, the log scale and the newest curve.
+
+The covariate is AR(1) with φ = 0.9, and its effect twice the noise. That is white, or AR(1) with φ = 0.5. The planted
+step is 1.5 times the noise, or 3 times in a single series, and must be found within 5 curves.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""A netCDF field of many sequences: in one process, on two Dask workers, with one stopped, and by `fcp map`."""
+"""A netCDF field of many sequences: in one process, on two Dask workers, with one stopped, and by `fcp map`.
+
+Dask gets chunks of 10 sequences. A worker that stops takes its finished chunks with it, so that run is slower than one
+process.
+"""
 
 import subprocess
 import sys

@@ -1,4 +1,9 @@
-"""The default with 30% of the cells missing, beside whole data of the same information, filling, and dropping."""
+"""The default with 30% of the cells missing, beside whole data of the same information, filling, and dropping.
+
+Cells go at random, in blocks, or 60% of the second half. Each run has one sequence without a change, in one of five
+kinds of noise, and one with a step. Filling gives the default the values of `read_curves` without their mask, and
+dropping applies the rules for whole curves.
+"""
 
 import logging
 from time import process_time

@@ -1,4 +1,9 @@
-"""The default and its peers on random sequences and published signals, and how often it is sure and wrong."""
+"""The default and its peers on random sequences and published signals, and how often it is sure and wrong.
+
+A random sequence has 16 to 300 curves of 1 to 256 points. In a single series a plain step has a t statistic of 8 to 80,
+and a modest one of 6 to 8; both grow with the points. Steady noise includes counts, ties, wild curves and two shapes.
+Slow variation is a curved trend, a wave or a long memory.
+"""
 
 from functools import partial
 

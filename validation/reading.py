@@ -1,4 +1,8 @@
-"""Time and memory of reading a CSV file, beside pandas."""
+"""Time and memory of reading a CSV file, beside pandas.
+
+The two run in turns. Our parser, Arrow's, uses both cores, and that of pandas one. The long files have a value a
+minute. A time is the best of up to 20 runs, and memory is the peak above the imports' in a new process.
+"""
 
 import logging
 import multiprocessing

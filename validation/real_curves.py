@@ -1,4 +1,9 @@
-"""The default detector and its peers on sequences of real curves with a known truth."""
+"""The default detector and its peers on sequences of real curves with a known truth.
+
+The prior was tuned on nine of the sets, with other seeds. In all but Chinatown, Crop and DodgerLoopWeekend each curve
+has a mean of 0, which a bump moves. The functional CUSUM is the test of Aue, Rice and Sönmez at 5%, with binary
+segmentation. A found change is real if it is the nearest one to a true change.
+"""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,14 @@
-"""Sequences with real noise and a known truth, made from sets of the UCR Time Series Classification Archive."""
+"""Sequences with real noise and a known truth, made from sets of the UCR Time Series Classification Archive.
+
+A and B are a set's two largest classes, each in random order, and a sequence starts from up to 100 curves of A. A bump
+is a Gaussian shape of random sign, place and width, as high as A's root mean pointwise variance. A single change lies
+in the middle half.
+
+- shuffled, persistent (AR(1) with φ = 0.5) and drift (a straight rise to 3 bumps) have no change.
+- classes is A, B, A, with 20 to 40 curves each.
+- planted adds 0.6 bumps, recurring 2 bumps in every other block of 12, and drift-step 1.5 other bumps to that drift.
+- spread makes the departures from A's mean 2.5 times as large.
+"""
 
 from dataclasses import dataclass
 from functools import cache

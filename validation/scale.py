@@ -1,4 +1,8 @@
-"""Time, memory and file size as the points or the changes grow tenfold, and how soon Ctrl-C ends MCMC."""
+"""Time, memory and file size as the points or the changes grow tenfold, and how soon Ctrl-C ends MCMC.
+
+Each run has a new process and one thread. Peak memory includes Python, the data, and saving and loading the result.
+Ctrl-C is sent at five moments, from 0.5 to 15 seconds in.
+"""
 
 import multiprocessing
 import signal

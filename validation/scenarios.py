@@ -1,4 +1,11 @@
-"""Simulated sequences of curves: kinds of noise, kinds of change, and layouts."""
+"""Simulated sequences of curves: kinds of noise, kinds of change, and layouts.
+
+- white, brownian and smooth curves are independent, and ar ones AR(1) with φ = 0.5.
+- t3 has Student's t in each value, and t3 curves in each curve's scale. Among strays, 4% are noisier and offset.
+- uneven is five times as noisy in its first third. That is a change in spread, so only other kinds count as alarms.
+- rare counts are Poisson, rain has gamma amounts now and then, and rounded is a sine wave in whole numbers.
+- phase is a peak whose place varies, and two shapes a mixture of two curves.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,12 @@
-"""Drift, wander and seasons, which are no change; the sizes at which turns and spreads are found; and real files."""
+"""Drift, wander and seasons, which are no change; the sizes at which turns and spreads are found; and real files.
+
+Drifts and walks have 150 curves, and white noise where they have any. Cycles have ten years of months or three of days,
+in AR(1) noise with φ = 0.5; with dates, its size has a cycle too.
+
+A turn's size is the change in the rise per curve. "Scale" multiplies the standard deviation. "Correlation" is that
+between neighbouring points, from 0. "Moved variance" takes that share from one half of the curve and gives it to the
+other. A change counts as found only if its kind is right.
+"""
 
 from itertools import product
 from pathlib import Path

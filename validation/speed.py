@@ -1,4 +1,9 @@
-"""Time and memory of the default detector beside its peers, one thread each, each in a new process."""
+"""Time and memory of the default detector beside its peers, one thread each, each in a new process.
+
+The peers are ruptures' `KernelCPD` with a linear kernel and two searches of skchange. A peer's cell has its speed
+against ours, its peak memory and its F1, and is empty if it would take minutes. Peak memory includes Python and the
+data. A time is the best of up to 15 runs.
+"""
 
 import multiprocessing
 import resource

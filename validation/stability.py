@@ -1,4 +1,9 @@
-"""Whether the changes that are stated as sure in a real file survive when it is trimmed or reversed."""
+"""Whether the changes that are stated as sure in a real file survive when it is trimmed or reversed.
+
+A pair is a change that one run states at 0.95 or more, over 10 curves from an end, and another run. It survives if that
+run has a change within 5 curves, or n / 30 if that is more. A peer without probabilities states all of its changes.
+That is lax in a long file with many changes, so the shorter files also stand alone.
+"""
 
 from itertools import permutations, product
 from pathlib import Path

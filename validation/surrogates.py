@@ -1,4 +1,9 @@
-"""Sequences with the slow variation of real files and no abrupt change, and the same with a step planted."""
+"""Sequences with the slow variation of real files and no abrupt change, and the same with a step planted.
+
+Each is a random window of up to 150 curves, without its seasons. Each frequency of its cosine transform over time gets
+a random sign, the same at all points. A planted step is a bump or a constant, 3 times the noise between neighbours. We
+see 40 windows of each file, and 12 with a step; all methods see the first 3. Rbeast sees the curves' means.
+"""
 
 from functools import cache
 from itertools import product

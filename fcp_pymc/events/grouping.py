@@ -1,6 +1,10 @@
 """From a path to what a person would list. It knows nothing of the model's terms, only when and where the path moves.
 
 A path is a row a curve, in units of the noise. It rests between its moves, which are its steps and its slow stretches.
+
+The path is cut at its steps and corners. A slow stretch counts if it is likely, and a large part of all slow movement.
+A run of moves that comes most of the way back is temporary, unless it outlasts the state around it. Moves that crowd
+together, go on one way, or settle a larger one are joined.
 """
 
 from collections.abc import Callable, Iterator, Sequence

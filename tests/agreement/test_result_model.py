@@ -146,7 +146,7 @@ def test_the_size_of_a_change_of_shape_has_one_mode(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="the backgrounds mix slowly; see docs/diagnostics.md")
+@pytest.mark.xfail(reason="the backgrounds mix slowly; see docs/limits.md")
 def test_the_chains_converge_on_the_italian_file(real_file):
     result = fcp.detect(fcp.read_curves(real_file("entsoe_IT_2020.csv"), value="Actual"))
     assert doubt_about(*draws_of(fcp.sample_result(result, seed=1))) == ""

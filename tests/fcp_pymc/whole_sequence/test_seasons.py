@@ -104,7 +104,7 @@ def test_no_cycle_is_found_where_there_is_none(rng, kind):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="among dozens of changes the chains may misdate it; see the limits in docs/model.md")
+@pytest.mark.xfail(reason="among dozens of changes the chains may misdate it; see docs/limits.md")
 def test_a_lasting_drop_in_sixteen_years_of_load_is_found(real_file):
     curves = fcp.read_curves(real_file("PJME_hourly.csv"))
     curves[3000:] *= 0.9
