@@ -109,7 +109,7 @@ def lay_out(
         slab_variance=np.multiply.outer(_units(noise, n, clock[-1]), np.r_[0, _SLABS]),
         **_rates(prior, n, has_sizes=sizes.size > 0, has_cycle=bool(cycle.any())),
         **_styles(prior, group, np.array(runs), np.array(widths), count),
-        **_backgrounds(prior, group, np.array(widths), n, seasons.shape[1], level.shape[1]),
+        **_backgrounds(prior, group, np.array(widths), n, seasons.shape[1], level.shape[1], count),
     )
 
 
@@ -196,7 +196,10 @@ def _styles(prior: Any, group: Array, runs: Array, widths: Array, variables: int
     }
 
 
-def _backgrounds(prior: Any, group: Array, widths: Array, n: int, seasonal_terms: int, levels: int) -> dict[str, Array]:
+def _backgrounds(
+    prior: Any, group: Array, widths: Array, n: int, seasonal_terms: int, levels: int, variables: int
+) -> dict[str, Array]:
+    """Among many variables a block is as much less likely to go its own way as to change alone."""
     degrees = np.arange(prior.degree + 1)
     falls = np.exp(-(degrees**2 - 1) / _REACHES[:, None] ** 2) * (2 * degrees + 1) / n * (degrees > 0)
     bends = np.vstack([0 * degrees, *np.multiply.outer(_BEND_SIZES, falls)])
@@ -219,7 +222,8 @@ def _backgrounds(prior: Any, group: Array, widths: Array, n: int, seasonal_terms
     of_sizes[SEASONS, 1:] *= prior.steady_sizes
     of_sizes[~of_sizes.any(axis=1), 0] = 1
     usual /= usual.sum(axis=2, keepdims=True)
-    own = prior.alike * np.eye(usual.shape[2]) + (1 - prior.alike) * usual[:, :, None]
+    unlike = (1 - prior.alike) / variables
+    own = (1 - unlike) * np.eye(usual.shape[2]) + unlike * usual[:, :, None]
     return {"design_variance": variance, "usual": usual, "own": own}
 
 

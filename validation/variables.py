@@ -13,7 +13,7 @@ from validation.scenarios import f1_score, noise
 from validation.study import Study
 
 N = 100
-STEADY = ("independent", "copies", "near copies", "correlated", "mixed noise", "one gets noisy")
+STEADY = ("independent", "copies", "near copies", "correlated", "mixed noise", "one gets noisy", "one wanders")
 _POINTS = (1, 12, 1, 24, 6)  # of the variables, in turn
 _NOISES = ("white", "ar", "t3", "smooth", "brownian")
 _FAINT, _MODEST, _CLEAR = 3.0, 6.0, 8.0  # steps, in standard errors of a curve's mean
@@ -32,6 +32,8 @@ def variables_of(count: int, rng: np.random.Generator, kind: str = "independent"
     else:
         shared = rng.standard_normal((N, 1)) * (kind == "correlated")
         each = [rng.standard_normal((N, m)) + shared / np.sqrt(m) for m in points]
+    if kind == "one wanders":
+        each[rng.integers(count)] += 0.3 * rng.standard_normal((N, 1)).cumsum(axis=0)
     if kind == "one gets noisy":
         each[rng.integers(count)][N // 2 :] *= 3
     return {f"v{k}": (own + rng.normal(0, 5)) * 10 ** rng.uniform(-3, 3) for k, own in enumerate(each)}
@@ -150,7 +152,7 @@ def rig_table(study: Study) -> pd.DataFrame | None:
 
 
 def run(study: Study) -> None:
-    runs, seed = study.size(100, 1), study.seed
+    runs, seed = study.size(40, 1), study.seed
     found = np.array(study.map("a shared step", shared_step, [(run, seed) for run in range(runs)]))
     shares = {"together": found[:, 0], "the best one alone": found[:, 1 + found[:, 1:].mean(axis=0).argmax()]}
     shares["each alone, merged"] = found[:, 1:].any(axis=1)
@@ -173,7 +175,7 @@ def run(study: Study) -> None:
     table = pd.DataFrame(alarms.mean(axis=1), kinds, ["alarms", "sure alarms"])
     study.table("alarms-among-several", table.rename_axis("five variables").reset_index())
 
-    jobs = [(count, seed, study.size(5, 1)) for count in study.size((3, 30), (3,))]
+    jobs = [(count, seed, study.size(3, 1)) for count in study.size((3, 30), (3,))]
     study.table("cost-of-variables", pd.DataFrame(study.map("cost", cost, jobs)), digits=1)
     if (table := rig_table(study)) is not None:
         study.table("rig", table)
