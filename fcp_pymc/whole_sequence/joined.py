@@ -12,6 +12,7 @@ import xarray as xr
 from analytic import SequencePrior
 from analytic.sequence_terms import Gaps, Variables
 from fcp_pymc.common.checks import Array
+from fcp_pymc.preparing.runs import stuck_runs
 from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.wavelets.basis import wavelet_basis
 from fcp_pymc.whole_sequence.calendar import SeasonalTerms, cycle_weights
@@ -23,7 +24,7 @@ from fcp_pymc.whole_sequence.relations import Relation, relation_to, residuals_o
 from fcp_pymc.whole_sequence.shared_noise import Steps, at_points, gains_on, parents_among
 from fcp_pymc.whole_sequence.sizes import local_level
 
-_OF_A_COPY = 1e-6  # of a variable's noise: the seeded noise that is all that an exact copy keeps
+_FAINTEST = 1e-4  # of its own noise, or of its range: the seeded noise of a copy, or of a variable that has none
 _CURVES_A_PARENT = 10  # of the sizes
 
 
@@ -122,8 +123,8 @@ def _less_earlier(
             left = left - passed_on(rest.curves - np.median(rest.curves, axis=0), gains)
             for source, basis in (rest.inherited | {number: rest.columns.basis}).items():
                 inherited[source] = inherited.get(source, 0) + passed_on(basis, gains)
-    if inherited:
-        noise = _OF_A_COPY * own.unit * np.abs(own.values * own.weights[:, None]).mean()
+    if (is_exact := stuck_runs(curves.values).all()) or inherited:
+        noise = _FAINTEST * own.unit * (1 if is_exact else np.abs(own.values * own.weights[:, None]).mean())
         left = left + noise * np.random.default_rng([len(earlier), m]).standard_normal(left.shape)
     return left, inherited
 

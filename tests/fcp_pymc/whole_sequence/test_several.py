@@ -103,6 +103,12 @@ def test_a_correlation_that_flips_is_a_change_in_spread():
     assert "the correlation of a and b goes from +0.9" in str(found)
 
 
+def test_a_constant_and_a_set_point_are_variables_like_any_other():
+    found = fcp.detect({"noise": machine()["vibration"], "constant": np.ones((N, 3)), "set point": 2.0 * AFTER})
+    assert found.events[["what", "first", "variables"]].to_numpy().tolist() == [["lasting", 40, ["set point"]]]
+    assert "wander" not in str(found)
+
+
 def test_many_large_steps_of_unlike_sizes_are_one_change():
     rng = np.random.default_rng(0)
     found = fcp.detect({f"v{k}": rng.normal(size=(N, 1)) + 10.0 ** (1 + k % 4) * AFTER for k in range(24)})
