@@ -165,7 +165,7 @@ def _units(noise: Array, n: int, span: float) -> Array:
     return units
 
 
-def _styles(prior: Any, group: Array, runs: Array, widths: Array, variables: int) -> dict[str, Array]:
+def _styles(prior: Any, group: Array, runs: Array, widths: Array, variables: int) -> dict[str, Any]:
     """A size is shared within each block, or among a variable's as far as the last is sure to take part.
 
     Each extent is in all of the variables, which then share the size too, or else in about one.
@@ -198,7 +198,7 @@ def _styles(prior: Any, group: Array, runs: Array, widths: Array, variables: int
 
 def _backgrounds(
     prior: Any, group: Array, widths: Array, n: int, seasonal_terms: int, levels: int, variables: int
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """Among many variables a block is as much less likely to go its own way as to change alone."""
     degrees = np.arange(prior.degree + 1)
     falls = np.exp(-(degrees**2 - 1) / _REACHES[:, None] ** 2) * (2 * degrees + 1) / n * (degrees > 0)

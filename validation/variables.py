@@ -3,6 +3,7 @@
 import logging
 import tracemalloc
 from time import process_time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -127,7 +128,7 @@ def on_the_rig(method: str, sensors: dict[str, np.ndarray]) -> dict[str, list[in
     )
     if method == "changeforest":
         return {method: forest(x)}
-    return {method: PENALISED[method](x, fair_penalty(method, *x.shape, 20))}
+    return {method: PENALISED[method](x, fair_penalty(method, len(x), x.shape[1], 20))}
 
 
 def rig_table(study: Study) -> pd.DataFrame | None:
@@ -154,7 +155,10 @@ def rig_table(study: Study) -> pd.DataFrame | None:
 def run(study: Study) -> None:
     runs, seed = study.size(40, 1), study.seed
     found = np.array(study.map("a shared step", shared_step, [(run, seed) for run in range(runs)]))
-    shares = {"together": found[:, 0], "the best one alone": found[:, 1 + found[:, 1:].mean(axis=0).argmax()]}
+    shares: dict[str, Any] = {
+        "together": found[:, 0],
+        "the best one alone": found[:, 1 + found[:, 1:].mean(axis=0).argmax()],
+    }
     shares["each alone, merged"] = found[:, 1:].any(axis=1)
     study.table("shared-step", pd.DataFrame({name: [own.mean()] for name, own in shares.items()}))
 
@@ -163,7 +167,7 @@ def run(study: Study) -> None:
     table = pd.DataFrame(np.reshape(f1, (len(sizes), runs, 2)).mean(axis=1), columns=["F1 among ten", "F1 alone"])
     study.table("lone-step", table.assign(step=[f"{size:g}" for size in sizes])[["step", *table]])
 
-    kinds = ("independent", "correlated")
+    kinds: tuple[str, ...] = ("independent", "correlated")
     rows = study.map("naming", named, [(kind, run, seed) for kind in kinds for run in range(runs)])
     table = pd.DataFrame(rows).astype(float).groupby(np.repeat(kinds, runs), sort=False).mean()
     study.table("named", table.rename_axis("noise").reset_index())

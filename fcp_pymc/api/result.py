@@ -1,6 +1,6 @@
 """The result of `detect`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -81,4 +81,4 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 
 def _as_result(answer: Answer) -> Result:
-    return Result(**vars(answer) | {"variables": {name: _as_result(own) for name, own in answer.variables.items()}})
+    return replace(Result(**vars(answer)), variables={name: _as_result(own) for name, own in answer.variables.items()})

@@ -73,7 +73,7 @@ def curves_from(arguments: Namespace) -> xr.DataArray:
 
 def reading_options(arguments: Namespace, notes: Notes, may_be_several: bool = False) -> Options:
     given, values = given_among(arguments, *(field.name for field in fields(Options))), arguments.value or [None]
-    options = Options(**given | {"value": values if may_be_several and len(values) > 1 else values[-1]})
+    options = replace(Options(**given), value=values if may_be_several and len(values) > 1 else values[-1])
     if len(set(values)) > 1 and not may_be_several:
         notes.warn(f"fcp {arguments.command} takes one variable, so only the last --value was read.")
     return replace(

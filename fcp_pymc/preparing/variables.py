@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcp_pymc.common.checks import InputError
+from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.common.log import logger
 from fcp_pymc.preparing.filling import marked_and_filled
 from fcp_pymc.preparing.smoothing import on_grid
@@ -23,41 +23,32 @@ def prepared_variables(given: Any, options: Options, are_whole: bool = False) ->
     if (found := variables_in(given, options)) is None:
         return None
     aligned = read_aligned(found)
-    variables, notes = ({name: each[part] for name, each in aligned.items()} for part in (0, 1))
-    variables = shared_covariates({name: on_grid(own) for name, own in variables.items()})
-    used = ~excluded(options.exclude, next(iter(variables.values()))["curve"].values)
-    variables = _only(variables, ~(is_empty_in_all(variables) & used), notes, "without any value")
+    notes = {name: own for name, (_, own) in aligned.items()}
+    variables = shared_covariates({name: on_grid(own) for name, (own, _) in aligned.items()})
+    labels = next(iter(variables.values()))["curve"].values
+    is_kept = ~is_empty_in_all(variables) | (is_excluded := excluded(options.exclude, labels))
     for name, own in variables.items():
         with of_variable(name):
-            used = ~excluded(options.exclude, own["curve"].values)
+            own, used = _only(own, is_kept, notes[name], "without any value"), ~is_excluded[is_kept]
             variables[name] = (
                 whole(own, notes[name], True)
                 if are_whole
                 else described(marked_and_filled(own, notes[name], used), notes[name])
             )
-    if are_whole and any(len(each) < len(own) for each in variables.values()):
-        labels = own["curve"].values
-        shared = labels[np.all([np.isin(labels, each["curve"].values) for each in variables.values()], axis=0)]
-        for name, each in variables.items():
-            later = Notes(quiet=True)
-            each = _only(
-                {name: each}, np.isin(each["curve"].values, shared), {name: later}, "that another variable lacks"
-            )
-            variables[name], notes[name].warnings = described(each[name], later), notes[name].warnings + later.warnings
-    for warning in of_variables({name: own.warnings for name, own in notes.items()}):
+    if any(len(own) < is_kept.sum() for own in variables.values()):
+        shared = labels[np.all([np.isin(labels, own["curve"].values) for own in variables.values()], axis=0)]
+        if not len(shared):
+            raise InputError("No curve is whole in every variable; use the default method.")
+        for name, own in variables.items():
+            own = _only(own, np.isin(own["curve"].values, shared), later := Notes(quiet=True), "that another lacks")
+            variables[name], notes[name].warnings = described(own, later), notes[name].warnings + later.warnings
+    for warning in of_variables({name: each.warnings for name, each in notes.items()}):
         logger.warning(warning)
     return variables
 
 
-def _only(
-    variables: dict[str, xr.DataArray], is_kept: Any, notes: dict[str, Notes], why: str
-) -> dict[str, xr.DataArray]:
+def _only(curves: xr.DataArray, is_kept: Array, notes: Notes, why: str) -> xr.DataArray:
     if is_kept.all():
-        return variables
-    if not is_kept.any():
-        raise InputError("No curve is whole in every variable; use the default method.")
-    for name, own in variables.items():
-        notes[name].warn(
-            f"Left out {counted(int((~is_kept).sum()), 'curve')} {why}: {listed(own['curve'].values[~is_kept])}."
-        )
-    return {name: only_rows(own, np.flatnonzero(is_kept)) for name, own in variables.items()}
+        return curves
+    notes.warn(f"Left out {counted(int((~is_kept).sum()), 'curve')} {why}: {listed(curves['curve'].values[~is_kept])}.")
+    return only_rows(curves, np.flatnonzero(is_kept))

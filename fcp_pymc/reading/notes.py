@@ -135,7 +135,7 @@ class Notes:
             logger.warning(message)
 
     def copy(self) -> "Notes":
-        return replace(self, **{name: list(getattr(self, name)) for name in ("facts", "warnings", "roles", "flags")})
+        return replace(self, facts=[*self.facts], warnings=[*self.warnings], roles=[*self.roles], flags=[*self.flags])
 
     def attach(self, curves: xr.DataArray) -> xr.DataArray:
         """Keep the account in the attrs, as plain strings that netCDF can store."""

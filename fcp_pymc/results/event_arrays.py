@@ -97,7 +97,7 @@ def _shared(result: "Answer") -> xr.Dataset:
     for k, group in enumerate(groups):
         for rank, each in enumerate(group):
             rows[k, each.variable], ranks[k, each.variable] = each.row, rank
-    kinds = {"what": str, "kind": str} | dict.fromkeys(("first", "last", "change", "back_to"), int)
+    kinds: dict[str, type] = {"what": str, "kind": str} | dict.fromkeys(("first", "last", "change", "back_to"), int)
     kinds |= dict.fromkeys(("probability", "percent", "importance"), float)
     found: dict[str, Any] = {
         name: ("event", np.array([getattr(each, name) for each in whole], kind)) for name, kind in kinds.items()

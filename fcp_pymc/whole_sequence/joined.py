@@ -64,11 +64,11 @@ def joined(
     covariates, seasons = knowns[0].standardised[knowns[0].used], calendar and calendar.terms
     design, rests, steps = covariates if seasons is None else np.c_[covariates, seasons], list[_Rest](), list[Steps]()
     has_gaps = not all(measured_in(each).all() for each in curves)
-    for number, (own, known) in enumerate(zip(curves, knowns, strict=True)):
-        left, inherited = _less_earlier(own, Steps.of(own.values, measured_in(own), design), steps, rests, wavelet)
-        columns = columns_of(own.copy(data=left), wavelet, prior, known, calendar, seed=number, with_gaps=has_gaps)
-        rests.append(_Rest(columns, own.values + (columns.curves - left), inherited))
-        steps.append(Steps.of(rests[-1].curves, measured_in(own), design))
+    for number, (one, known) in enumerate(zip(curves, knowns, strict=True)):
+        left, inherited = _less_earlier(one, Steps.of(one.values, measured_in(one), design), steps, rests, wavelet)
+        columns = columns_of(one.copy(data=left), wavelet, prior, known, calendar, seed=number, with_gaps=has_gaps)
+        rests.append(_Rest(columns, one.values + (columns.curves - left), inherited))
+        steps.append(Steps.of(rests[-1].curves, measured_in(one), design))
 
     relations = _relations(curves, rests, design, prior.window) if has_sizes else [None] * len(rests)
     own, x = [rest.columns for rest in rests], np.hstack([rest.columns.x for rest in rests])
@@ -86,7 +86,7 @@ def joined(
     parents[0::2] = _parents(plain, firsts[: len(own)], firsts[-1], room)
     parents[1::2] = _parents(sizes, firsts[len(own) : -1], firsts[-1], len(x) // _CURVES_A_PARENT)
 
-    gaps, of_cells, of_outside = _gaps(rests) if has_gaps else (None, *np.zeros((2, 0), int))
+    gaps, of_cells, of_outside = _gaps(rests) if has_gaps else (None, _owners([]), _owners([]))
     variables = Variables(
         of_blocks=_owners([len(each.blocks) for each in own]),
         pooled=np.concatenate([np.arange(len(each.blocks))[::-1] < each.pooled for each in own]),
@@ -133,7 +133,7 @@ def _relations(curves: list[xr.DataArray], rests: list[_Rest], design: Array, wi
     residuals, relations = list[Array](), []
     for own, rest in zip(curves, rests, strict=True):
         whole, left = (
-            residuals_of(each.mean(axis=1), measured_in(own).any(axis=1), design, window)
+            residuals_of(each.mean(axis=1), np.asarray(measured_in(own).any(axis=1)), design, window)
             for each in (rest.curves, rest.columns.curves)
         )
         relations.append(relation_to(residuals, whole, left))
@@ -169,7 +169,7 @@ def _members(
 def _gaps(rests: list[_Rest]) -> tuple[Gaps, Array, Array]:
     """A cell moves its own variable's columns, and through those what is left of the later variables."""
     own = [rest.columns.gaps for rest in rests if rest.columns.gaps]
-    of_cells = _owners([len(each.mixing) * each.missing.any() for each in own])
+    of_cells = _owners([len(each.mixing) * bool(each.missing.any()) for each in own])
     inside, outside = list[Array](), list[Array]()
     for number, (rest, gaps) in enumerate(zip(rests, own, strict=True)):
         mixing, bins = np.zeros((len(of_cells), gaps.mixing.shape[1])), rest.columns.wavelets.bins
@@ -184,4 +184,4 @@ def _gaps(rests: list[_Rest]) -> tuple[Gaps, Array, Array]:
 
 
 def _owners(counts: list[int]) -> Array:
-    return np.repeat(np.arange(len(counts)), counts)
+    return np.repeat(np.arange(len(counts)), np.array(counts, int))

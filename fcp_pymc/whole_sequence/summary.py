@@ -142,7 +142,7 @@ def mixing_warnings(whole: SequencePosterior) -> list[str]:
 
 def _noise(summary: Summary, index: Array) -> dict[str, Any]:
     prior, posterior, columns = summary.prior, summary.posterior, summary.columns
-    noise = allowed_for(posterior, columns, prior.degree) | {"seasons": summary.seasons}
+    noise: dict[str, Any] = allowed_for(posterior, columns, prior.degree) | {"seasons": summary.seasons}
     noise |= newest_far_off(posterior, columns, summary.course, index, max(prior.margin, prior.min_size) - 1)
     return noise | {"stray_curves": np.flatnonzero(summary.known.used)[noise["stray_curves"]].tolist()}
 
@@ -150,7 +150,7 @@ def _noise(summary: Summary, index: Array) -> dict[str, Any]:
 def _own_part(whole: SequencePosterior, windows: Windows, is_own: Array) -> SequencePosterior:
     """A reported change counts if this variable is named in it, and any other if its blocks take part."""
     is_on, track = whole.events.slabs > 0, whole.layout.track
-    is_counted = is_on[:, track // 2 == track[0] // 2].any(axis=1)
+    is_counted = is_on @ (track // 2 == track[0] // 2)
     window, rows = nearest(whole.changes.draw, whole.changes.position, windows)
     is_counted[whole.changes.event[rows]] = is_own[window] & is_on[whole.changes.event[rows]].any(axis=1)
     return whole.counting(is_counted)
