@@ -1,4 +1,4 @@
-"""Several variables at once: what is gained by it, what is lost, which are named, false alarms, cost, and a test rig."""
+"""Several variables at once: what is gained and lost, which are named, false alarms, the cost, and a test rig."""
 
 import logging
 import tracemalloc
