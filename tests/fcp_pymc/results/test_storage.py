@@ -111,6 +111,18 @@ def test_format_5_still_opens():
     assert result.table["label"].tolist() == [1970]
     missing = ~result.curves["measured"]
     assert missing.sum() == missing.sel(curve=slice(1975, 1979))[:, :4].sum() == 20
+    assert result.events[["what", "first"]].to_numpy().tolist() == [["lasting", 1970]]
+    moved = result.difference((1950, 1969), (1970, 1989))
+    assert moved["size_lower"] < 3 < moved["size_upper"]
+
+
+def test_format_5_with_several_variables_still_opens():
+    """The fixture has those curves as "flow", beside a "heat" that stays. Never write it again."""
+    result = fcp.load_result(FIXTURES / "format_5_variables.nc")
+    assert result.table[["label", "variables"]].to_numpy().tolist() == [[1970, ["flow"]]]
+    assert result.by_variable["size"].round().tolist() == [3, 0]
+    assert (~result.curves["flow_measured"]).sum() == 20
+    assert result.variables["flow"].events["first"].tolist() == [1970]
 
 
 def test_other_and_later_files_are_refused(stepped, tmp_path, write):
