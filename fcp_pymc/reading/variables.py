@@ -38,7 +38,8 @@ class Variable(NamedTuple):
 def variables_in(given: Any, options: Options) -> list[Variable] | None:
     """None for an input that is one plain sequence."""
     values = list(options.value) if isinstance(options.value, list | tuple) else None
-    if isinstance(given, xr.DataArray) and "variable" in given.dims:
+    is_stack = isinstance(given, xr.DataArray) and given.ndim == given.squeeze().ndim == 3 and not options.filters
+    if is_stack and "variable" in given.dims:
         given = given.assign_coords(variable=given["variable"].astype(str)).to_dataset("variable")
     if isinstance(given, list | tuple) and given and all(isinstance(each, str | PathLike) for each in given):
         found = [each for path in given for each in _of_file(Path(path), values, options)]

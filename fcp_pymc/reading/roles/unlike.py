@@ -5,7 +5,7 @@ import numpy as np
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.notes import Notes
 from fcp_pymc.reading.roles.keys import Key
-from fcp_pymc.reading.tables.names import grid_of, is_point_name, split_units
+from fcp_pymc.reading.tables.names import grid_columns, is_point_name, split_units
 from fcp_pymc.reading.tables.table import Column, Table, titles
 
 _SAMPLE_ROWS, _MOST_COLUMNS = 500, 64  # more columns than these are a curve
@@ -15,20 +15,21 @@ _SHOWN = 3  # columns, in a message's flags
 
 
 def check_alike(table: Table, columns: list[Column], stamps: Key, notes: Notes) -> None:
-    """Ask if they are plainly unlike. If only their names make no grid, say that they were taken as one curve."""
+    """Ask if they are plainly unlike. Where they only may be, say that they were taken as one curve."""
     names = [column.name for column in columns]
-    if not 1 < len(columns) <= _MOST_COLUMNS or all(map(is_point_name, names)):
+    if not 1 < len(columns) <= _MOST_COLUMNS or all(is_point_name(name) or name[:1].isdigit() for name in names):
         return
     flags = " ".join(table.flag("--value", column) for column in columns[:_SHOWN]) + " ..." * (len(columns) > _SHOWN)
     flags += " --period none" * (stamps.labels.dtype.kind == "M")
-    are_words = all(names) and grid_of(names) is None
+    are_words = all(names) and len(grid_columns(columns)) < len(columns)
     has_own_units = are_words and len({split_units(name)[1] for name in names} - {""}) > 1
-    if has_own_units or _far_apart(columns, are_words).mean() > _OFTEN:
+    are_unlike = has_own_units or _far_apart(columns, are_words).mean() > _OFTEN
+    if are_unlike and all(names):
         raise InputError(
             f"Columns {titles(columns)} are unlike in {'units' if has_own_units else 'size'}, so they seem to be "
             f"different quantities. Read them as several variables with {flags}, or as one curve with --value all."
         )
-    if are_words:
+    if are_unlike or are_words:
         notes.warn(
             f"Columns {titles(columns)} were taken as the points of one curve; for several variables, use {flags}."
         )

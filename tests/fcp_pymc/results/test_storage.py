@@ -113,7 +113,7 @@ def test_format_5_still_opens():
     assert missing.sum() == missing.sel(curve=slice(1975, 1979))[:, :4].sum() == 20
     assert result.events[["what", "first"]].to_numpy().tolist() == [["lasting", 1970]]
     moved = result.difference((1950, 1969), (1970, 1989))
-    assert moved["size_lower"] < 3 < moved["size_upper"]
+    assert moved["size_lower"] < result.curves[20:].mean() - result.curves[:20].mean() < moved["size_upper"]
 
 
 def test_format_5_with_several_variables_still_opens():
