@@ -70,44 +70,42 @@ def joined(
         rests.append(_Rest(columns, one.values + (columns.curves - left), inherited))
         steps.append(Steps.of(rests[-1].curves, measured_in(one), design))
 
+    own = [rest.columns for rest in rests]
     relations = _relations(curves, rests, design, prior.window) if has_sizes else [None] * len(rests)
-    own, x = [rest.columns for rest in rests], np.hstack([rest.columns.x for rest in rests])
     sizes = [np.asarray(each.sizes)[:, : None if has_sizes else 0] for each in own]
-    plain = [each.x[:, : each.leading] for each in own]
-    plain = [each - design @ first_effects(each, design) for each in plain]
-    in_cycle = None
-    if calendar:
-        deviation = np.max([each.deviation for each in own], axis=0)
-        in_cycle = cycle_weights(np.hstack([each.x[:, : each.leading] for each in own]), calendar, deviation)
-    room = min(most_leading(len(x), prior), len(x) - 2 - covariates.shape[1] - max(each.leading for each in own))
-    sizes_too = [np.c_[each, *[other.column] if other else []] for each, other in zip(sizes, relations, strict=True)]
-    firsts = np.cumsum([0, *(each.x.shape[1] for each in own), *(each.shape[1] for each in sizes_too)])
-    parents = np.zeros((2 * len(own), firsts[-1]), bool)
-    parents[0::2] = _parents(plain, firsts[: len(own)], firsts[-1], room)
-    parents[1::2] = _parents(sizes, firsts[len(own) : -1], firsts[-1], len(x) // _CURVES_A_PARENT)
-
+    with_relations = [np.c_[each, *[one.column] if one else []] for each, one in zip(sizes, relations, strict=True)]
+    of_columns, of_sizes = (
+        _owners([each.shape[1] for each in part]) for part in ([each.x for each in own], with_relations)
+    )
     gaps, of_cells, of_outside = _gaps(rests) if has_gaps else (None, _owners([]), _owners([]))
     variables = Variables(
         of_blocks=_owners([len(each.blocks) for each in own]),
         pooled=np.concatenate([np.arange(len(each.blocks))[::-1] < each.pooled for each in own]),
-        of_sizes=_owners([each.shape[1] for each in sizes_too]),
-        relates=np.concatenate([np.arange(len(b.T)) >= len(a.T) for a, b in zip(sizes, sizes_too, strict=True)]),
+        of_sizes=of_sizes,
+        relates=np.concatenate([np.arange(len(b.T)) >= len(a.T) for a, b in zip(sizes, with_relations, strict=True)]),
         of_cells=of_cells,
         of_outside=of_outside,
-        parents=parents,
+        parents=_parents(own, sizes, np.r_[2 * of_columns, 2 * of_sizes + 1], design, prior),
     )
+    shared = {"seasons": seasons, "covariates": covariates, "in_cycle": calendar and _in_cycle(own, calendar)}
+    parents = [set(np.r_[of_columns, of_sizes][each.any(axis=0)]) for each in np.split(variables.parents, len(own))]
+    members = [Member(*each, one) for each, one in zip(_members(rests, parents, shared, gaps), relations, strict=True)]
+
+    x = np.hstack([each.x for each in own])
     logs = (rest.curves.mean(axis=1) for rest, known in zip(rests, knowns, strict=True) if known.transform)
-    shared = {"seasons": seasons, "covariates": covariates, "in_cycle": in_cycle}
-    owners = np.r_[_owners([each.x.shape[1] for each in own]), variables.of_sizes]
-    members = _members(rests, [set(owners[each.any(axis=0)]) for each in np.split(parents, len(own))], shared, gaps)
-    arguments = members[0][1].arguments | {
+    arguments = members[0].columns.arguments | {
         "blocks": [width for each in own for width in each.blocks],
-        "sizes": np.hstack(sizes_too),
+        "sizes": np.hstack(with_relations),
         "level": np.c_[x[:, :0], *(local_level(means, prior.window) for means in logs)],
         "variables": variables,
     }
     arguments |= {name: np.transpose([getattr(each, name) for each in own]) for name in ("scale", "stray")}
-    return Joined(x, arguments, [Member(*each, relation) for each, relation in zip(members, relations, strict=True)])
+    return Joined(x, arguments, members)
+
+
+def _in_cycle(own: list[Columns], calendar: SeasonalTerms) -> Array:
+    leading = np.hstack([each.x[:, : each.leading] for each in own])
+    return cycle_weights(leading, calendar, np.max([each.deviation for each in own], axis=0))
 
 
 def _less_earlier(
@@ -141,12 +139,17 @@ def _relations(curves: list[xr.DataArray], rests: list[_Rest], design: Array, wi
     return relations
 
 
-def _parents(series: list[Array], firsts: Array, columns: int, most: int) -> Array:
-    """(variable, column). Each variable's ``series`` are its columns from its entry of ``firsts`` on."""
-    parents = np.zeros((len(series), columns), bool)
-    places = np.concatenate([first + np.arange(each.shape[1]) for first, each in zip(firsts, series, strict=True)])
-    for number in range(1, len(series) * bool(places.size)):
-        parents[number, places[parents_among(np.hstack(series[:number]), series[number], most)]] = True
+def _parents(own: list[Columns], sizes: list[Array], tracks: Array, design: Array, prior: SequencePrior) -> Array:
+    """(track, column). Among the earlier variables' leading columns for the mean, and among their sizes for those."""
+    n, parents = len(design), np.zeros((2 * len(own), len(tracks)), bool)
+    means = [(x := each.x[:, : each.leading]) - design @ first_effects(x, design) for each in own]
+    room = min(most_leading(n, prior), n - 2 - own[0].covariates.shape[1] - max(each.leading for each in own))
+    for group, (series, most) in enumerate(((means, room), (sizes, n // _CURVES_A_PARENT))):
+        places = np.concatenate(
+            [np.flatnonzero(tracks == 2 * v + group)[: len(each.T)] for v, each in enumerate(series)]
+        )
+        for v in range(1, len(own) * bool(places.size)):
+            parents[2 * v + group, places[parents_among(np.hstack(series[:v]), series[v], most)]] = True
     return parents
 
 

@@ -69,11 +69,9 @@ def findings_of_several(
         name: findings_of(summary, settings, own * named)
         for name, summary, own, named in zip(curves, summaries, shares.T, is_own.T, strict=True)
     }
-    each, shares = (
-        dict(zip(curves, (summary.changes for summary in summaries), strict=True)),
-        np.maximum(shares, together),
-    )
-    changes = side_by_side(changes[_SHARED], each, is_named, shares * changes["probability"].values[:, None])
+    probability = np.maximum(shares, together) * changes["probability"].values[:, None]
+    each = {name: summary.changes for name, summary in zip(curves, summaries, strict=True)}
+    changes = side_by_side(changes[_SHARED], each, is_named, probability)
     changes = among_all(changes.assign(probabilities_of(whole) | related), knowns[0].used, summaries[0].labels)
     changes = changes.assign({name: summaries[0].facts[name] for name in ("time", "excluded")})
     return Findings(
