@@ -121,7 +121,7 @@ class Cells:
 def outside_block(first: int, count: int, deviation: Array) -> list[Block]:
     """White noise with a mean of 0, if there are any such columns."""
     none, zeros = np.empty((len(deviation), 0)), np.zeros(len(deviation))
-    return [Block(slice(first, first + count), (zeros, deviation, zeros), none, none.T[:, :0])] * (count > 0)
+    return [Block(slice(first, first + count), (zeros, deviation, zeros), none, none.T[:, :0])] * bool(count)
 
 
 def blocks_of(layout: Layout, events: Array, background: Array) -> list[Block]:
