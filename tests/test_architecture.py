@@ -60,7 +60,19 @@ def test_imports_run_one_way(package):
     assert {other for other in used - {package} if ROW.get(other, ROW["fields"]) >= ROW[package]} == set()
 
 
-READING = ["labels", "notes", "opening", "tables", "roles", "shaping", "finishing", "objects", "files", "fields"]
+READING = [
+    "labels",
+    "notes",
+    "opening",
+    "tables",
+    "roles",
+    "shaping",
+    "finishing",
+    "objects",
+    "files",
+    "variables",
+    "fields",
+]
 
 
 def test_reading_runs_through_its_steps_one_way():

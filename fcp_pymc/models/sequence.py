@@ -170,7 +170,7 @@ def add_sequence(
         else:
             pm.Potential("sizes", given["logp"](size_scores, *of_sizes), dims=dims)
     (mean, regression, _, gain, phi, *_), scores = of_means, scores + shift
-    errors = forecast_errors(scores - scores[:, leading] @ regression - mean, gain, phi, n, pt)
+    errors = forecast_errors(scores - _picked(scores, leading) @ regression - mean, gain, phi, n, pt)
     return Parts(errors, event_sd[:, :means], regression, leading)
 
 
@@ -222,8 +222,13 @@ def _logp(
     b: Any, mean: Any, regression: Any, deviation: Any, gain: Any, phi: Any, offset: Any, shift: Any, n: int, r: Array
 ) -> Any:
     """Each value's, given the curves before it and the columns before it."""
-    noise = b + shift - (b + shift)[..., r] @ regression - mean
+    noise = b + shift - _picked(b + shift, r) @ regression - mean
     return offset + pm.logp(pm.Normal.dist(0, deviation), forecast_errors(noise, gain, phi, n, pt))
+
+
+def _picked(values: Any, columns: Array) -> Any:
+    """By a product, since PyTensor cannot batch a list of indices."""
+    return values[..., : columns[-1] + 1] @ np.eye(columns[-1] + 1)[:, columns]
 
 
 def forecast_errors(noise: Any, gain: Any, phi: Any, n: int, xp: Any = np) -> Any:

@@ -1,6 +1,5 @@
 """Figures in the data's own units."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -32,7 +31,7 @@ from fcp_pymc.preparing.curves import as_curves
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import measured_in, unfilled
 from fcp_pymc.results.answer import Answer
-from fcp_pymc.results.by_variable import named_in_changes
+from fcp_pymc.results.by_variable import rows_of
 from fcp_pymc.results.event_words import leads_with_events
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, value_title, with_units
 from fcp_pymc.segmentation.effects import root_mean_square
@@ -195,9 +194,9 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
     if not -len(result.change_points) <= change < len(result.change_points):
         raise InputError(f"The table has {len(result.change_points)} changes, so there is no row {change} to plot.")
     if result.variables:
-        if not (each := differences_of(result, change)):
+        if not (each := rows_of(result, change)):
             raise InputError(f"In row {change} only a correlation changes, which has no curve; see result.events.")
-        return panels(each, ax)
+        return panels({name: partial(difference, result.variables[name], row) for name, row in each.items()}, ax)
     ax, one = axes_or_new(ax), result.changes.isel(change=change)
     _band(ax, *(one[name].values for name in ("point", "difference", "difference_lower", "difference_upper")))
     measure = _MEASURES[str(one["kind"].item())].format(name_of(result.curves, "value"))
@@ -208,21 +207,6 @@ def difference(result: Answer, change: int = 0, ax: Axes | None = None) -> Axes:
         ylabel=with_units(f"{measure}, after minus before", units_of(result.curves)),
     )
     return ax
-
-
-def differences_of(result: Answer, change: int) -> dict[str, Callable[..., Axes]]:
-    """For each variable that takes part, the most important first. One plain sequence has the name ""."""
-    if not result.variables:
-        return {"": partial(difference, result, change)}
-    index, each = (
-        result.change_points[change],
-        {name: result.variables[name] for name in named_in_changes(result)[change]},
-    )
-    return {
-        name: partial(difference, own, own.change_points.index(index))
-        for name, own in each.items()
-        if index in own.change_points
-    }
 
 
 def effect(result: Answer, covariate: int | str = 0, ax: Axes | None = None) -> Axes:

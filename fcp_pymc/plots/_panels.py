@@ -26,16 +26,9 @@ def panels(draw: Mapping[str, Callable[..., Axes]], ax: Any) -> Any:
     if len(axes := np.ravel(ax)) != len(draw):
         raise InputError(f"This figure has {len(draw)} panels, but ax holds {len(axes)}; give one for each.")
     for (name, one), own in zip(draw.items(), axes, strict=True):
-        named(name, one, own)
+        title = one(ax=own).get_title().replace(r"\$", "$")
+        set_text(own, title=f"{label_text(name)}: {title}")
     return axes
-
-
-def named(name: str, draw: Callable[..., Axes], ax: Axes) -> Axes:
-    """With the name of a variable, if there is one, before the title."""
-    title = draw(ax=ax).get_title()
-    if name:
-        set_text(ax, title=f"{label_text(name)}: " + title.replace(r"\$", "$"))
-    return ax
 
 
 def for_each_variable(plot: Callable[..., Axes], result: Any, ax: Any, *arguments: Any) -> Any:

@@ -1,8 +1,9 @@
 """The report of one result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,13 @@ from fcp_pymc import plots
 from fcp_pymc.checking.verdict import CrossCheck
 from fcp_pymc.common.checks import InputError
 from fcp_pymc.common.writing import Where
-from fcp_pymc.plots._curves import differences_of
-from fcp_pymc.plots._panels import named
 from fcp_pymc.reading.labels import label_text
 from fcp_pymc.reading.notes import measured_in, warnings_of
 from fcp_pymc.report import captions
 from fcp_pymc.report.first_split import first_splits
-from fcp_pymc.report.rendering import Picture, picture, write_page
+from fcp_pymc.report.rendering import HEIGHT, Picture, picture, write_page
 from fcp_pymc.results.answer import Answer
+from fcp_pymc.results.by_variable import rows_of
 from fcp_pymc.results.describing import MOST_NAMED, change_sentence
 from fcp_pymc.results.event_words import event_sentences, events_table, leads_with_events, other_events
 from fcp_pymc.results.naming import units_of, with_units
@@ -40,6 +40,7 @@ from fcp_pymc.results.words import (
 from fcp_pymc.whole_sequence.known import known_in
 
 _MOST_DESCRIBED, _MOST_PARTS = 6, 12
+_LOW = 2.8  # inches, for a figure of one line and its band
 _METHODS = {
     "paper": "This is the method of Li and Ghosal.",
     "default": "The model is fcp-pymc's own: one model of the whole sequence, which extends that of Li and Ghosal. "
@@ -60,8 +61,8 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     main, each = order[:_MOST_DESCRIBED], result.variables or {"": result}
     events = event_sentences(result) if leads_with_events(result) else []
 
-    def panels(draw: Any, caption: Callable[[Answer], str], height: float = 3.8) -> list[Picture]:
-        return _pictures({name: (partial(draw, own), caption(own)) for name, own in each.items()}, height)
+    def panels(draw: Any, caption: Callable[[Answer], str]) -> list[Picture]:
+        return _pictures([(partial(draw, _only(result, name)), caption(own)) for name, own in each.items()])
 
     write_page(
         "result.html",
@@ -86,26 +87,9 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
         by_variable=variables_table(result) if result.variables and len(order) else None,
         timeline=panels(plots.timeline, _timeline_caption),
         departures=panels(plots.departures, lambda own: captions.DEPARTURES + _missing(own)),
-        differences=[
-            one
-            for row, caption in zip(
-                main, (captions.DIFFERENCE[kind] + captions.BAND for kind in kinds[main]), strict=True
-            )
-            for one in _pictures(
-                {name: (draw, caption) for name, draw in islice(differences_of(result, row).items(), MOST_NAMED)}, 2.8
-            )
-        ],
+        differences=[one for row in main for one in _differences(result, row, kinds[row])],
         segments=segments_table(result),
-        covariates=[
-            (
-                sentence,
-                k < _MOST_PARTS
-                and picture(partial(named, name, partial(plots.effect, own, row)), captions.EFFECT, 2.8),
-            )
-            for k, (sentence, (name, own, row)) in enumerate(
-                zip(covariate_sentences(result), _covariates(each), strict=True)
-            )
-        ],
+        covariates=list(zip_longest(covariate_sentences(result), _effects(result))),
         overview=[
             *panels(plots.curves, lambda _: captions.CURVES),
             *panels(plots.segments, lambda own: captions.SEGMENTS + captions.SPREAD_BANDS * _has_spread(own)),
@@ -122,13 +106,28 @@ def write_report(result: Answer, path: Where, fit: Any, refusal: str) -> None:
     )
 
 
-def _pictures(panels: dict[str, tuple[Callable[..., Any], str]], height: float) -> list[Picture]:
-    """One for each variable. A caption is not repeated."""
-    shown = [caption for _, caption in panels.values()]
-    return [
-        picture(partial(named, name, draw), caption * (caption not in shown[:k]), height)
-        for k, (name, (draw, caption)) in enumerate(panels.items())
-    ]
+def _only(result: Answer, name: str) -> Answer:
+    """Whose figures have that variable's panel alone."""
+    return replace(result, variables={name: result.variables[name]}) if result.variables else result
+
+
+def _pictures(panels: list[tuple[Callable[..., Any], str]], height: float = HEIGHT) -> list[Picture]:
+    """A caption is not repeated."""
+    shown = [caption for _, caption in panels]
+    return [picture(draw, caption * (caption not in shown[:k]), height) for k, (draw, caption) in enumerate(panels)]
+
+
+def _differences(result: Answer, row: int, kind: str) -> list[Picture]:
+    names, caption = list(rows_of(result, row)) if result.variables else [""], captions.DIFFERENCE[kind] + captions.BAND
+    return _pictures(
+        [(partial(plots.difference, _only(result, name), row), caption) for name in names[:MOST_NAMED]], _LOW
+    )
+
+
+def _effects(result: Answer) -> list[Picture]:
+    each = (result.variables or {"": result}).items()
+    rows = [(name, row) for name, own in each for row in range(own.changes.sizes.get("covariate", 0))][:_MOST_PARTS]
+    return [picture(partial(plots.effect, _only(result, name), row), captions.EFFECT, _LOW) for name, row in rows]
 
 
 def _timeline_caption(result: Answer) -> str:
@@ -145,10 +144,6 @@ def _missing(result: Answer) -> str:
 
 def _has_spread(result: Answer) -> bool:
     return "spread" in result.changes["kind"].values
-
-
-def _covariates(each: Mapping[str, Answer]) -> list[tuple[str, Answer, int]]:
-    return [(name, own, row) for name, own in each.items() for row in range(own.changes.sizes.get("covariate", 0))]
 
 
 def _table(result: Answer) -> pd.DataFrame:

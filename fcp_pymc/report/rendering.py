@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from fcp_pymc.common.writing import Where, file_name, write_whole
 from fcp_pymc.reading.labels import label_text
 
+HEIGHT = 3.8  # inches
 _WIDE, _NARROW = 8.5, 4.2  # inches. A phone gets a figure of its own, as a wide one's text would be too small to read
 _TALLER = 0.6  # inches for the narrow one, whose legend or colour bar goes below
 _PIXELS_WIDE, _PIXELS_NARROW = 1100, 640
@@ -28,11 +29,11 @@ class Picture:
     caption: str
 
 
-def picture(draw: Callable[..., Any], caption: str, height: float = 3.8) -> Picture:
+def picture(draw: Callable[..., Any], caption: str, height: float = HEIGHT) -> Picture:
     images = []
     for size, pixels in (((_NARROW, height + _TALLER), _PIXELS_NARROW), ((_WIDE, height), _PIXELS_WIDE)):
         figure, image = Figure(size, layout="constrained"), io.BytesIO()
-        ax = draw(ax=figure.subplots())
+        draw(ax=(ax := figure.subplots()))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's own text shows such labels
             warnings.filterwarnings("ignore", "constrained_layout not applied")  # labels too long for any layout

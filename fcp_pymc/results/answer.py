@@ -115,7 +115,7 @@ class Answer:
         ``size_lower`` and ``size_upper``, and by point the ``difference`` with its 95% band.
         """
         if self.variables:
-            return stacked(self, lambda own: own.difference(before, after))
+            return stacked({name: own.difference(before, after) for name, own in self.variables.items()})
         self._of_whole_posterior("course_mean", "difference")
         known, spans = known_in(self.changes), []
         for span in (before, after):
@@ -158,7 +158,7 @@ class Answer:
         ``mean`` (covariate, bound) is the effect on a curve's mean, with its interval.
         """
         if self.variables:
-            return stacked(self, lambda own: own.effects)
+            return stacked({name: own.effects for name, own in self.variables.items()})
         if "covariate" not in self.changes.dims:
             raise InputError("This result has no covariates; detect again with covariates=.")
         return xr.Dataset({name: self.changes[f"covariate_{name}"] for name in ("effect", "lower", "upper", "mean")})

@@ -11,7 +11,7 @@ from fcp_pymc.events.sizing import drowned
 from fcp_pymc.preparing.transforms import in_percent
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.results.answer import Answer
-from fcp_pymc.results.by_variable import named_in_changes
+from fcp_pymc.results.by_variable import rows_of
 from fcp_pymc.results.event_arrays import percents_of
 from fcp_pymc.results.naming import are_months, name_of, units_of
 from fcp_pymc.segmentation.effects import Z_95, root_mean_square
@@ -58,13 +58,9 @@ def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swin
 
 
 def _in_each(result: Answer, row: int) -> str:
-    index, names = result.change_points[row], named_in_changes(result)[row]
-    each = {name: own for name in names if index in (own := result.variables[name]).change_points}
-    sentences = [
-        about(name, change_sentence(own, own.change_points.index(index)))
-        for name, own in list(each.items())[:MOST_NAMED]
-    ]
-    others = [f"It is also in {listed(list(each)[MOST_NAMED:])}."] * (len(each) > MOST_NAMED)
+    each = list(rows_of(result, row).items())
+    sentences = [about(name, change_sentence(result.variables[name], own)) for name, own in each[:MOST_NAMED]]
+    others = [f"It is also in {listed([name for name, _ in each[MOST_NAMED:]])}."] * (len(each) > MOST_NAMED)
     return " ".join(filter(None, [correlation_sentence(result, row), *sentences, *others]))
 
 
@@ -90,10 +86,8 @@ def _swing(result: Answer, row: int) -> float:
 def change_in_brief(result: Answer, row: int) -> tuple[str, str]:
     """What it is, and where along the curve."""
     if result.variables:
-        index, lead = result.change_points[row], result.variables[named_in_changes(result)[row][0]]
-        if index not in lead.change_points:
-            return "correlation", ""
-        return change_in_brief(lead, lead.change_points.index(index))
+        each = (change_in_brief(result.variables[name], own) for name, own in rows_of(result, row).items())
+        return next(each, ("correlation", ""))
     kind, rise = (result.changes[name].values[row] for name in ("kind", "rise"))
     if np.isnan(result.changes["size"].values[row]):
         return "change", ""

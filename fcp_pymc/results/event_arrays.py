@@ -1,6 +1,6 @@
 """A result's events as arrays. Among several variables, those of the single ones that coincide are one."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,9 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.events.grouping import LASTING, TEMPORARY
 from fcp_pymc.events.listing import BAND, event_variables, from_table, order_of
 from fcp_pymc.events.scale import Scale
+from fcp_pymc.segmentation.findings import Returned
 from fcp_pymc.whole_sequence.known import known_in
 from fcp_pymc.whole_sequence.placing import among_used
-
-if TYPE_CHECKING:
-    from fcp_pymc.results.answer import Answer
 
 CORRELATION = "correlation"
 _CURVES_BEFORE = 100  # a change, whose mean curve its percent is of
@@ -37,7 +35,7 @@ class _Seen(NamedTuple):
     row: int
 
 
-def event_arrays(result: "Answer") -> xr.Dataset:
+def event_arrays(result: Returned) -> xr.Dataset:
     """Of several variables, ``row`` (event, variable) is its row among that one's events, or -1.
 
     ``rank`` counts the variables that take part from 0, the most important first. That one gives the event its size.
@@ -57,7 +55,7 @@ def event_arrays(result: "Answer") -> xr.Dataset:
     return events
 
 
-def percents_of(result: "Answer") -> Array:
+def percents_of(result: Returned) -> Array:
     """Of each change, under a transform."""
     scale, used, percents = Scale(result.settings["transform"]), known_in(result.changes).used, []
     index, kinds, sizes, differences = (result.changes[name].values for name in ("index", "kind", "size", BAND[0]))
@@ -67,7 +65,7 @@ def percents_of(result: "Answer") -> Array:
     return np.array(percents, float)
 
 
-def _shared(result: "Answer") -> xr.Dataset:
+def _shared(result: Returned) -> xr.Dataset:
     seen, groups = list[_Seen](), list[list[_Seen]]()
     for number, own in enumerate(map(event_arrays, result.variables.values())):
         parts = zip(*(own[name].values for name in _Seen._fields[:-2]), strict=True)

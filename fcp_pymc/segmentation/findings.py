@@ -15,7 +15,10 @@ from fcp_pymc.segmentation.tree import Node
 
 
 class Returned(Protocol):
-    """As much of a result as a method's check holds against the draws."""
+    """As much of a result as is read by the code that results are made with."""
+
+    @property
+    def curves(self) -> xr.DataArray: ...
 
     @property
     def changes(self) -> xr.Dataset: ...

@@ -1,6 +1,7 @@
 """Columns that are different quantities, and so are no points of one curve."""
 
 import numpy as np
+import pandas as pd
 
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.reading.notes import Notes
@@ -38,8 +39,8 @@ def check_alike(table: Table, columns: list[Column], stamps: Key, notes: Notes) 
 def _far_apart(columns: list[Column], are_words: bool) -> Array:
     """By pair of neighbours. Numbered columns must differ in both size and noise."""
     values = np.column_stack([column.as_numbers[:_SAMPLE_ROWS] for column in columns])
-    values = np.ma.masked_invalid(values)
-    sizes, noise = (np.ma.median(np.abs(each), axis=0).filled(0) for each in (values, np.ma.diff(values, axis=0)))
+    table = pd.DataFrame(np.where(np.isfinite(values), values, np.nan))
+    sizes, noise = (each.abs().median().fillna(0).to_numpy() for each in (table, table.diff()))
     in_size, in_noise = (
         (np.maximum(each[1:], each[:-1]) > _TIMES * (least := np.minimum(each[1:], each[:-1]))) & (least > 0)
         for each in (sizes, noise)

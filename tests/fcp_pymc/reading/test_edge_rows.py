@@ -10,7 +10,7 @@ TABLES = {
     "one column": ["flow", *map(str, VALUES)],
     "years": ["year,flow", *(f"{1990 + k},{value}" for k, value in enumerate(VALUES))],
     "names": ["batch,flow", *(f"B{k},{value}" for k, value in enumerate(VALUES))],
-    "two points": ["batch,a,b", *(f"B{k},{value},{-value}" for k, value in enumerate(VALUES))],
+    "two points": ["batch,p1,p2", *(f"B{k},{value},{-value}" for k, value in enumerate(VALUES))],
     "tidy": ["batch,wavelength,absorbance", *(f"B{k // 4},{400 + k % 4},{value}" for k, value in enumerate(VALUES))],
 }
 

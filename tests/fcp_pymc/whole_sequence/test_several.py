@@ -34,7 +34,7 @@ def test_a_change_names_its_variables_with_sizes_in_their_own_units(result):
         assert table["size_lower"][name] <= truth <= table["size_upper"][name]
     assert (table["probability"][["flow", "heat"]] > 0.99).all()
     assert table["probability"]["vibration"] < 0.5
-    assert "heat falls by 3" in str(result)
+    assert "At 40 heat falls by" in str(result)
 
 
 def test_each_variable_has_a_result_with_its_own_changes(result):
@@ -86,11 +86,12 @@ def test_copies_add_no_evidence_and_are_all_named():
     assert clear.by_variable["size"].to_numpy() / [1, 2, 3] == pytest.approx(clear.by_variable["size"][0], rel=0.01)
 
 
-def test_a_variable_that_gets_noisy_is_a_change_in_its_spread_alone():
+def test_a_variable_that_gets_noisy_is_a_change_in_its_spread_and_no_step():
     rng = np.random.default_rng(0)
     each = {name: rng.normal(size=(N, 32)) for name in "abc"}
     found = fcp.detect(each | {"b": each["b"] * np.where(AFTER, 5, 1)})
-    assert found.table[["index", "kind", "variables"]].to_numpy().tolist() == [[40, "spread", ["b"]]]
+    assert found.table[["index", "kind"]].to_numpy().tolist() == [[40, "spread"]]
+    assert found.by_variable.query("probability > 0.9")["variable"].tolist() == ["b"]
 
 
 def test_a_correlation_that_flips_is_a_change_in_spread():
