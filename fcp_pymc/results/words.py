@@ -26,6 +26,7 @@ from fcp_pymc.segmentation.tree import Node
 from fcp_pymc.whole_sequence.known import known_in
 
 _DESCRIBED = 3  # changes, in the headline
+_STEADY_EFFECTS = "A change in a covariate's effect is not looked for; for that, give it as a variable of its own."
 _WORTH_SHOWING = 0.005  # a probability
 _MOST_DIGITS = 7  # zeros around the point, before an exponent is clearer
 
@@ -43,8 +44,12 @@ def finding(result: Answer) -> str:
 
 
 def covariate_sentences(result: Answer) -> list[str]:
-    of_several = [about(name, each) for name, own in result.variables.items() for each in covariate_sentences(own)]
-    return of_several or [covariate_sentence(result, row) for row in range(result.changes.sizes.get("covariate", 0))]
+    sentences = [
+        about(name, covariate_sentence(own, row)) if name else covariate_sentence(own, row)
+        for name, own in (result.variables or {"": result}).items()
+        for row in range(own.changes.sizes.get("covariate", 0))
+    ]
+    return sentences + [_STEADY_EFFECTS] * bool(sentences)
 
 
 def headline(result: Answer) -> str:

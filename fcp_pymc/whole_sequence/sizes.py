@@ -6,7 +6,7 @@ from fcp_pymc.common.checks import Array
 
 _FLOOR = 0.3  # of the usual size, added to each, whose log would otherwise have a long lower tail
 _OF_NEIGHBOURS = np.sqrt(1.5)  # the size of a curve less the mean of two others
-_CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves and a roughness
+_CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a curve to have halves
 _SIZE_QUANTILES = (0.04, 0.7, 0.96)  # sizes are held within the outer two, so that an outlier is no change in spread
 _ALIKE = 1e-3  # a column of sizes must add so much to the others
 _TIED = 1e-7  # of the usual size: a smaller residual is rounding error
@@ -77,11 +77,12 @@ def _logs(residuals: Array, distance: Array, measured: Array | None, is_stuck: A
     """Of the residuals' size: in all, against their covariance, in the first half, and in roughness."""
     (n, m), half = residuals.shape, np.s_[:, : max(residuals.shape[1] // 2, 1)]
     in_half, in_pairs = (None, None) if measured is None else (measured[half], measured[:, 1:] & measured[:, :-1])
-    rough = _mean_size(np.abs(np.diff(residuals, axis=1)), in_pairs) if m >= _FEWEST_POINTS else 0
+    rough = _mean_size(np.abs(np.diff(residuals, axis=1)), in_pairs) if m > 1 else 0
     residuals = np.abs(residuals, out=residuals)
-    sizes = [_mean_size(residuals, measured), distance, _mean_size(residuals[half], in_half), rough]
+    finer = [distance, _mean_size(residuals[half], in_half)] if m >= _FEWEST_POINTS else []
+    sizes = [_mean_size(residuals, measured), *finer, rough]
     logs: list[Array] = []
-    for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m >= _FEWEST_POINTS else 1]:
+    for size in sizes[: max(n // _CURVES_A_SIZE, 1) if m > 1 else 1]:
         low, usual, high = np.quantile(size * (size > _TIED), _SIZE_QUANTILES, method="nearest")
         own = np.log(np.clip(size, low, high) * ~is_stuck + _FLOOR * usual + _TIED)
         own -= np.median(own)

@@ -97,11 +97,14 @@ def test_a_variable_that_gets_noisy_is_a_change_in_its_spread_and_no_step():
 def test_a_correlation_that_flips_is_a_change_in_spread():
     rng = np.random.default_rng(0)
     a = rng.normal(size=300)
-    found = fcp.detect({"a": a, "b": np.repeat([1, -1], 150) * a + rng.normal(0, 0.3, 300)})
+    found = fcp.detect({"a": a, "b": (b := np.repeat([1, -1], 150) * a + rng.normal(0, 0.3, 300))})
     assert found.change_points == pytest.approx([150], abs=3)
     assert (found.table["kind"][0], set(found.table["variables"][0])) == ("spread", {"a", "b"})
     assert found.events["kind"].tolist() == ["correlation"]
     assert "the correlation of a and b goes from +0.9" in str(found)
+    as_points = fcp.detect(np.c_[a, b])
+    assert (as_points.change_points, as_points.table["kind"][0]) == (pytest.approx([150], abs=3), "spread")
+    assert "A change in a covariate's effect is not looked for" in str(fcp.detect(b, covariates=a))
 
 
 def test_a_constant_and_a_set_point_are_variables_like_any_other():
