@@ -11,7 +11,7 @@ import xarray as xr
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.preparing.transforms import in_percent
 
-_IN_DEGREES = re.compile(r"°|\bdeg|temp|celsius|fahrenheit", re.I)
+_IN_DEGREES = re.compile(r"°|\bdeg|temp|\bt(min|max|avg|mean)|\btas\b|celsius|fahrenheit", re.I)
 _OFFSET = 0.01  # of the largest value: a meter at rest may read so far under 0
 _PERCENT = re.compile(r"\s*(\d*\.?\d+)\s*%\s*")
 
