@@ -22,7 +22,7 @@ from fcp_pymc.sampling.chains import sample_stepwise
 from fcp_pymc.sampling.numpy_mode import NUMPY_MODE
 from fcp_pymc.sampling.sequence.kernel import SequenceKernel
 from fcp_pymc.sampling.settings import Sampling
-from fcp_pymc.whole_sequence import change, modelled, twin_check
+from fcp_pymc.whole_sequence import change, modelled, summary, twin_check
 from fcp_pymc.whole_sequence.twin import as_posterior
 from validation.scenarios import noise
 
@@ -139,7 +139,7 @@ def after(owner, name, alter):
 
 
 def altering(**alterations):
-    return after(modelled, "reported_changes", lambda found: (found[0].assign(**alterations), found[1]))
+    return after(summary, "reported_changes", lambda found: (found[0].assign(**alterations), found[1]))
 
 
 def with_odds(factor):
@@ -222,7 +222,7 @@ def test_verify_holds_a_covariates_band_beside_excluded_curves(knowing, monkeypa
     values, options = knowing
     assert fcp.detect(values, verify=True, **options, **OPTIONS).change_points == [12]
     with (
-        after(modelled, "covariate_bands", lambda bands: 1.2 * bands),
+        after(summary, "covariate_bands", lambda bands: 1.2 * bands),
         pytest.raises(fcp.VerificationError, match="covariate"),
     ):
         fcp.detect(values, verify=True, **options, **OPTIONS)
