@@ -29,7 +29,6 @@ _SPARE_SLOTS = 16
 _FEWEST_VISITS, _TURNS = 4, 4  # in a sweep: to slots, and moves of backgrounds for each block
 _FEW_EDGES, _FEW_EVENTS = 12, 5  # up to which a sweep has a visit for each, and all its moves of backgrounds
 _STAGES, _STAGE = 3, 240  # of the warm-up; and the sweeps in each, times the blocks
-_MANY_EVENTS = 100  # beyond which a draw of the missing cells costs more than the sweeps between two
 _FITTING = 8  # sweeps in which a start's slabs come to fit it, before other events can be born to help
 _FILLING = 5.0  # nats that a chain adds to the bias in a stage, at first
 _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many small updates
@@ -64,17 +63,13 @@ def _visits(edges: float) -> int:
 
 
 def _redraws(missing: Array, events: Array) -> int:
-    """In a run. Each keeps of the one before about the share that is missing: of a stretch, or of a segment's cell.
-
-    One costs as the square of the events, so among very many there are fewer.
-    """
+    """In a run. Each keeps of the one before about the share that is missing: of a stretch, or of a segment's cell."""
     if not missing.size:
         return 0
     starts = np.unique([0, *events[events[:, FORM] != PAIR, START]])
     of_cell = (np.add.reduceat(missing, starts, dtype=int).max(axis=1) / np.diff(starts, append=len(missing))).max()
     share = max(of_cell, np.convolve(missing.mean(axis=1), np.ones(_STRETCH) / _STRETCH).max())
-    wanted = np.log(_FORGOTTEN) / min(np.log(share), np.log(_FORGOTTEN) / _MOST_REDRAWS)
-    return int(np.ceil(wanted * min(_MANY_EVENTS / len(starts), 1) ** 2))
+    return int(np.ceil(np.log(_FORGOTTEN) / min(np.log(share), np.log(_FORGOTTEN) / _MOST_REDRAWS)))
 
 
 @dataclass
