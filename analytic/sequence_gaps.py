@@ -15,7 +15,8 @@ from analytic.sequence.tables import innovations, whiten, whiten_transposed
 from analytic.sequence_dense import shapes, slab_variances
 from analytic.sequence_terms import Layout
 
-_TOGETHER = 32  # cells of a curve that the preconditioner solves for at once
+_TOGETHER = 32  # points whose cells the preconditioner solves for at once
+_STALE = 20  # steps that cost about as much as a new preconditioner, which gives the same draw in fewer
 _LEFT = 0.01  # the squared error of a draw that may be left, in variances, over all cells
 _MOST_STEPS = 300
 _RIDGE = 1e-12
@@ -41,6 +42,10 @@ class Block(NamedTuple):
         axes = np.linalg.qr(np.vstack([white, prior]))[0]
         return cls(columns, kalman, axes[: len(white)], axes[len(white) :])
 
+    @property
+    def width(self) -> int:
+        return int(self.columns.stop - self.columns.start)
+
     def whitened(self, x: Array) -> Array:
         whiten(own := np.ascontiguousarray(x[:, self.columns]), *self.kalman, white := np.empty(own.shape))
         return white
@@ -64,12 +69,12 @@ class Cells:
     def __init__(self, missing: Array) -> None:
         self.rows = np.flatnonzero(missing.any(axis=1))
         self.missing = missing[self.rows]
-        self._row, self._cell = np.nonzero(self.missing)
-        rank = np.arange(len(self._row)) - np.searchsorted(self._row, self._row)
-        width = min(_TOGETHER, int(rank.max(initial=0)) + 1)
-        self._places = (np.cumsum(rank % width == 0) - 1) * width + rank % width
-        self._flat, self._shape = np.flatnonzero(self.missing), (int((rank % width == 0).sum()), width)
-        self._inverses: Array | None = None
+        self._flat, (row, cell) = np.flatnonzero(self.missing), np.nonzero(self.missing)
+        strip = (np.cumsum(missing.any(axis=0))[cell] - 1) // _TOGETHER
+        self._order = np.argsort(strip, kind="stable")
+        self._curve, self._cell = self.rows[row[self._order]], cell[self._order]
+        self._place = strip[self._order] * (len(missing) + 1) + self._curve  # neighbours in time are 1 apart
+        self._factor: Array | None = None
 
     def moved(self, x: Array, cells: Array, loading: Array) -> Array:
         """Each cell adds its row of ``loading`` (cell, column) to its curve."""
@@ -80,42 +85,44 @@ class Cells:
 
     def drawn(self, x: Array, loading: Array, blocks: list[Block], rng: np.random.Generator) -> Array:
         """What to add to the cells. Each column of ``x`` has its block's covariance, and they are independent."""
+        from scipy.linalg import cho_solve_banded
 
         def gradient(values: Array, rng: np.random.Generator | None = None) -> Array:
             solved = np.hstack([block.solved(values, rng)[self.rows] for block in blocks])
             return (solved @ loading.T).ravel()[self._flat]
 
-        if self._inverses is None:  # any preconditioner gives the same draw, so the first serves for all
-            self._inverses = self._preconditioner(loading, blocks)
-        left, zeros = -gradient(x, rng), np.zeros(x.shape)
-        cells, along, last = np.zeros(len(left)), np.zeros(len(left)), 1.0
-        for _ in range(_MOST_STEPS):
-            step = (self._inverses @ self._grouped(left)[..., None]).ravel()[self._places]
-            if (squares := step @ left) < _LEFT:
+        factor = self._preconditioner(loading, blocks) if self._factor is None else self._factor
+        left, zeros, self._factor = -gradient(x, rng), np.zeros(x.shape), factor
+        cells, along, step, last = np.zeros(len(left)), np.zeros(len(left)), np.empty(len(left)), 1.0
+        for count in range(_MOST_STEPS):
+            step[self._order] = cho_solve_banded((factor, True), left[self._order], check_finite=False)
+            if (squares := float(step @ left)) < _LEFT:
                 break
             along, last = step + squares / last * along, squares
             moved = gradient(self.moved(zeros, along, loading))
             length = squares / (along @ moved)
             cells, left = cells + length * along, left - length * moved
+            self._factor = None if count > _STALE else factor
         return cells
 
-    def _grouped(self, values: Array) -> Array:
-        grouped = np.zeros(self._shape, values.dtype)
-        grouped.ravel()[self._places] = values
-        return grouped
-
     def _preconditioner(self, loading: Array, blocks: list[Block]) -> Array:
-        """The covariance of a few cells of one curve, roughly, given all others."""
-        precisions = np.array([block.kalman[1] ** -2 * (1 + block.kalman[2] ** 2) for block in blocks])
-        usual = np.median(precisions, axis=1)
-        weights = np.repeat(usual, [block.columns.stop - block.columns.start for block in blocks])
-        cell, is_there = self._grouped(self._cell), self._grouped(np.ones(len(self._cell), bool))
-        gram = (loading * weights @ loading.T)[cell[:, :, None], cell[:, None]]
-        gram *= is_there[:, :, None] & is_there[:, None]
-        diagonal = np.einsum("ijj->ij", gram)
-        diagonal += _RIDGE * diagonal + ~is_there
-        by_curve = (precisions / usual[:, None]).mean(axis=0)[self.rows[self._grouped(self._row)[:, 0]]]
-        return np.linalg.inv(gram) / by_curve[:, None, None]
+        """Cholesky's factor of the cells' precision in each strip of points, were each block's noise plain AR(1)."""
+        from scipy.linalg import cholesky_banded
+
+        precisions, widths = np.array([each.kalman[1] ** -2 for each in blocks]), [each.width for each in blocks]
+        usual, phi = np.median(precisions, axis=1), np.array([each.kalman[2].max() for each in blocks])
+        own, between, carried = (loading * np.repeat(usual * phi**power, widths) @ loading.T for power in range(3))
+        weights, count = np.append((precisions / usual[:, None]).mean(axis=0), 0), len(self._cell)
+        now, then = weights[self._curve], weights[self._curve + 1]
+        reach = np.searchsorted(self._place, self._place + 1, "right") - np.arange(count)
+        band = np.zeros((count, reach.max()))
+        for lag in range(band.shape[1]):
+            at = np.flatnonzero(reach > lag)
+            pair, is_later = (self._cell[at], self._cell[at + lag]), self._place[at + lag] > self._place[at]
+            within = now[at] * own[pair] + then[at] * carried[pair]
+            band[at, lag] = np.where(is_later, -then[at] * between[pair], within)
+        band[:, 0] *= 1 + _RIDGE
+        return cholesky_banded(band.T, overwrite_ab=True, lower=True)
 
 
 def outside_block(first: int, count: int, deviation: Array) -> list[Block]:

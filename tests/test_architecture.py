@@ -99,11 +99,12 @@ def test_no_package_uses_what_is_private_to_another(package):
     assert [name for name in ours if re.search(r"\._[a-zA-Z]", name) and f".{package}." not in name] == []
 
 
-def test_analytic_stands_on_numpy_and_numba_alone():
+def test_analytic_stands_on_numpy_scipy_and_numba_alone():
     assert {name.split(".")[0] for name in imports("analytic")} - sys.stdlib_module_names == {
         "analytic",
         "numba",
         "numpy",
+        "scipy",
     }
 
 
