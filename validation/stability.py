@@ -18,7 +18,7 @@ from validation.study import Study
 
 FILES: dict[str, dict[str, Any]] = {
     "PJME_hourly.csv": {},
-    "us_yields.csv": {"first": "2021"},
+    "us_yields.csv": {},
     "bike_sharing_hour.csv": {"value": "cnt"},
     "spain_2014.csv": {},
     "AirQualityUCI.csv": {"value": "T"},

@@ -25,7 +25,7 @@ _LONG, _FEWEST_LONG = 0.03, 5  # a move is gradual from this share of the time o
 _LONGEST_RUN = 12  # moves, in one temporary event
 _ALIKE = 0.25  # of a speed
 _MIDDLE_HALF, _MOST_OF_THE_WAY = 0.25, 0.1  # left out at each end: to time a move, whose tail may be long; to date it
-_BACK, _JITTER = 0.2, 0.05  # of a move: so near to an earlier state is back in it; and so little is not yet a start
+_BACK, _JITTER = 0.2, 0.05  # of a move: so near to an earlier state is back in it; and so little is no start or turn
 
 
 class Part(NamedTuple):
@@ -215,7 +215,7 @@ def _chained(moves: list[Move], times: Array) -> list[Move]:
     """Slow moves that go on the same way, at a like speed and after a short rest, are one, across any steps."""
     chains = list[Move]()
     for move in (move for move in moves if move.is_slow):
-        if chains and (both := chains[-1] + move).length > max(chains[-1].length, move.length):
+        if chains and (both := chains[-1] + move).length > (1 - _JITTER) * max(chains[-1].length, move.length):
             rest, whole = times[move.start] - times[chains[-1].stop], times[both.stop] - times[both.start]
             slower, faster = sorted(_speed(each, times) for each in (chains[-1], move))
             if rest <= _LITTLE * whole and slower > _ALIKE * faster:

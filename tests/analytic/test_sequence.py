@@ -21,6 +21,7 @@ from analytic.sequence_terms import (
     FORMS,
     GRADUAL,
     KIND_OF_FORM,
+    NOISE,
     PAIR,
     RAMP,
     REPEAT,
@@ -371,3 +372,9 @@ def test_a_bad_prior_is_named(given, cause):
 def test_bad_columns_are_named(rng, given, cause):
     with pytest.raises(analytic.InputError, match=cause):
         analytic.sequence_posterior(rng.normal(size=(20, 3)), **given)
+
+
+def test_no_chain_starts_by_cutting_a_long_random_walk_into_plain_steps(rng):
+    layout = SequencePrior().lay_out(rng.standard_t(4, size=(1500, 2)).cumsum(axis=0))
+    starts = Sampler.of(layout, rng).started()
+    assert all(layout.noise[state.background[0, NOISE]][0] > 0.9 for state in starts)

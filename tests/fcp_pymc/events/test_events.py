@@ -69,7 +69,9 @@ def test_what_lasts_comes_before_a_larger_blip(rng):
     assert listed(result, "first") == [["lasting", 80], ["temporary", 20]]
 
 
-def test_a_front_that_moves_is_one_event(rng):
+@pytest.mark.parametrize("seed", [0, 3])  # in which its path bends so far that a part of it leads no further away
+def test_a_front_that_moves_is_one_event(seed):
+    rng = np.random.default_rng(seed)
     centre = 0.3 + 0.3 * np.clip((np.arange(150)[:, None] - 40) / 40, 0, 1)
     curves = 10 * np.exp(-(((np.linspace(0, 1, 20) - centre) / 0.15) ** 2)) + 0.1 * rng.normal(size=(150, 20))
     ((what, first, last),) = listed(fcp.detect(curves), "first", "last")

@@ -33,7 +33,6 @@ def test_each_file_reads_right_and_runs(real_file, name):
     one = curves.sel(curve=label)
     np.testing.assert_allclose(one[one["measured"]][:2], cells)
     assert low <= curves.min() and curves.max() <= high
-    curves = curves[-250:] if name == "us_yields.csv" else curves  # all take over half an hour; see docs/limits.md
     assert fcp.detect(curves).to_dict()["curves"] == len(curves)
 
 
