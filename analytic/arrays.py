@@ -1,5 +1,6 @@
 """Input checks and log-space sums that every closed form shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,19 @@ def as_series(b: ArrayLike) -> Array:
     if np.abs(series).max() > LARGEST_VALUE:
         raise InputError(f"b holds values beyond {LARGEST_VALUE:g}, whose squares overflow; rescale it.")
     return series
+
+
+def check_covariates(values: Array, names: Sequence[object], least: float) -> None:
+    """Each must add the ``least`` share of its length to a constant and those before it."""
+    for name in (name for name, span in zip(names, np.ptp(values, axis=0), strict=True) if not span):
+        raise InputError(f"Covariate {name!r} is constant, so it has no effect to fit; leave it out.")
+    centred = (values - values.mean(axis=0)) / np.ptp(values, axis=0)
+    own = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
+    for name, added, length in zip(names, own, np.linalg.norm(centred, axis=0), strict=False):
+        if added < least * length:
+            raise InputError(
+                f"Covariate {name!r} follows from those before it, so their effects cannot be told apart; leave it out."
+            )
 
 
 def row_blocks(stop: int, width: int, start: int = 0) -> list[slice]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.arrays import Array, InputError, as_floats, as_series, log
+from analytic.arrays import Array, InputError, as_floats, as_series, check_covariates, log
 from analytic.sequence_terms import (
     DRIFT,
     FORMS,
@@ -36,6 +36,7 @@ _SCATTER = 0.7  # of a block's slab about that of the event's style, in steps of
 _SHARING = 0.75  # d columns divide a size by this power of d: between keeping it, and keeping it as plain
 _OF_GRADUAL = 8.0  # times a step's variance: a smaller one could not show that it is gradual
 _OF_RAMPS = np.array([0.4, 0.45, 0.15])  # the shares that come once, that return, and that repeat
+_ROUNDING = 1e-12  # of a covariate's length
 _FOLLOWS_GAPS = 0.3  # times the level's slope: a size from fewer cells is a little smaller, in its log
 
 
@@ -261,11 +262,9 @@ def _checked_gaps(gaps: Any, shape: tuple[int, ...]) -> Gaps:
 
 
 def _centred(covariates: Array) -> Array:
-    covariates = covariates - covariates.mean(axis=0)
-    spans = np.ptp(covariates, axis=0)
-    if spans.size and not (spans.all() and np.linalg.matrix_rank(covariates / spans) == len(spans)):
-        raise InputError("One of the covariates is constant, or follows from the others; leave it out.")
-    return covariates
+    if covariates.size:
+        check_covariates(covariates, range(covariates.shape[1]), _ROUNDING)
+    return covariates - covariates.mean(axis=0)
 
 
 def _clock(times: ArrayLike | None, n: int) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analytic.arrays import check_covariates
 from fcp_pymc.common.checks import Array, InputError
 from fcp_pymc.preparing.runs import LONGEST_CARRY, runs_of
 from fcp_pymc.reading.finishing.exclusion import stretches
@@ -105,14 +106,7 @@ def _check(values: Array, names: list[str]) -> None:
             f"{len(values)} curves are too few for {len(names)} covariates and categories; "
             f"keep at most {len(values) // _CURVES_A_COVARIATE}."
         )
-    for name in (name for name, span in zip(names, np.ptp(values, axis=0), strict=True) if not span):
-        raise InputError(f"Covariate {name!r} is constant, so it has no effect to fit; leave it out.")
-    centred = (values - values.mean(axis=0)) / np.ptp(values, axis=0)
-    own = np.abs(np.diag(np.linalg.qr(centred, mode="r"))) / np.linalg.norm(centred, axis=0)
-    for name in (name for name, share in zip(names, own, strict=True) if share < _OWN):
-        raise InputError(
-            f"Covariate {name!r} follows from those before it, so their effects cannot be told apart; leave it out."
-        )
+    check_covariates(values, names, _OWN)
 
 
 def _beside(values: Array, weekdays: Array, used: Array) -> Array:
