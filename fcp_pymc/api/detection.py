@@ -195,8 +195,8 @@ def detect(
         )
         if model is None and covariates is None:
             unfolded = partial(detect, period="none", prior=procedure.prior, kinds=procedure.kinds)
-            for one in each.values():
-                one.hints.extend(folding_hints(one.given, one.used, found, unfolded))
+            for name, one in each.items():
+                one.hints.extend(folding_hints(one.given, one.used, found.variables.get(name, found), unfolded))
 
     settings: dict[str, Any] = {
         "method": method,

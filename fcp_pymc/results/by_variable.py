@@ -8,6 +8,7 @@ import xarray as xr
 
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.listing import BOUNDS
+from fcp_pymc.results.event_arrays import in_order
 from fcp_pymc.results.naming import name_of, units_of
 from fcp_pymc.segmentation.findings import Returned
 
@@ -32,7 +33,7 @@ def named_in_changes(result: Returned) -> list[list[str]]:
 
 def named_in_events(result: Returned, ranks: Array) -> list[list[str]]:
     names = np.array(list(result.variables))
-    return [names[np.argsort(own)[np.count_nonzero(own < 0) :]].tolist() for own in ranks]
+    return [names[in_order(own)].tolist() for own in ranks]
 
 
 def rows_of(result: Returned, change: int) -> dict[str, int]:

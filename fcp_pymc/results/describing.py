@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
+from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY
 from fcp_pymc.events.listing import BAND
 from fcp_pymc.events.sizing import drowned
 from fcp_pymc.preparing.transforms import in_percent
@@ -19,6 +20,11 @@ from fcp_pymc.whole_sequence.known import known_in
 
 MOST_NAMED = 4  # variables that a sentence describes
 
+_MOVES = {
+    "up": ("rise{}", "higher"),
+    "down": ("fall{}", "lower"),
+    "in shape": ("alter{} in shape", "of another shape"),
+}
 _EVEN, _ONE_WAY = 0.9, 0.5  # a difference's mean over its size: from these on it is even, or has one sign
 _SMOOTHED_TO = 24  # parts of the curve, so that noise does not pick the place of the largest difference
 _STANDS_OUT = 3.0  # standard errors from the rest of the curve, for the largest of so many parts
@@ -43,8 +49,7 @@ def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swin
     if kind == "spread":
         if way == "in shape":
             return f"{when} the spread changes its shape, and hardly its size."
-        by = f"{in_units(result, size)} in standard deviation"
-        return f"{when} the spread {'rises' if way == 'up' else 'falls'} by {by}{where}."
+        return f"{when} {move_words(LASTING, kind, way, in_units(result, size))}{where}."
     if kind == "slope":
         return f"{when} the slope turns {way} by {_rate(result, size)}{where}."
     over = f" over some {rise} curves" * int(rise > 1)
@@ -52,9 +57,22 @@ def change_sentence(result: Answer, row: int, percent: float = np.nan, with_swin
     percent = percents_of(result)[row] if result.settings.get("transform") else percent
     parts = [f"the curves step {way} by {in_units(result, size, percent)}{over}{where}"] * bool(size or not swing)
     if swing:
-        by = in_units(result, swing)
-        parts.append(f"the season's swing from low to high {'grows' if swing > 0 else 'shrinks'} by {by}")
+        parts.append(move_words(LASTING, "swing", "up" if swing > 0 else "down", in_units(result, swing)))
     return f"{when} {', and '.join(parts)}."
+
+
+def move_words(what: str, kind: str, way: str, by: str, name: str = "", is_one: bool = False) -> str:
+    """Of the curves, of one if ``is_one``, or of the variable with that ``name``."""
+    if kind == "swing":
+        whose = f"in {name}" if name else "from low to high"
+        return f"the season's swing {whose} {'grows' if way == 'up' else 'shrinks'} by {by}"
+    subject = name or ("the curve" if is_one else "the curves")
+    if kind == "spread":
+        subject, by = f"the spread of {name}" if name else "the spread", f"{by} in standard deviation"
+    is_single, (verb, state) = bool(name) or is_one or kind == "spread", _MOVES[way]
+    if what == TEMPORARY:
+        return f"{subject} {'is' if is_single else 'are'} {state} by {by}"
+    return f"{subject} {verb.format('s' * is_single)}{' gradually' * (what == GRADUAL)} by {by}"
 
 
 def _in_each(result: Answer, row: int) -> str:

@@ -55,6 +55,11 @@ def event_arrays(result: Returned) -> xr.Dataset:
     return events
 
 
+def in_order(ranks: Array) -> Array:
+    """The variables that take part in an event, the most important first."""
+    return np.argsort(ranks)[np.count_nonzero(ranks < 0) :]
+
+
 def percents_of(result: Returned) -> Array:
     """Of each change, under a transform."""
     scale, used, percents = Scale(result.settings["transform"]), known_in(result.changes).used, []

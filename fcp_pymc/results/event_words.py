@@ -14,10 +14,11 @@ from fcp_pymc.results.describing import (
     change_sentence,
     correlation_sentence,
     in_units,
+    move_words,
     signed,
     way_and_place,
 )
-from fcp_pymc.results.event_arrays import CORRELATION, event_arrays
+from fcp_pymc.results.event_arrays import CORRELATION, event_arrays, in_order
 from fcp_pymc.results.naming import units_of, with_units
 
 DESCRIBED = 5  # events; the rest are counted
@@ -64,26 +65,16 @@ def events_table(result: Answer) -> pd.DataFrame:
 
 
 def _sentence(result: Answer, event: xr.Dataset) -> str:
-    what, kind, size = event["what"].item(), event["kind"].item(), float(event["size"][0])
+    what, kind = event["what"].item(), event["kind"].item()
     back = label_text(result.labels[int(event["back_to"])])
     again = f" They are then back as they were from {back}." * bool(event["back_to"] >= 0)
     if (rows := np.flatnonzero(result.changes["index"].values == int(event["change"]))).size and what == LASTING:
         return change_sentence(result, rows[0], float(event["percent"]), with_swing=False) + again
-    when, by = _when(result, event), in_units(result, size, float(event["percent"]))
-    if kind == "swing":
-        return f"{when} the season's swing from low to high {'grows' if size > 0 else 'shrinks'} by {by}."
-    way, where = way_and_place(result, event["difference"].values, size, kind)
-    if kind == "spread":
-        verbs = ("is higher", "is lower") if what == TEMPORARY else ("rises", "falls")
-        ending = ", and then is as before" * (what == TEMPORARY)
-        return f"{when} the spread {verbs[size < 0]} by {by} in standard deviation{where}{ending}.{again}"
+    if what == TEMPORARY and kind == "spread":
+        return f"{_when(result, event)} {_move(result, event)}, and then is as before.{again}"
     if what == TEMPORARY:
-        subject = "the curve is" if event["first"] == event["last"] else "the curves are"
-        how = {"up": "higher", "down": "lower"}.get(way, "of another shape")
-        ending = " Later ones are as before." * bool(event["last"] + 1 < len(result.labels))
-        return f"{when} {subject} {how} by {by}{where}.{ending}"
-    verb = {"up": "rise", "down": "fall"}.get(way, "alter in shape")
-    return f"{when} the curves {verb}{' gradually' * (what == GRADUAL)} by {by}{where}.{again}"
+        again = " Later ones are as before." * bool(event["last"] + 1 < len(result.labels))
+    return f"{_when(result, event)} {_move(result, event)}.{again}"
 
 
 def _when(result: Answer, event: xr.Dataset) -> str:
@@ -94,11 +85,10 @@ def _when(result: Answer, event: xr.Dataset) -> str:
 def _of_several(result: Answer, event: xr.Dataset, each: list[xr.Dataset]) -> tuple[str, str]:
     if event["kind"].item() == CORRELATION:
         return correlation_sentence(result, result.change_points.index(int(event["change"]))), _certainty(event)
-    ranks, variables, moves, sizes = event["rank"].values, list(result.variables.items()), [], []
-    order = np.argsort(ranks)[np.count_nonzero(ranks < 0) :]
+    order, variables, moves, sizes = in_order(event["rank"].values), list(result.variables.items()), [], []
     for number in order[:MOST_NAMED]:
         (name, own), seen = variables[number], each[number].isel(event=int(event["row"][number]))
-        moves.append(_move(label_text(name), own, seen))
+        moves.append(_move(own, seen, label_text(name)))
         sure = "" if np.isnan(seen["probability"]) else f", probability {chance(float(seen['probability']))}"
         sizes.append(f"{label_text(name)} {' to '.join(map(signed, seen['size'].values[1:]))}{sure}")
     others = [variables[number][0] for number in order[MOST_NAMED:]]
@@ -110,17 +100,13 @@ def _of_several(result: Answer, event: xr.Dataset, each: list[xr.Dataset]) -> tu
     return f"{_when(result, event)} {'; '.join(moves)}.{ending}", f"{sure}95% intervals: {'; '.join(sizes)}."
 
 
-def _move(name: str, result: Answer, event: xr.Dataset) -> str:
+def _move(result: Answer, event: xr.Dataset, name: str = "") -> str:
     what, kind, size = event["what"].item(), event["kind"].item(), float(event["size"][0])
-    by = in_units(result, size, float(event["percent"]))
-    if kind == "swing":
-        return f"the season's swing in {name} {'grows' if size > 0 else 'shrinks'} by {by}"
-    way, where = way_and_place(result, event["difference"].values, size, kind)
-    verbs = (
-        ("is higher", "is lower", "has another shape") if what == TEMPORARY else ("rises", "falls", "alters in shape")
-    )
-    verb = verbs[("up", "down", "in shape").index(way)] + " gradually" * (what == GRADUAL)
-    return f"{'the spread of ' * (kind == 'spread')}{name} {verb} by {by}{where.partition(';')[0]}"
+    way, where = "up" if size > 0 else "down", ""
+    if kind != "swing":
+        way, where = way_and_place(result, event["difference"].values, size, kind)
+    by, is_one = in_units(result, size, float(event["percent"])), what == TEMPORARY and event["first"] == event["last"]
+    return move_words(what, kind, way, by, name, bool(is_one)) + (where.partition(";")[0] if name else where)
 
 
 def _certainty(event: xr.Dataset) -> str:
