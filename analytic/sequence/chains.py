@@ -33,7 +33,7 @@ _FITTING = 8  # sweeps in which a start's slabs come to fit it, before other eve
 _FILLING = 5.0  # nats that a chain adds to the bias in a stage, at first
 _MOST_SWEEPS = 50  # between fresh factors, which clear the rounding of many small updates
 _HOPELESS, _DOUBT = 5.0, 0.4  # nats; and so many more for each edge, as a mode may have many arrangements of them
-_BEYOND_STEPS = 1.0  # nats a curve. Plain noise that fits so much worse would need a step every few curves
+_BEYOND_STEPS = 1e4  # nats. Plain noise that fits so much worse would gather a thousand steps, which are slow to leave
 _WEIGHED, _PATTERNS = 6, 20  # states of a run that are weighed, and that are searched for a pattern
 _FIRST_PENALTY, _PENALTY_GROWTH, _FORBIDDING = 0.25, 0.25, 1e6  # for each change too many or too few, in nats
 _FORGOTTEN, _STRETCH, _MOST_REDRAWS = 0.05, 10, 20  # what a run may keep of its first cells; curves; and draws in a run
@@ -157,14 +157,14 @@ class Sampler:
         plainest, starts = (self.layout.usual > 0).argmax(axis=2)[self.layout.group], crowded_starts(self.layout)
         unchanged = self._with_so_many(0, State(starts[0][:0], plainest, 0))
         plainest[:, SEASONS], settled = unchanged.background[:, SEASONS], []
-        least = self._log_weight(unchanged) - _BEYOND_STEPS * len(self.layout.columns)
+        least = self._log_weight(unchanged) - _BEYOND_STEPS
         for rows in starts:
             state, self.visits = State(rows, plainest, len(rows)), _visits(len(rows))
-            if self._log_weight(state) < least:
-                state = state._replace(background=unchanged.background)
             no_more = np.minimum(len(rows) - np.arange(len(self.bias)), 0) * _FORBIDDING
             fitting = replace(self, visits=_FEWEST_VISITS + _heads(state), bias=no_more)
             state = fitting.advance(state, _FITTING, is_plain=True)[-1]
+            if self._log_weight(state) < least:
+                state = state._replace(background=unchanged.background)
             settled.append(self.advance(state, self.stage // 2 + 1, is_plain=True)[-1])
         if self.layout.cycle.any():
             settled.append(self._with_so_many(1, unchanged._replace(background=plainest), is_plain=True))

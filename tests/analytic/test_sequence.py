@@ -375,6 +375,6 @@ def test_bad_columns_are_named(rng, given, cause):
 
 
 def test_no_chain_starts_by_cutting_a_long_random_walk_into_plain_steps(rng):
-    layout = SequencePrior().lay_out(rng.standard_t(4, size=(1500, 2)).cumsum(axis=0))
+    layout = SequencePrior().lay_out(rng.standard_t(4, size=(6000, 4)).cumsum(axis=0))
     starts = Sampler.of(layout, rng).started()
     assert all(layout.noise[state.background[0, NOISE]][0] > 0.9 for state in starts)

@@ -9,6 +9,7 @@ from scipy.stats import binom
 
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
+from fcp_pymc.events.grouping import Part, events_of
 from validation.events import WHATS, scores
 
 TIME = np.arange(120)[:, None]
@@ -69,9 +70,14 @@ def test_what_lasts_comes_before_a_larger_blip(rng):
     assert listed(result, "first") == [["lasting", 80], ["temporary", 20]]
 
 
-@pytest.mark.parametrize("seed", [0, 3])  # in which its path bends so far that a part of it leads no further away
-def test_a_front_that_moves_is_one_event(seed):
-    rng = np.random.default_rng(seed)
+def test_a_slow_move_that_bends_until_it_leads_no_further_away_is_one_event():
+    ways = np.repeat([[0, 0], [1, 0], [-0.2, 1], [0, 1], [0, 0]], [40, 30, 6, 20, 40], axis=0)
+    steps = [Part(39, 69, 40, 69), Part(69, 75, 70, 75), Part(75, 95, 76, 95)]
+    events = events_of(np.cumsum(ways, axis=0), np.arange(len(ways)), steps, lambda _: True)
+    assert [event.what for event in events] == ["gradual"]
+
+
+def test_a_front_that_moves_is_one_event(rng):
     centre = 0.3 + 0.3 * np.clip((np.arange(150)[:, None] - 40) / 40, 0, 1)
     curves = 10 * np.exp(-(((np.linspace(0, 1, 20) - centre) / 0.15) ** 2)) + 0.1 * rng.normal(size=(150, 20))
     ((what, first, last),) = listed(fcp.detect(curves), "first", "last")
