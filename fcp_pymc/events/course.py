@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ Pairs = Sequence[tuple[slice, slice]]  # the curves before and after each of som
 class Movement(NamedTuple):
     size: Size
     way: Array  # by draw, as in `Size`, but of all draws
-    band: Array  # ([estimate, lower, upper], point)
-    before: Array  # the curve from which it starts
+    band: Array  # ([estimate, lower, upper], point), NaN at points that were not measured on both sides
+    before: Array  # the curve from which it starts, likewise
 
     def probability(self, least: float = 0.0) -> float:
         """That the curves moved that way by at least so much. Draws that go the other way count against it."""
@@ -52,6 +53,12 @@ class Course:
         steps = changes["index"].values[changes["kind"].values == "step"]
         return cls(mean, basis, knots, deviations, values, changes["departure"].values, steps)
 
+    @cached_property
+    def measured(self) -> Array:
+        """Each point's first and last curve with a value. Beyond them its course is a guess, which may stray far."""
+        is_missing = np.isnan(self.values)
+        return np.array([is_missing.argmin(axis=0), len(is_missing) - 1 - is_missing[::-1].argmin(axis=0)])
+
     def drawn(self, pairs: Pairs) -> Array:
         """(draw, direction). A draw that is level there stays so, and the others get the mean's finer detail."""
         weights = np.zeros(len(self.mean))
@@ -67,17 +74,26 @@ class Course:
         return (deviations + weights[rows] @ self.mean[rows]) * ~is_level[:, None]
 
     def is_likely(self, pairs: Pairs) -> bool:
-        return bool(ways_of(self.drawn(pairs), gram_of(self.basis)[0]).mean() > CLEAR)
+        return bool(ways_of(self.drawn(pairs), gram_of(self.basis[:, self._on_both_sides(pairs)])[0]).mean() > CLEAR)
 
     def movement(self, pairs: Pairs, given_that_it_moved: bool = True) -> Movement:
-        drawn, rows = self.drawn(pairs), self._between_steps(pairs)
-        along = gram_of(self.basis)[0] @ (mean := drawn.mean(axis=0))
+        drawn, rows, points = self.drawn(pairs), self._between_steps(pairs), self._on_both_sides(pairs)
+        along = gram_of(basis := self.basis[:, points])[0] @ (mean := drawn.mean(axis=0))
         shape = self.mean[rows] @ along / (mean @ along or 1)
-        values = self.values[rows] - (self.mean[rows] - shape[:, None] * mean) @ self.basis
-        size = size_of(drawn, self.basis, values, shape, self.departure[rows])
+        values = self.values[rows, points] - (self.mean[rows] - shape[:, None] * mean) @ basis
+        size = size_of(drawn, basis, values, shape, self.departure[rows])
         if 0 < ((way := size.way) > 0).mean() < 1 and given_that_it_moved:
-            size = size_of(drawn := drawn[way > 0], self.basis, values, shape, self.departure[rows])
-        return Movement(size, way, band_of(drawn, self.basis), self._curve_at(pairs[0][0], rows))
+            size = size_of(drawn := drawn[way > 0], basis, values, shape, self.departure[rows])
+        curves = np.full((4, self.basis.shape[1]), np.nan)
+        curves[:, points] = *band_of(drawn, basis), self._curve_at(pairs[0][0], rows)[points]
+        return Movement(size, way, curves[:3], curves[3])
+
+    def _on_both_sides(self, pairs: Pairs) -> Array | slice:
+        """The points that were measured before and after the middle of the moves; or all, if none was."""
+        rests = [each for pair in pairs for each in pair]
+        middle = (min(each.stop for each in rests) + max(each.start for each in rests)) / 2
+        is_seen = (self.measured[0] < middle) & (self.measured[1] >= middle)
+        return is_seen if 0 < is_seen.mean() < 1 else slice(None)
 
     def _between_steps(self, pairs: Pairs) -> slice:
         first, stop = min(each.start for pair in pairs for each in pair), max(e.stop for pair in pairs for e in pair)
@@ -86,7 +102,8 @@ class Course:
 
     def _curve_at(self, rows: slice, around: slice) -> Array:
         left = self.values[around] - (self.mean[around] - self.mean[rows].mean(axis=0)) @ self.basis
-        return np.nansum(left / np.maximum((~np.isnan(left)).sum(axis=0), 1), axis=0)
+        counts = (~np.isnan(left)).sum(axis=0)
+        return np.where(counts, np.nansum(left / np.maximum(counts, 1), axis=0), np.nan)
 
 
 def band_of(drawn: Array, basis: Array) -> Array:

@@ -64,7 +64,7 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
             probability = max(probability, changes["probability"].values[own[0]])
         percent = scale.percent(sizes[0], band[0], moved.before)
         if scale.at_least:
-            probability = moved.probability(scale.least(moved.before.mean(), sizes[0]))
+            probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))
         figures = sizes, probability, band, percent, _importance(event, n), at, event.back_to
         listed.append(Listed(event.what, "mean", event.first, event.last, *figures))
     return [*listed, *_wild_curves(course, scale)]
@@ -162,13 +162,21 @@ def _parts(changes: xr.Dataset, rows: Array) -> list[Part]:
 
 
 def _in_noise_units(course: Course) -> Array:
-    """The mean course, with the root mean square over the points as its length. None is quieter than the median."""
+    """The mean course, with the root mean square over the points as its length. None is quieter than the median.
+
+    A point rests before its first value and after its last.
+    """
     unit, rows = np.abs(course.basis).max() or 1.0, slice(None, None, len(course.mean) // _SAMPLE_CURVES + 1)
     left = np.diff((course.values[rows] - course.mean[rows] @ course.basis) / unit, axis=0)
     left = np.nan_to_num(left) / np.maximum(course.departure[rows][1:] / _usual(course.departure), 1)[:, None]
     noise = np.sqrt(np.square(left).mean(axis=0) / 2)
     noise = np.maximum(noise, max(noise[noise <= np.quantile(noise, 0.75)].max(), _FAINTEST))
-    return course.mean @ _shortened(course.basis / unit / noise)
+    (spans, span_of), basis = np.unique(course.measured, axis=1, return_inverse=True), course.basis / unit / noise
+    parts = (
+        course.mean[np.clip(np.arange(len(course.mean)), *span)] @ _shortened(basis[:, own]) * np.sqrt(own.mean())
+        for span, own in zip(spans.T, np.ravel(span_of) == np.arange(spans.shape[1])[:, None], strict=True)
+    )
+    return np.hstack(list(parts))
 
 
 def _shortened(curves: Array) -> Array:

@@ -44,9 +44,9 @@ class Scale:
         if before is None or not (self.transform or self.are_amounts):
             return np.nan
         if self.transform:
-            before, after = (in_percent(each).mean() for each in (before, before + difference))
+            before, after = (np.nanmean(in_percent(each)) for each in (before + 0 * difference, before + difference))
             size = after - before
-        return float(100 * size / level) if (level := np.mean(before)) > _OFFSET * abs(size) else np.nan
+        return float(100 * size / level) if (level := np.nanmean(before)) > _OFFSET * abs(size) else np.nan
 
     def least(self, level: Any, size: Any) -> Any:
         """In the curves' units, for a movement from this ``level`` with the sign of that ``size``."""

@@ -129,9 +129,10 @@ def _way_and_place(result: Answer, row: int) -> tuple[str, str]:
 
 def way_and_place(result: Answer, band: Array, size: float, kind: str) -> tuple[str, str]:
     """Where a move is uneven, the place also gives its mean along the curve, which is what the timeline shows."""
-    error = (band[2] - band[1]) / (2 * Z_95)
-    difference = band[0] * ~drowned(band[0], error)
-    mean, where = difference.mean(), _where(difference, error, size, result.curves["point"])
+    is_known = np.isfinite(band[0]) | np.isnan(band[0]).all()
+    difference, error = band[0, is_known], (band[2] - band[1])[is_known] / (2 * Z_95)
+    difference = difference * ~drowned(difference, error)
+    mean, where = difference.mean(), _where(difference, error, size, result.curves["point"][is_known])
     if kind not in ("spread", "slope") and abs(mean) < _EVEN * abs(size):
         where = f"{where.removeprefix(_EVERYWHERE)}; a curve's mean moves by {signed(mean)}"
     return "in shape" if kind != "spread" and abs(mean) < _ONE_WAY * abs(size) else "up" if size > 0 else "down", where

@@ -109,3 +109,15 @@ def test_minutes_get_no_advice_about_years(rng):
     result = fcp.detect(pd.Series(flow, pd.date_range("2023-06-05 09:00", periods=900, freq="s")), period="none")
     assert result.change_points == [450]
     assert "season" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("transform", [None, "log1p"])
+def test_a_point_that_was_not_yet_measured_has_no_say_in_a_movement(rng, transform):
+    time = np.arange(200)[:, None]
+    curves = 100 + 20 * np.clip((time - 20) / 40, 0, 1) + rng.normal(size=(200, 6))
+    curves[:, :1] = np.where(time < 150, np.nan, curves[:, :1] + 0.3 * (time - 150))  # which no draw can trace back
+    result = fcp.detect(curves, transform=transform)
+    event, moved = result.events.iloc[0], result.difference((0, 19), (70, 140))
+    assert (event["what"], event["percent"]) == ("gradual", pytest.approx(20, abs=1))  # 10 standard errors
+    assert np.isnan(moved["difference"]).values.tolist() == [True] + [False] * 5
+    assert "%), all along the curve" in str(result)
