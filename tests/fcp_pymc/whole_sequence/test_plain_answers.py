@@ -136,3 +136,8 @@ def test_seed_and_draws_act_on_the_chains(stepped):
     usual, seeded, longer = (fcp.detect(stepped, **given).table for given in ({}, {"seed": 1}, {"draws": 1000}))
     assert (usual["size"] != seeded["size"]).all()
     assert (longer["probability"] > usual["probability"]).all()  # half a draw is held back
+
+
+def test_at_most_a_tenth_of_series_with_five_modest_steps_are_surely_without_a_change(rng):
+    draws = (np.repeat(np.cumsum(1.45 * rng.choice([-1, 1], 6)), 40) + rng.normal(size=240) for _ in range(20))
+    assert np.mean([fcp.detect(series).no_change_probability >= 0.95 for series in draws]) <= 0.1
