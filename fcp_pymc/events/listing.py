@@ -67,7 +67,9 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
             probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))
         figures = sizes, probability, band, percent, _importance(event, n), at, event.back_to
         listed.append(Listed(event.what, "mean", event.first, event.last, *figures))
-    return [*listed, *_wild_curves(course, scale)]
+    # A few wild curves may be a doubtful episode too. That they stand out is plain, so that account is kept.
+    wild = {(TEMPORARY, each.first, each.last): each for each in _wild_curves(course, scale)}
+    return [*(each for each in listed if (each.what, each.first, each.last) not in wild), *wild.values()]
 
 
 def of_swings(changes: xr.Dataset, scale: Scale) -> Iterator[Listed]:
