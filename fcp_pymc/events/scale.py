@@ -38,15 +38,16 @@ class Scale:
         return cls(transform, bool(are_amounts), least, is_in_percent)
 
     def percent(self, size: float, difference: Array, before: Array | None) -> float:
-        """Of the mean value ``before``."""
+        """Of the mean value ``before``, at the points where that is known."""
         if self.transform == "log":
             return float(in_percent(size))
         if before is None or not (self.transform or self.are_amounts):
             return np.nan
+        before, difference = (each[~np.isnan(before)] for each in (before, difference))
         if self.transform:
-            before, after = (np.nanmean(in_percent(each)) for each in (before + 0 * difference, before + difference))
+            before, after = (in_percent(each).mean() for each in (before, before + difference))
             size = after - before
-        return float(100 * size / level) if (level := np.nanmean(before)) > _OFFSET * abs(size) else np.nan
+        return float(100 * size / level) if (level := np.mean(before)) > _OFFSET * abs(size) else np.nan
 
     def least(self, level: Any, size: Any) -> Any:
         """In the curves' units, for a movement from this ``level`` with the sign of that ``size``."""
