@@ -28,6 +28,7 @@ from fcp_pymc.reading.shaping.codes import without_codes
 from fcp_pymc.reading.shaping.conventions import with_labels, without_invalid
 from fcp_pymc.reading.shaping.field_axes import FieldAxes
 from fcp_pymc.reading.shaping.layouts import shaped
+from fcp_pymc.reading.tables.flags import flags_beside, without_flagged
 from fcp_pymc.reading.tables.formats import table_in
 from fcp_pymc.reading.tables.table import Column, Table, titles
 
@@ -73,7 +74,8 @@ def opened_field(path: str, by: Sequence[str], options: Options, notes: Notes) -
             with arrays.reading_netcdf(source.name):
                 names = arrays.numeric_variables(dataset) if options.value else _fields_in(dataset)
                 array = with_labels(arrays.chosen_variable(dataset, names, options.value, notes), dataset, notes)
-            yield _from_array(array, source, options, notes)
+                flags = flags_beside(array, dataset)
+            yield _from_array(array.assign_coords(flags), source, options, notes, list(flags))
 
 
 def _fields_in(dataset: xr.Dataset) -> list[Any]:
@@ -83,7 +85,9 @@ def _fields_in(dataset: xr.Dataset) -> list[Any]:
     return [name for name in names if dataset[name].ndim == max(dataset[other].ndim for other in names)]
 
 
-def _from_array(array: xr.DataArray, source: Source, options: Options, notes: Notes) -> Field:
+def _from_array(
+    array: xr.DataArray, source: Source, options: Options, notes: Notes, flags: Sequence[Any] = ()
+) -> Field:
     variable, array = array, unfilled(array)
     for name, wanted in options.filters.items():
         array = picked(array, name, wanted, notes)
@@ -96,14 +100,14 @@ def _from_array(array: xr.DataArray, source: Source, options: Options, notes: No
         options.refuse("an array that has a dim for the points", "period")
         axes = FieldAxes.given(array.get_index(curve), array.get_index(point))
     axes = axes.within(options.first, options.last)
-    along = [name for name, coord in array.coords.items() if set(coord.dims) & set(core)]
+    along = [name for name, coord in array.coords.items() if set(coord.dims) & set(core) or name in flags]
     with arrays.reading_netcdf(source.name):
         places = array.drop_vars(along).isel(dict.fromkeys(core, 0)).load()
 
     def readers() -> Iterator[Reader]:
         for slab in _slabs(array, places.dims):
             with arrays.reading_netcdf(source.name):
-                values = slab.load().transpose(..., *core).values
+                values = without_flagged(slab.load(), flags, options.missing, notes).transpose(..., *core).values
             values = without_codes(
                 without_invalid(values, variable, options.missing, notes), [], options.missing, notes
             )

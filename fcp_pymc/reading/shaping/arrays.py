@@ -13,6 +13,7 @@ from fcp_pymc.reading.notes import Notes, Options
 from fcp_pymc.reading.opening.sources import Source
 from fcp_pymc.reading.shaping.conventions import has_times, with_labels, without_invalid
 from fcp_pymc.reading.shaping.grids import MOST_VALUES
+from fcp_pymc.reading.tables.flags import flags_beside, without_flagged
 
 _ENGINES = {b"\x89HDF": "netcdf4", b"CDF\x05": "netcdf4"}  # SciPy reads the classic flavours
 
@@ -31,9 +32,9 @@ def load_npy(source: Source, notes: Notes) -> xr.DataArray:
 def load_netcdf(source: Source, options: Options, notes: Notes) -> xr.DataArray:
     with open_netcdf(source, options.value) as dataset, reading_netcdf(source.name):
         array = variable_of(dataset, options.value, notes)
-        return with_labels(
-            array.copy(data=without_invalid(array.values, array, options.missing, notes)), dataset, notes
-        )
+        array = array.copy(data=without_invalid(array.values, array, options.missing, notes))
+        flags = flags_beside(array, dataset)
+        return with_labels(without_flagged(array.assign_coords(flags), flags, options.missing, notes), dataset, notes)
 
 
 @contextmanager

@@ -148,3 +148,33 @@ def test_zstandard_is_read_by_a_process_that_has_not_loaded_its_filter(tmp_path)
         file.createVariable("x", "f4", ("time",), compression="zstd")[:] = range(40)
     code = "import sys, h5py, fcp_pymc as fcp; print(fcp.read_curves(sys.argv[1]).values.sum())"
     assert subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True).stdout == "780.0\n"
+
+
+@pytest.mark.parametrize(
+    ("attrs", "good", "failed"),
+    [
+        ({"flag_values": [1, 2, 3, 4], "flag_meanings": "PASS NOT_EVALUATED SUSPECT FAIL"}, 2, 4),
+        ({"flag_values": [0, 1], "flag_meanings": "no_failure bad_data"}, 0, 1),
+        ({"flag_masks": [1, 2, 4], "flag_meanings": "low_battery sensor_failed night"}, 5, 3),
+        ({"flag_masks": [3, 3, 4], "flag_values": [1, 2, 4], "flag_meanings": "good bad night"}, 7, 6),
+    ],
+)
+def test_ancillary_flags_are_told_of_and_can_set_values_aside(saved, attrs, good, failed):
+    is_failed = np.arange(480).reshape(40, 12) % 40 == 7
+    values = ("year", "month"), VALUES.reshape(40, 12), {"ancillary_variables": "absent qc"}
+    path = saved({"t": values, "qc": (("month", "year"), np.where(is_failed, failed, good).T.astype("i1"), attrs)}, {})
+    kept, without = (fcp.read_curves(path, "t", missing=missing) for missing in (None, "flagged"))
+    assert kept["measured"].all() and "flags 12 values as having failed" in kept.attrs["warnings"]
+    assert_array_equal(without["measured"], ~is_failed)
+    assert "found no flags" not in without.attrs["warnings"]
+
+
+def test_a_map_can_set_flagged_values_aside(saved):
+    is_failed = np.outer((np.arange(60) >= 30) & (np.arange(60) < 42), [True, False])
+    flags = ("time", "x"), is_failed.astype("i1"), {"flag_values": [0, 1], "flag_meanings": "good bad"}
+    values = ("time", "x"), VALUES[:120].reshape(60, 2) + 1000 * is_failed, {"ancillary_variables": "qc"}
+    path = saved({"v": values, "qc": flags}, {"time": pd.date_range("2000", periods=60, freq="MS"), "x": [0, 1]})
+    for name, more, changes in (("kept", [], [2, 0]), ("without", ["--missing", "flagged"], [0, 0])):
+        flags = ["--value", "v", "--period", "none", "--scheduler", "synchronous", "--save", f"{path}.{name}"]
+        main(["map", str(path), *flags, *more])
+        assert xr.load_dataset(f"{path}.{name}")["n_changes"].values.tolist() == changes
