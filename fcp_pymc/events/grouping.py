@@ -25,7 +25,7 @@ _LONG, _FEWEST_LONG = 0.03, 5  # a move is gradual from this share of the time o
 _LONGEST_RUN = 12  # moves, in one temporary event
 _ALIKE = 0.25  # of a speed
 _MIDDLE_HALF, _MOST_OF_THE_WAY = 0.25, 0.1  # left out at each end: to time a move, whose tail may be long; to date it
-_BACK, _JITTER = 0.2, 0.05  # of a move: so near to an earlier state is back in it; and so little is no start or turn
+_BACK, _JITTER = 0.2, 0.05  # of a move: so near to an earlier state is back in it; and so little is no turn
 
 
 class Part(NamedTuple):
@@ -115,10 +115,10 @@ def events_of(
 
 
 def _dates(move: Move, path: Array) -> tuple[int, int]:
-    """From the part in which it leaves for good to that in which it arrives. Those beyond only jitter."""
+    """From the part in which it leaves for good to that in which it arrives. Those beyond add little."""
     gone = np.cumsum([(path[part.stop] - path[part.start]) @ move.net for part in move.parts])
-    arrives = int((gone >= (1 - _JITTER) * gone[-1]).argmax())
-    leaves = np.flatnonzero(gone[:arrives] <= _JITTER * gone[-1]).max(initial=-1) + 1
+    arrives = int((gone >= (1 - _MOST_OF_THE_WAY) * gone[-1]).argmax())
+    leaves = np.flatnonzero(gone[:arrives] <= _MOST_OF_THE_WAY * gone[-1]).max(initial=-1) + 1
     return move.parts[leaves].first, move.parts[arrives].last
 
 

@@ -112,4 +112,5 @@ def _move(result: Answer, event: xr.Dataset, name: str = "") -> str:
 def _certainty(event: xr.Dataset) -> str:
     lower, upper = map(signed, event["size"].values[1:])
     sure = "" if np.isnan(event["probability"]) else f", and its probability is {chance(float(event['probability']))}"
-    return f"The 95% interval of its size is {lower} to {upper}{sure}."
+    doubt = " Whether it is up or down is in doubt." * bool(event["size"][1] < 0 < event["size"][2])
+    return f"The 95% interval of its size is {lower} to {upper}{sure}.{doubt}"

@@ -15,7 +15,8 @@ def cycle_warnings(removed: Array, seasons: list[str], clock: str | None) -> lis
     """``removed`` is what the named seasons took from the curves."""
     if not seasons:
         return []
-    parts = [f"in the curves (of up to {np.abs(removed).max():.3g} either way)"] * ("annual mean" in seasons)
+    most = float(f"{np.abs(removed).max():.3g}")
+    parts = [f"in the curves (of up to {most:,g} either way)"] * ("annual mean" in seasons)
     parts += ["in their spread"] * ("annual spread" in seasons)
     with_clock = f", with the clock change of {clock}," if clock else ""
     return [

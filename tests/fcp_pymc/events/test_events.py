@@ -10,6 +10,7 @@ from scipy.stats import binom
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.events.grouping import Part, events_of
+from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
 
 TIME = np.arange(120)[:, None]
@@ -157,3 +158,17 @@ def test_the_papers_splits_are_events_too(rng):
     assert first["size"] == pytest.approx(5, abs=0.3) and np.isnan(first["probability"])
     with pytest.raises(fcp.InputError, match="default method"):
         result.difference(0, 50)
+
+
+def test_a_step_is_dated_by_its_bulk_and_not_by_a_small_lead():
+    steps = [Part(at - 1, at, at, at) for at in (44, 47, 50)]
+    path = 4.0 * (TIME >= 44) + 4 * (TIME >= 47) + 92 * (TIME >= 50)
+    (event,) = events_of(path, TIME[:, 0], steps, lambda _: True)
+    assert (event.what, event.first, event.last, *event.net) == ("lasting", 50, 50, 100)
+
+
+def test_a_size_whose_interval_holds_both_signs_is_said_to_have_no_sure_direction(rng):
+    result = fcp.detect(rng.normal(size=(120, 12)) + 3 * (TIME >= 50))
+    assert "in doubt" not in event_sentences(result)[0][1]
+    result.changes["event_size"][0, 1] = -1
+    assert event_sentences(result)[0][1].endswith("Whether it is up or down is in doubt.")
