@@ -137,7 +137,7 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
         ax.plot(x, np.where(beside, level, np.nan), color=GREY, linewidth=0.7, alpha=0.4)
         ax.set_ylim(limits)
         shade_excluded(ax, x, used)
-    shade_missing(ax, x, measured_in(result.curves))
+    shade_missing(ax, x, result)
     if leads_with_events(result):
         shade_events(ax, x, result)
     across, height = ax.get_xaxis_transform(), 0.06 if crowded else 1

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from fcp_pymc.common.checks import Array
 from fcp_pymc.plots._axes import averaged, axes_or_new, colour_bar, label_axis, set_text, starts_of
 from fcp_pymc.plots._panels import for_each_variable
-from fcp_pymc.plots._shown import MISSING, less_covariates, shade_excluded, shown_values
+from fcp_pymc.plots._shown import MISSING, absent_spans, less_covariates, shade_excluded, shown_values
 from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.results.answer import Answer
 from fcp_pymc.results.naming import curve_title, name_of, point_title, units_of, with_units
@@ -32,6 +32,7 @@ def departures(result: Answer, ax: Axes | None = None) -> Axes:
     mesh = ax.pcolormesh(
         *edges, cells, cmap=colormaps["RdBu_r"].with_extremes(bad=MISSING), vmin=-reach, vmax=reach, rasterized=True
     )
+    ax.broken_barh(absent_spans(x, result), (0, 1), transform=ax.get_xaxis_transform(), facecolor=MISSING, lw=0)
     shade_excluded(ax, x, used)
     label = with_units(f"{name_of(curves, 'value')} less its median", units_of(curves))
     colour_bar(ax, mesh, label, extend="both")
@@ -45,6 +46,7 @@ def departures(result: Answer, ax: Axes | None = None) -> Axes:
         markersize=12,
         transform=ax.get_xaxis_transform(),
         clip_on=False,
+        in_layout=False,  # where there are none, their empty box would squeeze the axes
     )
     if len(y) == 1:
         ax.set_yticks([])

@@ -8,6 +8,7 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.events.grouping import GRADUAL, TEMPORARY
 from fcp_pymc.plots._axes import GREY, PALETTE
 from fcp_pymc.reading.finishing.exclusion import stretches
+from fcp_pymc.reading.notes import measured_in
 from fcp_pymc.results.answer import Answer, without_covariates
 from fcp_pymc.results.event_arrays import event_arrays
 from fcp_pymc.whole_sequence.known import known_in
@@ -25,16 +26,21 @@ def less_covariates(result: Answer) -> str:
     return ", less the covariates' effects" * ("covariate" in result.changes.dims)
 
 
-def shade_missing(ax: Axes, x: Array, measured: Array) -> None:
+def shade_missing(ax: Axes, x: Array, result: Answer) -> None:
     """The more of a curve is missing, the darker."""
-    if not (share := 1 - measured.mean(axis=1)).any():
-        return
-    half, across = np.median(np.diff(x)) / 2, ax.get_xaxis_transform()
-    spans, colours = (
-        [(at - half, 2 * half) for at in x[share > 0]],
-        to_rgba_array(MISSING, np.interp(share[share > 0], (0, 1), _OPACITY)),
-    )
-    ax.broken_barh(spans, (0, 1), transform=across, facecolors=colours, lw=0, zorder=0, label="values missing")
+    share, half = 1 - measured_in(result.curves).mean(axis=1), np.median(np.diff(x)) / 2
+    absent = absent_spans(x, result)
+    if spans := [(at - half, 2 * half) for at in x[share > 0]] + absent:
+        colours = to_rgba_array(MISSING, np.interp(np.r_[share[share > 0], np.ones(len(absent))], (0, 1), _OPACITY))
+        across = ax.get_xaxis_transform()
+        ax.broken_barh(spans, (0, 1), transform=across, facecolors=colours, lw=0, zorder=0, label="values missing")
+
+
+def absent_spans(x: Array, result: Answer) -> list[tuple[float, float]]:
+    """The start and width of each run of whole curves that the labels skip."""
+    usual, skipped = np.median(np.diff(x)), np.diff(known_in(result.changes).times).round() - 1
+    widths = np.minimum(skipped * usual, np.diff(x) - usual)  # a weekend beside a holiday is not missing
+    return list(zip(x[:-1][widths > 0] + usual / 2, widths[widths > 0], strict=True))
 
 
 def shade_events(ax: Axes, x: Array, result: Answer) -> None:

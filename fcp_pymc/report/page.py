@@ -139,7 +139,8 @@ def _timeline_caption(result: Answer) -> str:
 
 
 def _missing(result: Answer) -> str:
-    return captions.MISSING * (not measured_in(result.curves).all())
+    has_absent = (np.diff(known_in(result.changes).times).round() > 1).any()
+    return captions.MISSING * bool(has_absent or not measured_in(result.curves).all())
 
 
 def _has_spread(result: Answer) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import dates
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import fcp_pymc as fcp
@@ -91,3 +92,18 @@ def test_the_figure_of_segments_shows_a_change_in_spread(rng):
         if len(each.get_segments()) == 1
     ]
     np.testing.assert_allclose(edges, [-1, 1, -5, 5], rtol=0.2)
+
+
+@pytest.mark.parametrize("plot", ["timeline", "departures"])
+def test_years_that_the_labels_skip_are_shaded_as_missing(rng, plot):
+    years = np.r_[1900:1930, 1940:1970]
+    ax = getattr(fcp.plots, plot)(fcp.detect(pd.DataFrame(rng.normal(size=(60, 6)), years)))
+    yellow = [each for each in ax.collections if "#f0e442" in map(to_hex, each.get_facecolor()[:1])]
+    assert [tuple(path.get_extents().intervalx) for each in yellow for path in each.get_paths()] == [(1929.5, 1939.5)]
+
+
+def test_the_departures_fill_a_narrow_figure_where_nothing_changed(rng):
+    figure = Figure((4.2, 4.6), layout="constrained")
+    ax = fcp.plots.departures(fcp.detect(rng.normal(size=(60, 6)), n_changes=0), figure.subplots())
+    figure.savefig(io.BytesIO())
+    assert ax.get_position().height > 0.5
