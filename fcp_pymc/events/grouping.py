@@ -94,7 +94,7 @@ def events_of(
         net = path[away].mean(axis=0) - path[whole.start]
         first, back = whole.parts[0].first, whole.parts[-1]
         events.append(Event(TEMPORARY, first, back.last - 1, [(before[whole.start], away)], net, whole.parts))
-        left = Move((Part(whole.start, whole.stop, back.last, back.last),), whole.net, False)
+        left = Move((Part(whole.start, whole.stop, first, back.last),), whole.net, False)
         moves[run] = [left] if left.length > 1 and is_real(left) else []
 
     moves, states = _settled(_chained(_crowded(moves, times), times), times, long), list[slice]()

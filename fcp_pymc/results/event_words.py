@@ -73,8 +73,16 @@ def _sentence(result: Answer, event: xr.Dataset) -> str:
     if what == TEMPORARY and kind == "spread":
         return f"{_when(result, event)} {_move(result, event)}, and then is as before.{again}"
     if what == TEMPORARY:
-        again = " Later ones are as before." * bool(event["last"] + 1 < len(result.labels))
+        again = " Later ones are as before." * _is_back(result, event)
     return f"{_when(result, event)} {_move(result, event)}.{again}"
+
+
+def _is_back(result: Answer, event: xr.Dataset) -> bool:
+    """Whether curves follow a temporary event, and no move that stays goes on across it."""
+    every, (first, last) = event_arrays(result), (int(event[end]) for end in ("first", "last"))
+    stays = (every["what"].values != TEMPORARY) & (every["kind"].values == "mean")
+    is_across = (every["first"].values <= first) & (every["last"].values > last)
+    return last + 1 < len(result.labels) and not (stays & is_across).any()
 
 
 def _when(result: Answer, event: xr.Dataset) -> str:
@@ -93,9 +101,7 @@ def _of_several(result: Answer, event: xr.Dataset, each: list[xr.Dataset]) -> tu
         sizes.append(f"{label_text(name)} {' to '.join(map(signed, seen['size'].values[1:]))}{sure}")
     others = [variables[number][0] for number in order[MOST_NAMED:]]
     ending = f" It is also in {listed(others)}." * bool(others)
-    ending += " Later curves are as before." * bool(
-        event["what"] == TEMPORARY and event["last"] + 1 < len(result.labels)
-    )
+    ending += " Later curves are as before." * (event["what"].item() == TEMPORARY and _is_back(result, event))
     sure = "" if np.isnan(event["probability"]) else f"Its probability is {chance(float(event['probability']))}. "
     return f"{_when(result, event)} {'; '.join(moves)}.{ending}", f"{sure}95% intervals: {'; '.join(sizes)}."
 

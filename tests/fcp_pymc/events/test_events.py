@@ -172,3 +172,10 @@ def test_a_size_whose_interval_holds_both_signs_is_said_to_have_no_sure_directio
     assert "in doubt" not in event_sentences(result)[0][1]
     result.changes["event_size"][0, 1] = -1
     assert event_sentences(result)[0][1].endswith("Whether it is up or down is in doubt.")
+
+
+def test_what_a_dip_leaves_behind_is_dated_over_the_dip_and_not_as_a_fall_at_its_end(rng):
+    result = fcp.detect(0.3 * rng.normal(size=(120, 12)) - 10 * (TIME >= 50) + 8 * (TIME >= 60))
+    assert sorted(listed(result, "first", "last")) == [["lasting", 50, 60], ["temporary", 50, 59]]
+    assert holds(result.events.set_index("what").loc["lasting"], -2)
+    assert "as before" not in repr(result)
