@@ -8,7 +8,7 @@ from analytic import SequencePrior
 from analytic.sequence_layout import dyadic
 from fcp_pymc.common.checks import Array
 
-_SAMPLE_CURVES = 500  # enough for a median over many coefficients
+_SAMPLE_CURVES = 500  # enough for a median over many coefficients, and for the components
 _OWN = 1e-6  # a direction must have so much of the largest one's length, as squares lose the rest to rounding
 _ABOVE_CHANCE = 1.05  # times the edge of Marchenko and Pastur's law, about which the largest eigenvalue scatters
 _MOST_POOLED, _MOST_PAIRS = 256, 4096  # columns; and pairs of one with a leading column, which a fit holds at each draw
@@ -40,8 +40,8 @@ def directions_of(b: Array, weights: Array, most: int, rounding: float) -> Direc
     components are those of a few odd curves. So beyond half of the ``most`` that lead, coefficients take their place.
     """
     rows = _innovations(b - weights**2 @ b / (weights @ weights), weights)
-    squares, axes = _components(rows)
-    leading = min(_above_chance(squares, len(rows) - 1, b.shape[1]), most)
+    squares, axes = _components(sums := _in_runs(rows))
+    leading = min(_above_chance(squares, len(sums) - 1, b.shape[1]), most)
     count = min(leading, (most + 1) // 2)
     coarse, others = leading - count, np.eye(b.shape[1], min(_MOST_POOLED, _MOST_PAIRS // max(leading, 1)))
     axes = np.linalg.qr(np.c_[axes[:, :count], others])[0]
@@ -60,6 +60,14 @@ def directions_of(b: Array, weights: Array, most: int, rounding: float) -> Direc
     coarse, axes = min(coarse, len(unmixing) - count), axes[:, : len(unmixing)]
     own, pooled = (np.diff(_edges(*ends)).tolist() for ends in ((0, coarse), (coarse, len(unmixing) - count)))
     return Directions(mixing, unmixing, axes, dyadic(count) + own, pooled)
+
+
+def _in_runs(rows: Array) -> Array:
+    """The sums over runs of a long sequence's rows, in which a lasting change stands far above the noise.
+
+    Noise tilts a component. What that leaves of a step in the other columns would pass for faint steps beside it.
+    """
+    return np.add.reduceat(rows, np.arange(0, len(rows), len(rows) // _SAMPLE_CURVES + 1))
 
 
 def _edges(first: int, stop: int) -> Array:

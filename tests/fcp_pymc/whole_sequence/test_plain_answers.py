@@ -141,3 +141,11 @@ def test_seed_and_draws_act_on_the_chains(stepped):
 def test_at_most_a_tenth_of_series_with_five_modest_steps_are_surely_without_a_change(rng):
     draws = (np.repeat(np.cumsum(1.45 * rng.choice([-1, 1], 6)), 40) + rng.normal(size=240) for _ in range(20))
     assert np.mean([fcp.detect(series).no_change_probability >= 0.95 for series in draws]) <= 0.1
+
+
+@pytest.mark.slow
+def test_large_steps_in_a_long_record_of_many_points_bring_no_faint_ones(rng):
+    for _ in range(4):
+        steps = 0.3 * rng.normal(size=(4, 256)).cumsum(axis=0)
+        curves = rng.normal(size=(10_000, 256)) + np.repeat(steps, 2500, axis=0)
+        assert fcp.detect(curves).change_points == [2500, 5000, 7500]
