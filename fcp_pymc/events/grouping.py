@@ -251,10 +251,7 @@ def _settled(moves: list[Move], times: Array, long: float) -> list[Move]:
 
 def _span(move: Move, path: Array, times: Array, ends: float) -> Array:
     """When it would start and stop, at the speed that it has without such a share of its way at both ``ends``."""
-    rows, advances = np.concatenate([np.arange(part.start, part.stop) + 1 for part in move.parts]), [np.zeros(1)]
-    for start, stop, *_ in move.parts:  # each along its own way, as the whole may curve
-        way = path[stop] - path[start]
-        advances.append(np.diff(path[start : stop + 1], axis=0) @ way / (np.linalg.norm(way) or 1))
-    gone = np.maximum.accumulate(np.cumsum(np.concatenate(advances)))
+    rows = np.concatenate([np.arange(part.start, part.stop) + 1 for part in move.parts])
+    gone = np.maximum.accumulate(np.cumsum(np.r_[0, (path[rows] - path[rows - 1]) @ move.net]))
     early, late = np.interp(np.array([ends, 1 - ends]) * gone[-1], gone, times[np.r_[move.start, rows]])
     return np.array([early, late]) + np.array([-1, 1]) * (late - early) * ends / (1 - 2 * ends)

@@ -179,3 +179,10 @@ def test_what_a_dip_leaves_behind_is_dated_over_the_dip_and_not_as_a_fall_at_its
     assert sorted(listed(result, "first", "last")) == [["lasting", 50, 60], ["temporary", 50, 59]]
     assert holds(result.events.set_index("what").loc["lasting"], -2)
     assert "as before" not in repr(result)
+
+
+def test_small_moves_in_other_ways_before_a_quick_fall_do_not_make_it_gradual():
+    edges, time = [*range(400, 501, 20), 520, 523, 526], np.arange(1000)
+    moves = np.r_[12 * np.eye(7)[1:], np.outer([-40, -35, -25], np.eye(7)[0])]
+    events = events_of((time[:, None] >= edges) @ moves, time, [Part(at - 1, at, at, at) for at in edges], bool)
+    assert min(events, key=lambda event: event.net[0])[:3] == ("lasting", 520, 526)
