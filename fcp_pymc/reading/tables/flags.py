@@ -52,9 +52,9 @@ def without_flagged(array: xr.DataArray, names: Iterable[Any], missing: Any, not
 
 def _failures(flags: xr.DataArray) -> list[tuple[int, int]]:
     """The bits to look at, and what they then hold."""
-    meanings, masks = str(flags.attrs.get("flag_meanings", "")).split(), flags.attrs.get("flag_masks")
+    meanings = str(flags.attrs.get("flag_meanings", "")).split()
+    masks = np.ravel(flags.attrs.get("flag_masks", [_ALL_BITS] * len(meanings)))
     values = np.ravel(flags.attrs.get("flag_values", masks))
-    masks = np.full(len(values), _ALL_BITS) if masks is None else np.ravel(masks)
     are_numbers = all(each.dtype.kind in "iuf" for each in (values, masks, flags))
     if not (are_numbers and len(meanings) == len(values) == len(masks)):
         return []
