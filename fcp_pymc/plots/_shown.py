@@ -38,7 +38,7 @@ def shade_missing(ax: Axes, x: Array, result: Answer) -> None:
 
 def absent_spans(x: Array, result: Answer) -> list[tuple[float, float]]:
     """The start and width of each run of whole curves that the labels skip."""
-    usual, skipped = np.median(np.diff(x)), np.diff(known_in(result.changes).times).round() - 1
+    usual, skipped = np.median(np.diff(x)), known_in(result.changes).skipped
     widths = np.minimum(skipped * usual, np.diff(x) - usual)  # a weekend beside a holiday is not missing
     return list(zip(x[:-1][widths > 0] + usual / 2, widths[widths > 0], strict=True))
 

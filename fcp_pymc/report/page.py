@@ -139,8 +139,7 @@ def _timeline_caption(result: Answer) -> str:
 
 
 def _missing(result: Answer) -> str:
-    has_absent = (np.diff(known_in(result.changes).times).round() > 1).any()
-    return captions.MISSING * bool(has_absent or not measured_in(result.curves).all())
+    return captions.MISSING * bool(known_in(result.changes).skipped.any() or not measured_in(result.curves).all())
 
 
 def _has_spread(result: Answer) -> bool:

@@ -32,6 +32,11 @@ class Known:
     stuck: Array | None = None  # the curves of a stuck sensor, of which only the first few are used
     is_weekly: bool = False  # whether the weekdays have a pattern
 
+    @property
+    def skipped(self) -> Array:
+        """The whole curves that are absent between each and the next."""
+        return np.maximum(np.diff(self.times).round() - 1, 0)
+
     @classmethod
     def of(cls, used: Array, times: Array, table: pd.DataFrame | None, weekdays: Array | None = None) -> "Known":
         if table is None:
