@@ -73,6 +73,7 @@ def against(theirs: float, ours: float) -> str:
 def run(study: Study) -> None:
     rows = []
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as alone:
+        alone.submit(measure, "ours", *SIZES[0], 0, study.seed).result()  # or the first row has the compiler's memory
         for (n, m), changes in product(study.size(SIZES, SIZES[:1]), study.size((0, 3, 50), (3,))):
             console.print(f"{n} x {m}, {changes} changes")
             seconds, memory, score = alone.submit(measure, "ours", n, m, changes, study.seed).result()
