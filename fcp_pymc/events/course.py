@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcp_pymc.common.checks import Array
@@ -58,6 +59,22 @@ class Course:
         """Each point's first and last curve with a value. Beyond them its course is a guess, which may stray far."""
         is_missing = np.isnan(self.values)
         return np.array([is_missing.argmin(axis=0), len(is_missing) - 1 - is_missing[::-1].argmin(axis=0)])
+
+    def linking(self) -> Array:
+        """What to add to the curves' means, so that beyond those ends a point moves as the others do on average."""
+        rows, moves = np.arange(len(self.mean) - 1)[:, None], np.diff(self.mean, axis=0)
+        is_guess = (rows < self.measured[0]) | (rows >= self.measured[1])
+        counts, excess = (~is_guess).sum(axis=1), self.basis.mean(axis=1, keepdims=True) - self.basis
+        lost = (is_guess[:, (own := is_guess.any(axis=0))] @ excess[:, own].T * moves).sum(axis=1)
+        added = np.r_[0, np.cumsum(lost / np.maximum(counts, 1))]
+        return added - added[counts.argmax()]
+
+    def means(self) -> Array:
+        """Of each curve that has a value, with the course in place of the values that it lacks."""
+        left = self.values - self.mean @ self.basis
+        usual, has_value = pd.DataFrame(left).mean().fillna(0).to_numpy(), ~np.isnan(left).all(axis=1)
+        means = np.where(np.isnan(left), usual, left).mean(axis=1) + self.mean @ self.basis.mean(axis=1)
+        return np.where(has_value, means + self.linking(), np.nan)
 
     def drawn(self, pairs: Pairs) -> Array:
         """(draw, direction). A draw that is level there stays so, and the others get the mean's finer detail."""

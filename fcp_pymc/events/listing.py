@@ -143,10 +143,10 @@ def _is_part_of(event: Listed, move: Listed) -> bool:
 
 
 def order_of(events: Sequence[Any], n: int) -> Array:
-    """By importance, but a brief event waits until none is left that lasts. Each has those fields of `Listed`."""
+    """By importance, but a brief event waits for all that clearly last. Each has those fields of `Listed`."""
     order = np.argsort([-each.importance * np.nan_to_num(each.probability, nan=1) for each in events], kind="stable")
     ranked = [events[k] for k in order]
-    last = max((k for k, each in enumerate(ranked) if each.what != TEMPORARY), default=-1)
+    last = max((k for k, e in enumerate(ranked) if e.what != TEMPORARY and not e.probability < CLEAR), default=-1)
     is_early = [
         k < last and e.what == TEMPORARY and e.last + 1 - e.first < LASTING_SHARE * n for k, e in enumerate(ranked)
     ]

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -26,7 +27,14 @@ from fcp_pymc.plots._axes import (
     set_text,
 )
 from fcp_pymc.plots._panels import for_each_variable, panels
-from fcp_pymc.plots._shown import less_covariates, shade_events, shade_excluded, shade_missing, shown_values
+from fcp_pymc.plots._shown import (
+    less_covariates,
+    shade_events,
+    shade_excluded,
+    shade_missing,
+    shown_means,
+    shown_values,
+)
 from fcp_pymc.preparing.curves import as_curves
 from fcp_pymc.reading.labels import label_text, listed
 from fcp_pymc.reading.notes import measured_in, unfilled
@@ -73,26 +81,27 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
     if result.variables:
         return for_each_variable(segments, result, ax)
     ax, (values, used), points = axes_or_new(ax), shown_values(result), result.curves["point"].values
+    values, means = np.where(measured_in(result.curves), values, np.nan), shown_means(result)
     spans = list(pairwise([0, *result.change_points, len(values)]))
     few, x = len(spans) <= len(PALETTE), positions(points)
     colours = PALETTE if few else colormaps["viridis"](np.linspace(0, 1, len(spans)))
     for (start, stop), colour in zip(spans, colours, strict=False):
-        own = values[start:stop][used[start:stop]]
+        rows = start + np.flatnonzero(used[start:stop])
+        own, level = values[rows], means[rows, None]
+        # A point that is measured in only part of the segment is held against those curves' own means.
+        mean = (pd.DataFrame(own - level).mean() + pd.Series(level.ravel()).mean()).to_numpy()
         if few:
-            shown = np.where(measured_in(result.curves)[start:stop][used[start:stop]], own, np.nan)[
-                :: values.size // 20_000 + 1
-            ]
-            _lines(ax, points, shown, colors=[colour], linewidths=0.5, alpha=0.15)
+            _lines(ax, points, own[:: values.size // 20_000 + 1], colors=[colour], linewidths=0.5, alpha=0.15)
         name = literal(f"{label_text(result.labels[start])} to {label_text(result.labels[stop - 1])}")
         style: dict[str, Any] = {
             "marker": "o" if len(x) == 1 else "",
             "linewidth": 2 if len(x) < 100 and len(spans) < 20 else 0.9,
         }
         if "spread" in result.changes["kind"].values:
-            level = result.changes["fitted"].values[start:stop][used[start:stop], None]
-            for edge in own.mean(axis=0) + np.outer([-1, 1], (own - level).std(axis=0)):
+            spread = pd.DataFrame(own - result.changes["fitted"].values[rows, None]).std(ddof=0)
+            for edge in mean + np.outer([-1, 1], spread):
                 _lines(ax, points, edge[None], colors=[colour], linewidths=1, linestyles="dashed", zorder=2)
-        ax.plot(*_thinned(x, own.mean(axis=0)), color=colour, label=name, **style)
+        ax.plot(*_thinned(x[seen := ~np.isnan(mean)], mean[seen]), color=colour, label=name, **style)
     label_axis(ax.xaxis, points)
     named = ax.lines[-len(spans) :][:: len(spans) // 13 + 1]
     names = [str(line.get_label()) for line in named]
@@ -113,8 +122,8 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     """
     if result.variables:
         return for_each_variable(timeline, result, ax)
-    ax, (values, used), kinds = axes_or_new(ax), shown_values(result), result.changes["kind"].values
-    level = values.mean(axis=1)
+    ax, level, kinds = axes_or_new(ax), shown_means(result), result.changes["kind"].values
+    used = known_in(result.changes).used
     x, index = label_axis(ax.xaxis, result.labels), result.changes["index"].values
     crowded = len(index) > _CROWDED
     is_level = not (result.noise.get("drift_degree") or result.noise.get("wanders") or "slope" in kinds)

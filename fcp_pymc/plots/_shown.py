@@ -9,7 +9,7 @@ from fcp_pymc.events.grouping import GRADUAL, TEMPORARY
 from fcp_pymc.plots._axes import GREY, PALETTE
 from fcp_pymc.reading.finishing.exclusion import stretches
 from fcp_pymc.reading.notes import measured_in
-from fcp_pymc.results.answer import Answer, without_covariates
+from fcp_pymc.results.answer import Answer, course_in, without_covariates
 from fcp_pymc.results.event_arrays import event_arrays
 from fcp_pymc.whole_sequence.known import known_in
 
@@ -21,6 +21,15 @@ def shown_values(result: Answer) -> tuple[Array, Array]:
     return without_covariates(result), known_in(result.changes).used
 
 
+def shown_means(result: Answer) -> Array:
+    """Of each curve. Where the model has a course, no filled value has a say."""
+    values, used = shown_values(result)
+    means = values.mean(axis=1)
+    if "course_mean" in result.changes and not measured_in(result.curves).all():
+        means[used] = course_in(result).means()
+    return means
+
+
 def less_covariates(result: Answer) -> str:
     """For a title."""
     return ", less the covariates' effects" * ("covariate" in result.changes.dims)
@@ -29,9 +38,10 @@ def less_covariates(result: Answer) -> str:
 def shade_missing(ax: Axes, x: Array, result: Answer) -> None:
     """The more of a curve is missing, the darker."""
     share, half = 1 - measured_in(result.curves).mean(axis=1), np.median(np.diff(x)) / 2
-    absent = absent_spans(x, result)
-    if spans := [(at - half, 2 * half) for at in x[share > 0]] + absent:
-        colours = to_rgba_array(MISSING, np.interp(np.r_[share[share > 0], np.ones(len(absent))], (0, 1), _OPACITY))
+    runs = [run for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(share)) + 1) if share[run[0]]]
+    absent, shares = absent_spans(x, result), [share[run[0]] for run in runs]  # a bar for each would show as stripes
+    if spans := [(x[run[0]] - half, np.ptp(x[run]) + 2 * half) for run in runs] + absent:
+        colours = to_rgba_array(MISSING, np.interp(shares + [1] * len(absent), (0, 1), _OPACITY))
         across = ax.get_xaxis_transform()
         ax.broken_barh(spans, (0, 1), transform=across, facecolors=colours, lw=0, zorder=0, label="values missing")
 

@@ -126,8 +126,7 @@ class Answer:
             if not (rows := np.flatnonzero(inside[known.used])).size:
                 raise InputError(f"All curves of {span!r} are excluded, so they have no fitted mean; choose others.")
             spans.append(slice(rows[0], rows[-1] + 1))
-        values = np.where(measured_in(self.curves), without_covariates(self), np.nan)[known.used]
-        moved = Course.of(among_used(self.changes, known.used), values).movement([(spans[0], spans[1])], False)
+        moved = course_in(self).movement([(spans[0], spans[1])], False)
         variables: dict[str, Any] = dict(zip(BOUNDS, moved.size.bounds, strict=True))
         variables |= {name: ("point", each) for name, each in zip(BAND, moved.band, strict=True)}
         return xr.Dataset(variables, {"point": self.curves["point"]})
@@ -281,6 +280,13 @@ def without_covariates(result: Answer) -> Array:
         return values
     explained = (known.standardised * known.units) @ result.effects["effect"].values
     return values - np.where(known.used[:, None], explained, 0)
+
+
+def course_in(result: Answer) -> Course:
+    """Of the curves that are used."""
+    used = known_in(result.changes).used
+    values = np.where(measured_in(result.curves), without_covariates(result), np.nan)
+    return Course.of(among_used(result.changes, used), values[used])
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

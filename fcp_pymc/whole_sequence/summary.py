@@ -10,6 +10,7 @@ from analytic import SequencePrior
 from analytic.sequence.course import Course, course_of, swings_of
 from analytic.sequence.posterior import SequencePosterior
 from fcp_pymc.common.checks import Array
+from fcp_pymc.events.course import Course as DrawnCourse
 from fcp_pymc.events.listing import event_variables, from_course, from_table, of_swings
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.reading.notes import measured_in
@@ -111,7 +112,9 @@ def findings_of(summary: Summary, settings: dict[str, Any], shares: Array | None
     if shares is not None:
         whole, changes = _own_part(whole, summary.windows, shares > 0), _less_sure(changes, shares[shares > 0])
     changes = changes.assign(probabilities_of(whole) | drawn)
-    changes = changes.assign(drawn_segments(plain.values.mean(axis=1), columns, course, posterior, degree, changes))
+    linking = DrawnCourse.of(changes, measured).linking()
+    changes, means = changes.assign(fitted=changes["fitted"] + linking), plain.values.mean(axis=1) + linking
+    changes = changes.assign(drawn_segments(means, columns, course, posterior, degree, changes))
     noise, warnings = _noise(summary, changes["index"].values) | {"monte_carlo_error": whole.error}, summary.warnings
     if settings["remove_annual"]:
         steps = changes["index"].values[changes["kind"].values == "step"]

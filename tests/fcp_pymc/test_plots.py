@@ -102,6 +102,17 @@ def test_years_that_the_labels_skip_are_shaded_as_missing(rng, plot):
     assert [tuple(path.get_extents().intervalx) for each in yellow for path in each.get_paths()] == [(1929.5, 1939.5)]
 
 
+def test_a_point_that_is_measured_late_bends_no_line_before_then(rng):
+    curves = 10.0 * (np.arange(120)[:, None] >= 40) + np.linspace(0, 20, 6) + 0.1 * rng.normal(size=(120, 6))
+    means = curves.mean(axis=1)
+    curves[:80, 2] = np.nan
+    result = fcp.detect(curves)
+    for line in fcp.plots.timeline(result).lines[:2]:  # the curves' means, and the fitted ones
+        np.testing.assert_allclose(line.get_ydata(), means, atol=0.25)  # 6 standard deviations of a mean
+    np.testing.assert_allclose(result.segments["level"].iloc[[0, -1]], [10, 20], atol=0.25)
+    assert fcp.plots.segments(result).lines[0].get_xdata().tolist() == [0, 1, 3, 4, 5]
+
+
 def test_the_departures_fill_a_narrow_figure_where_nothing_changed(rng):
     figure = Figure((4.2, 4.6), layout="constrained")
     ax = fcp.plots.departures(fcp.detect(rng.normal(size=(60, 6)), n_changes=0), figure.subplots())

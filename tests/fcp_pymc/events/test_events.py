@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.stats import binom
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.events.grouping import Part, events_of
+from fcp_pymc.events.listing import order_of
 from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
 
@@ -69,6 +71,13 @@ def test_a_return_to_an_earlier_state_is_said(rng):
 def test_what_lasts_comes_before_a_larger_blip(rng):
     result = fcp.detect(rng.normal(size=(120, 12)) + 20 * ((TIME >= 20) & (TIME < 24)) + 2 * (TIME >= 80))
     assert listed(result, "first") == [["lasting", 80], ["temporary", 20]]
+
+
+@pytest.mark.parametrize(("probability", "order"), [(0.7, [1, 0]), (0.95, [0, 1]), (np.nan, [0, 1])])
+def test_a_large_blip_waits_only_for_what_clearly_lasts(probability, order):
+    lasting = SimpleNamespace(what="lasting", first=80, last=80, importance=1.0, probability=probability)
+    blip = SimpleNamespace(what="temporary", first=20, last=23, importance=9.0, probability=0.99)
+    assert order_of([lasting, blip], 120).tolist() == order
 
 
 def test_a_slow_move_that_bends_until_it_leads_no_further_away_is_one_event():
