@@ -93,7 +93,8 @@ def events_of(
         away = slice(own[0].stop, own[-1].start + 1)
         net = path[away].mean(axis=0) - path[whole.start]
         first, back = whole.parts[0].first, whole.parts[-1]
-        events.append(Event(TEMPORARY, first, back.last - 1, [(before[whole.start], away)], net, whole.parts))
+        pair = _beside(before[whole.start], path, -1, float(np.linalg.norm(net))), away
+        events.append(Event(TEMPORARY, first, back.last - 1, [pair], net, whole.parts))
         left = Move((Part(whole.start, whole.stop, first, back.last),), whole.net, False)
         moves[run] = [left] if left.length > 1 and is_real(left) else []
 
@@ -102,9 +103,11 @@ def events_of(
     least = _WORTH * max((move.length for move in drifts), default=0)  # a shorter one is a remnant of the others
     for move in (move for move in moves if move not in drifts or move.length >= least):
         pairs = [(before[part.start], after[part.stop]) for part in move.parts]
+        pairs[0] = _beside(pairs[0][0], path, -1, move.length), pairs[0][1]
+        pairs[-1] = pairs[-1][0], _beside(pairs[-1][1], path, 1, move.length)
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
-        what, dates = LASTING, _dates(move, path)
+        what, dates = LASTING, _dates(move, pairs, path)
         if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF)) >= long:
             start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
             last = max(part.last for part in move.parts)
@@ -114,9 +117,16 @@ def events_of(
     return events
 
 
-def _dates(move: Move, path: Array) -> tuple[int, int]:
+def _beside(rest: slice, path: Array, side: int, way: float) -> slice:
+    """The rest on that ``side`` of a move, until the path wanders off. What it does further away is no part of it."""
+    own = path[rest][::side]
+    count = int(np.cumprod(np.linalg.norm(own - own[0], axis=1) <= _BACK * way).sum())
+    return slice(rest.start, rest.start + count) if side > 0 else slice(rest.stop - count, rest.stop)
+
+
+def _dates(move: Move, pairs: list[tuple[slice, slice]], path: Array) -> tuple[int, int]:
     """From the part in which it leaves for good to that in which it arrives. Those beyond add little."""
-    gone = np.cumsum([(path[part.stop] - path[part.start]) @ move.net for part in move.parts])
+    gone = np.cumsum([(path[after].mean(axis=0) - path[before].mean(axis=0)) @ move.net for before, after in pairs])
     arrives = int((gone >= (1 - _MOST_OF_THE_WAY) * gone[-1]).argmax())
     leaves = np.flatnonzero(gone[:arrives] <= _MOST_OF_THE_WAY * gone[-1]).max(initial=-1) + 1
     return move.parts[leaves].first, move.parts[arrives].last

@@ -195,3 +195,10 @@ def test_small_moves_in_other_ways_before_a_quick_fall_do_not_make_it_gradual():
     moves = np.r_[12 * np.eye(7)[1:], np.outer([-40, -35, -25], np.eye(7)[0])]
     events = events_of((time[:, None] >= edges) @ moves, time, [Part(at - 1, at, at, at) for at in edges], bool)
     assert min(events, key=lambda event: event.net[0])[:3] == ("lasting", 520, 526)
+
+
+def test_a_step_is_not_sized_by_where_the_path_wanders_long_after():
+    path = np.interp(np.arange(400), [99, 100, 150, 399], [0, 10, 10, 30])[:, None]
+    (event,) = events_of(path, np.arange(400.0), [Part(99, 100, 100, 100)], lambda _: False)
+    ((before, after),) = event.pairs
+    assert path[after].mean() - path[before].mean() == pytest.approx(10, abs=1)
