@@ -101,7 +101,8 @@ def segments(result: Answer, ax: Axes | None = None) -> Axes:
             spread = pd.DataFrame(own - result.changes["fitted"].values[rows, None]).std(ddof=0)
             for edge in mean + np.outer([-1, 1], spread):
                 _lines(ax, points, edge[None], colors=[colour], linewidths=1, linestyles="dashed", zorder=2)
-        ax.plot(*_thinned(x[seen := ~np.isnan(mean)], mean[seen]), color=colour, label=name, **style)
+        along, mean = _thinned(x, mean)
+        ax.plot(along[seen := ~np.isnan(mean)], mean[seen], color=colour, label=name, **style)
     label_axis(ax.xaxis, points)
     named = ax.lines[-len(spans) :][:: len(spans) // 13 + 1]
     names = [str(line.get_label()) for line in named]
@@ -128,8 +129,8 @@ def timeline(result: Answer, ax: Axes | None = None) -> Axes:
     crowded = len(index) > _CROWDED
     is_level = not (result.noise.get("drift_degree") or result.noise.get("wanders") or "slope" in kinds)
     ax.plot(
-        x,
-        np.where(used, level, np.nan),
+        x[has_value := ~np.isnan(level)],
+        np.where(used, level, np.nan)[has_value],
         color=GREY,
         linewidth=0.7,
         label="mean of each curve",

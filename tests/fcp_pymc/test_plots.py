@@ -113,6 +113,12 @@ def test_a_point_that_is_measured_late_bends_no_line_before_then(rng):
     assert fcp.plots.segments(result).lines[0].get_xdata().tolist() == [0, 1, 3, 4, 5]
 
 
+def test_a_variable_that_is_read_at_every_other_curve_has_a_line_through_its_readings(rng):
+    rare = np.where(np.arange(60) % 2, np.nan, rng.normal(size=60))
+    own = fcp.detect({"often": rng.normal(size=60), "rare": rare}).variables["rare"]
+    np.testing.assert_allclose(fcp.plots.timeline(own).lines[0].get_xydata(), np.c_[0:60:2, rare[::2]], atol=1e-9)
+
+
 def test_the_departures_fill_a_narrow_figure_where_nothing_changed(rng):
     figure = Figure((4.2, 4.6), layout="constrained")
     ax = fcp.plots.departures(fcp.detect(rng.normal(size=(60, 6)), n_changes=0), figure.subplots())

@@ -202,3 +202,9 @@ def test_a_step_is_not_sized_by_where_the_path_wanders_long_after():
     (event,) = events_of(path, np.arange(400.0), [Part(99, 100, 100, 100)], lambda _: False)
     ((before, after),) = event.pairs
     assert path[after].mean() - path[before].mean() == pytest.approx(10, abs=1)
+
+
+def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_counts():
+    path = np.interp(np.arange(120), [49, 50, 54, 55], [0, 10, 20, 21])[:, None]
+    (event,) = events_of(path, TIME[:, 0], [Part(at - 1, at, at, at) for at in (50, 55)], lambda _: False)
+    assert (event.first, event.last) == (50, 55)
