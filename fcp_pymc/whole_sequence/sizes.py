@@ -10,6 +10,7 @@ _CURVES_A_SIZE, _FEWEST_POINTS = 10, 4  # for each column of sizes; and for a cu
 _SIZE_QUANTILES = (0.04, 0.7, 0.96)  # sizes are held within the outer two, so that an outlier is no change in spread
 _ALIKE = 1e-3  # a column of sizes must add so much to the others
 _TIED = 1e-7  # of the usual size: a smaller residual is rounding error
+_CLEAR_RISE = 3.0  # noise standard deviations in half a window. A lesser lag is lost in the sizes' own scatter
 # Two neighbours, and a handicap on the distance to their mean. Two on one side may be near a curve by chance.
 _PAIRS = (((-1, 1), _OF_NEIGHBOURS), ((-2, -1), 3.0), ((1, 2), 3.0))
 
@@ -24,11 +25,7 @@ def sizes_of(
     ``leading`` columns alone: whitened by so few curves, all of them would only echo the weights of those curves.
     """
     n, rows = len(white), np.arange(len(white))
-    width = min(window, (n // 2 - 1) // 2 * 2 + 1)
-    starts, medians = np.array([rows - width, rows + 1]), _running_median(white, width)
-    starts = np.where((starts < 0) | (starts > n - width), starts[::-1], starts)
-    squares = [_squares(white - medians[each]) for each in starts]
-    nearest, least = medians[starts[np.argmin(squares, axis=0), rows]], np.min(squares, axis=0)
+    nearest, least = _nearer_median(white, leading, min(window, (n // 2 - 1) // 2 * 2 + 1))
     residuals, distance = y - nearest @ basis, _squares((white - nearest)[:, :leading])
     for offsets, handicap in _PAIRS:
         own = handicap**2 * _squares(left := _less_neighbours(white, rows, *offsets))
@@ -37,6 +34,26 @@ def sizes_of(
         distance[is_nearer], least[is_nearer] = _squares(left[is_nearer, :leading]), own[is_nearer]
         residuals[is_nearer] = _less_neighbours(y, rows[is_nearer], *offsets)
     return _logs(residuals, np.sqrt(distance), measured, is_stuck)
+
+
+def _nearer_median(white: Array, leading: int, width: int) -> tuple[Array, Array]:
+    """Of the curves before each and of those after, and its squared distance.
+
+    A median lags a slope, which among many points would pass for more noise wherever the drift is steep. So it is
+    carried on along a clear rise that lasts, where that brings it nearer.
+    """
+    rows, medians, lag = np.arange(len(white)), _running_median(white, width), width // 2 + 1
+    rises = np.pad(medians[lag:, :leading] - medians[:-lag, :leading], ((width, width), (0, 0)), "reflect")
+    rises = _running_median(rises, 2 * width + 1)  # a step is in too few of them to count
+    rises *= np.abs(rises) > _CLEAR_RISE
+    starts = np.array([rows - width, rows + 1])
+    starts = np.where((starts < 0) | (starts >= len(medians)), starts[::-1], starts)
+    for side, own in zip(sides := medians[starts], starts, strict=True):
+        onward = np.sign(rows - own)[:, None] * rises.take(own - lag * (own > rows), axis=0, mode="clip")
+        left = white[:, :leading] - side[:, :leading]
+        side[:, :leading] += onward * (_squares(left - onward) < _squares(left))[:, None]
+    squares = [_squares(white - side) for side in sides]
+    return sides[np.argmin(squares, axis=0), rows], np.min(squares, axis=0)
 
 
 def local_level(means: Array, window: int) -> Array:

@@ -37,6 +37,12 @@ def test_slow_courses_in_longer_curves_alarm_in_at_most_half_of_the_runs(rng, ki
     assert alarms <= binom.ppf(0.99, 4, 0.1)
 
 
+def test_a_steep_slope_among_many_points_is_no_change_in_spread(rng):
+    for kind in ("quadratic drift", "one wave drift"):
+        assert sure(fcp.detect(without_change(kind, 3, 365, rng))).empty
+    assert sure(fcp.detect(with_change("turn", 0.05, 365, rng)[0]))["kind"].tolist() == ["slope"]
+
+
 @pytest.mark.slow
 def test_a_walk_in_white_noise_keeps_its_wander_at_every_level(rng):
     results = [fcp.detect(without_change("random walk in white noise", 1, 365, rng)) for _ in range(6)]
