@@ -110,7 +110,9 @@ def test_the_command_takes_labels_with_colons(rng, tmp_path, capsys):
 )
 @pytest.mark.parametrize("how", ["left out", "excluded"])
 def test_a_drift_across_a_long_gap_is_no_step(rng, labels, how):
-    frame = pd.DataFrame(0.2 * np.arange(150)[:, None] + rng.normal(size=(150, 6)), labels)
+    noise = rng.normal(size=(150, 6))
+    noise /= np.sqrt(np.square(noise).mean(axis=1, keepdims=True))  # so that no spread changes by chance
+    frame = pd.DataFrame(0.2 * np.arange(150)[:, None] + noise, labels)
     frame.iloc[50:100] = np.nan
     if how == "excluded":
         result = fcp.detect(frame, exclude=[(labels[50], labels[99])], remove_annual=False)
