@@ -103,8 +103,9 @@ def events_of(
     least = _WORTH * max((move.length for move in drifts), default=0)  # a shorter one is a remnant of the others
     for move in (move for move in moves if move not in drifts or move.length >= least):
         pairs = [(before[part.start], after[part.stop]) for part in move.parts]
-        pairs[0] = _beside(pairs[0][0], path, -1, move.length), pairs[0][1]
-        pairs[-1] = pairs[-1][0], _beside(pairs[-1][1], path, 1, move.length)
+        if not move.is_slow:  # a slow one ends at corners that were chosen for lying far out, and needs its whole rests
+            pairs[0] = _beside(pairs[0][0], path, -1, move.length), pairs[0][1]
+            pairs[-1] = pairs[-1][0], _beside(pairs[-1][1], path, 1, move.length)
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
         what, dates = LASTING, _dates(move, pairs, path)
