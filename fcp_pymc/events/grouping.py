@@ -93,8 +93,7 @@ def events_of(
         away = slice(own[0].stop, own[-1].start + 1)
         net = path[away].mean(axis=0) - path[whole.start]
         first, back = whole.parts[0].first, whole.parts[-1]
-        pair = _beside(before[whole.start], path, -1, float(np.linalg.norm(net))), away
-        events.append(Event(TEMPORARY, first, back.last - 1, [pair], net, whole.parts))
+        events.append(Event(TEMPORARY, first, back.last - 1, [(before[whole.start], away)], net, whole.parts))
         left = Move((Part(whole.start, whole.stop, first, back.last),), whole.net, False)
         moves[run] = [left] if left.length > 1 and is_real(left) else []
 
@@ -103,9 +102,6 @@ def events_of(
     least = _WORTH * max((move.length for move in drifts), default=0)  # a shorter one is a remnant of the others
     for move in (move for move in moves if move not in drifts or move.length >= least):
         pairs = [(before[part.start], after[part.stop]) for part in move.parts]
-        if not move.is_slow:  # a slow one ends at corners that were chosen for lying far out, and needs its whole rests
-            pairs[0] = _beside(pairs[0][0], path, -1, move.length), pairs[0][1]
-            pairs[-1] = pairs[-1][0], _beside(pairs[-1][1], path, 1, move.length)
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
         what, dates = LASTING, _dates(move, pairs, path)
@@ -116,13 +112,6 @@ def events_of(
         events.append(Event(what, *dates, pairs, move.net, move.parts, next((each.start for each in like), -1)))
         states += [pairs[0][0]] * (pairs[0][0].stop - pairs[0][0].start > 1)
     return events
-
-
-def _beside(rest: slice, path: Array, side: int, way: float) -> slice:
-    """The rest on that ``side`` of a move, until the path wanders off. What it does further away is no part of it."""
-    own = path[rest][::side]
-    count = int(np.cumprod(np.linalg.norm(own - own[0], axis=1) <= _BACK * way).sum())
-    return slice(rest.start, rest.start + count) if side > 0 else slice(rest.stop - count, rest.stop)
 
 
 def _dates(move: Move, pairs: list[tuple[slice, slice]], path: Array) -> tuple[int, int]:

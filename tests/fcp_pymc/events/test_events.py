@@ -11,7 +11,8 @@ from scipy.stats import binom
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.events.grouping import Part, events_of
-from fcp_pymc.events.listing import order_of
+from fcp_pymc.events.listing import from_course, order_of
+from fcp_pymc.events.scale import Scale
 from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
 
@@ -197,14 +198,14 @@ def test_small_moves_in_other_ways_before_a_quick_fall_do_not_make_it_gradual():
     assert min(events, key=lambda event: event.net[0])[:3] == ("lasting", 520, 526)
 
 
-def test_a_step_is_not_sized_by_where_the_path_wanders_long_after():
-    path = np.interp(np.arange(400), [99, 100, 150, 399], [0, 10, 10, 30])[:, None]
-    (event,) = events_of(path, np.arange(400.0), [Part(99, 100, 100, 100)], lambda _: False)
-    ((before, after),) = event.pairs
-    assert path[after].mean() - path[before].mean() == pytest.approx(10, abs=1)
-
-
 def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_counts():
     path = np.interp(np.arange(120), [49, 50, 54, 55], [0, 10, 20, 21])[:, None]
     (event,) = events_of(path, TIME[:, 0], [Part(at - 1, at, at, at) for at in (50, 55)], lambda _: False)
     assert (event.first, event.last) == (50, 55)
+
+
+def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
+    result = fcp.detect(curves := rng.normal(size=(120, 12)) + 10 * (TIME >= 60))
+    is_own, scale = np.zeros(len(result.table), bool), Scale.of(result.curves, None, None)
+    (event,) = from_course(result.changes, curves, TIME[:, 0], scale, is_own)
+    assert (event.what, event.first, round(event.sizes[0])) == ("lasting", 60, 10)
