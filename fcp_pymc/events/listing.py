@@ -50,8 +50,7 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
     is_step, path, listed = (kinds == "step") & (changes["size"].values != 0), _in_noise_units(course), []
     steps = _parts(changes, rows := np.flatnonzero(is_step if is_own is None else is_step & is_own))
     for start, stop, *_ in () if is_own is None else _parts(changes, np.flatnonzero(is_step & ~is_own)):
-        is_little = np.linalg.norm(path[stop] - path[start]) < 1  # more than the noise is its own, though it be wander
-        if is_little and not any(start < step.stop and step.start < stop for step in steps):
+        if not any(start < step.stop and step.start < stop for step in steps):
             path[start:] -= path[np.minimum(np.arange(start, n), stop)] - path[start]
     for event in events_of(path, times, steps, course.is_likely):
         moved = course.movement(event.pairs)
