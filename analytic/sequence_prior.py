@@ -11,6 +11,9 @@ from analytic.sequence_layout import lay_out
 from analytic.sequence_retired import taking_released_fields
 from analytic.sequence_terms import Layout
 
+# Cubes are about equally hard to tell from their neighbours. Steps would make up for a share that is far from all.
+_SHARES_OF_WANDER = tuple((step / 6) ** 3 for step in range(1, 7))
+
 
 class Forms(NamedTuple):
     """The weights of the forms of a change. An ``episode`` is a step that recurs."""
@@ -97,7 +100,7 @@ class SequencePrior:
     # What is no change. The first choice of noise and of seasons is the plainest.
     noise: tuple[Noise, ...] = (
         Noise(0.0, 0.0, 0.75), Noise(0.2, 1.0, 0.06), Noise(0.5, 1.0, 0.05), Noise(0.8, 1.0, 0.03),
-        Noise(0.99, 0.004, 0.03), Noise(0.98, 0.08, 0.03), Noise(0.99, 1.0, 0.03),
+        *(Noise(0.99, share, 0.015) for share in _SHARES_OF_WANDER),
     )  # fmt: skip
     slow: Drift = Drift(trend=0.15, bend=0.1, tail=0.2)
     degree: int = 12  # of the bend's last Legendre polynomial

@@ -16,6 +16,7 @@ from fcp_pymc.whole_sequence.columns import Columns, columns_of
 from fcp_pymc.whole_sequence.known import known_in
 from fcp_pymc.whole_sequence.modelled import of_kinds
 from fcp_pymc.whole_sequence.placing import among_used
+from fcp_pymc.whole_sequence.pooled_noise import with_pooled_noise
 
 _NOTHING_LEFT = 1e-12  # of the columns' variance: the curves lie in their span, but for rounding
 
@@ -36,6 +37,7 @@ def components_of(result: Answer) -> tuple[Layout, xr.Dataset]:
     columns = columns_of(result.curves[known.used], result.settings.get("wavelet") or DEFAULT_WAVELET, prior, known)
     if "spread" not in (result.settings.get("kinds") or KINDS):
         columns = replace(columns, sizes=None)
+    prior = with_pooled_noise(prior, prior.lay_out(columns.x, **columns.arguments))
     layout = prior.lay_out(columns.x, **columns.arguments)
     variables = {
         "basis": (("component", "point"), columns.basis),

@@ -19,6 +19,7 @@ from fcp_pymc.whole_sequence.calendar import seasons_of
 from fcp_pymc.whole_sequence.columns import Columns, columns_of
 from fcp_pymc.whole_sequence.joined import Joined, joined
 from fcp_pymc.whole_sequence.known import Known
+from fcp_pymc.whole_sequence.pooled_noise import with_pooled_noise
 from fcp_pymc.whole_sequence.several import findings_of_several, on_shared_curves
 from fcp_pymc.whole_sequence.summary import findings_of, summary_of, windows_of
 
@@ -53,13 +54,17 @@ def under_sequence_model(
     columns: Columns | Joined
     if len(curves) > 1:
         columns = joined(used, settings["wavelet"], prior, knowns, calendar, has_sizes)
-        whole, posterior = _posteriors(columns, prior, settings, chains, sampling)
-        marked = dict(zip(variables, curves, strict=True))
-        found = findings_of_several(marked, knowns, prior, settings, columns, seasons, whole, posterior)
     else:
         columns = columns_of(used[0], settings["wavelet"], prior, known, calendar)
         columns = columns if has_sizes else replace(columns, sizes=None)
-        whole, posterior = _posteriors(columns, prior, settings, chains, sampling)
+    with telling_of_compiling():
+        prior = with_pooled_noise(prior, prior.lay_out(columns.x, **columns.arguments))
+        whole = sequence_posterior(columns.x, prior, **columns.arguments, **chains)
+    whole, posterior = _posteriors(whole, columns, prior, settings, chains, sampling)
+    if isinstance(columns, Joined):
+        marked = dict(zip(variables, curves, strict=True))
+        found = findings_of_several(marked, knowns, prior, settings, columns, seasons, whole, posterior)
+    else:
         summary = summary_of(curves[0], known, prior, columns, seasons, whole, posterior, windows_of(whole, posterior))
         found = findings_of(summary, settings)
     if not verify:
@@ -70,6 +75,7 @@ def under_sequence_model(
 
 
 def _posteriors(
+    whole: SequencePosterior,
     columns: Columns | Joined,
     prior: SequencePrior,
     settings: dict[str, Any],
@@ -77,8 +83,6 @@ def _posteriors(
     sampling: Sampling | None,
 ) -> tuple[SequencePosterior, SequencePosterior]:
     """The whole one, and the one that places the changes. That is another only if their number is given."""
-    with telling_of_compiling():
-        whole = sequence_posterior(columns.x, prior, **columns.arguments, **chains)
     if sampling is not None:
         from fcp_pymc.whole_sequence.twin import as_posterior, sample_twin  # which loads PyMC
 

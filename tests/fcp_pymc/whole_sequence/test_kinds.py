@@ -44,7 +44,6 @@ def test_a_steep_slope_among_many_points_is_no_change_in_spread(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="about half of such records get a change; see docs/limits.md")
 def test_a_walk_in_white_noise_keeps_its_wander_at_every_level(rng):
     results = [fcp.detect(without_change("random walk in white noise", 1, 365, rng)) for _ in range(6)]
     assert sum(bool(result.change_points) for result in results) <= binom.ppf(0.99, 6, 0.1)
