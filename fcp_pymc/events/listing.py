@@ -49,9 +49,6 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
     course, kinds, n = Course.of(changes, values), changes["kind"].values, len(values)
     is_step, path, listed = (kinds == "step") & (changes["size"].values != 0), _in_noise_units(course), []
     steps = _parts(changes, rows := np.flatnonzero(is_step if is_own is None else is_step & is_own))
-    for start, stop, *_ in () if is_own is None else _parts(changes, np.flatnonzero(is_step & ~is_own)):
-        if not any(start < step.stop and step.start < stop for step in steps):
-            path[start:] -= path[np.minimum(np.arange(start, n), stop)] - path[start]
     for event in events_of(path, times, steps, course.is_likely):
         moved = course.movement(event.pairs)
         sizes, band, at = moved.size.bounds, moved.band, -1

@@ -204,7 +204,6 @@ def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_
     assert (event.first, event.last) == (50, 55)
 
 
-@pytest.mark.xfail(reason="moves at the others' changes are taken for inherited noise; see docs/limits.md")
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
     result = fcp.detect(curves := rng.normal(size=(120, 12)) + 10 * (TIME >= 60))
     is_own, scale = np.zeros(len(result.table), bool), Scale.of(result.curves, None, None)
