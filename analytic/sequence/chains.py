@@ -220,7 +220,9 @@ class Sampler:
         """
         every = runs + earlier
         log_mass = np.array([self._log_mass(run[len(run) // 3 :]) for run in every])
-        is_hopeless = log_mass < log_mass.max() - _HOPELESS - _DOUBT * np.array([len(run[-1].events) for run in every])
+        edges = np.array([len(run[-1].events) for run in every])
+        shared = np.minimum(edges, edges[log_mass.argmax()])  # which understate both weights, so only chance is left
+        is_hopeless = log_mass < log_mass.max() - _HOPELESS - _DOUBT * (edges - shared + np.sqrt(shared))
         return [every[log_mass.argmax() if is_hopeless[chain] else chain][-1] for chain in range(len(runs))]
 
     def _log_mass(self, run: list[State]) -> float:
