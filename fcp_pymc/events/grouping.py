@@ -105,7 +105,7 @@ def events_of(
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
         what, dates = LASTING, _dates(move, pairs, path)
-        if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF)) >= long:
+        if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF, move.net)) >= long:
             start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
             last = max(part.last for part in move.parts)
             what, dates = GRADUAL, (max(int(start) + 1, move.parts[0].first), min(int(stop), last))
@@ -249,9 +249,16 @@ def _settled(moves: list[Move], times: Array, long: float) -> list[Move]:
     return moves
 
 
-def _span(move: Move, path: Array, times: Array, ends: float) -> Array:
-    """When it would start and stop, at the speed that it has without such a share of its way at both ``ends``."""
+def _span(move: Move, path: Array, times: Array, ends: float, along: Array | None = None) -> Array:
+    """When it would start and stop, at the speed that it has without such a share of its way at both ``ends``.
+
+    The way is ``along`` one direction, or else along each part's own, as a front that moves sets out across its net.
+    """
     rows = np.concatenate([np.arange(part.start, part.stop) + 1 for part in move.parts])
-    gone = np.maximum.accumulate(np.cumsum(np.r_[0, (path[rows] - path[rows - 1]) @ move.net]))
+    if along is None:
+        nets = np.array([path[part.stop] - path[part.start] for part in move.parts])
+        lengths = np.copysign(np.linalg.norm(nets, axis=1) + np.finfo(float).tiny, nets @ move.net)
+        along = np.repeat(nets / lengths[:, None], [part.stop - part.start for part in move.parts], axis=0)
+    gone = np.maximum.accumulate(np.cumsum(np.r_[0, ((path[rows] - path[rows - 1]) * along).sum(axis=1)]))
     early, late = np.interp(np.array([ends, 1 - ends]) * gone[-1], gone, times[np.r_[move.start, rows]])
     return np.array([early, late]) + np.array([-1, 1]) * (late - early) * ends / (1 - 2 * ends)

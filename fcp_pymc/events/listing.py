@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.course import CLEAR, Course
 from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, events_of
@@ -19,6 +20,7 @@ BAND = ("difference", "difference_lower", "difference_upper")
 _AS_SURE = 0.1  # a step whose probability is so near to its event's is that event, and gives it its size
 _WILD, _NEARBY = 5.0, 50  # times the upper quartile of the departures of so many curves on each side
 _BESIDE = 3  # curves on each side of a wild one, whose median it is held against
+_SMEAR = SequencePrior.window // 2  # curves, as far as a move reaches into the residuals that give the spread
 _SIDE_EFFECT = 0.03  # of the importance of a move of the mean: a change in spread beside it with less is part of it
 _SAMPLE_CURVES = 300  # enough for each point's noise
 _FAINTEST = 1e-12  # of a path's range, as the noise of curves that have none
@@ -132,7 +134,8 @@ def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
 
 def _is_part_of(event: Listed, move: Listed) -> bool:
     """What the model leaves of a large move of the mean shows as a spread, a swing or outliers."""
-    if event.first < move.first - _BESIDE or event.last > move.last + _BESIDE:
+    reach = _BESIDE if event.kind == "outlier" else _SMEAR
+    if event.first < move.first - reach or event.last > move.last + reach:
         return False
     if event.kind == "outlier":
         return move.what != GRADUAL and abs(event.sizes[0]) < abs(move.sizes[0])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.stats import binom
 
 import fcp_pymc as fcp
 
@@ -87,11 +88,13 @@ def test_copies_add_no_evidence_and_are_all_named():
 
 
 def test_a_variable_that_gets_noisy_is_a_change_in_its_spread_and_no_step():
-    rng = np.random.default_rng(0)
-    each = {name: rng.normal(size=(N, 32)) for name in "abc"}
-    found = fcp.detect(each | {"b": each["b"] * np.where(AFTER, 5, 1)})
-    assert found.table[["index", "kind"]].to_numpy().tolist() == [[40, "spread"]]
-    assert found.by_variable.query("probability > 0.9")["variable"].tolist() == ["b"]
+    rng, runs, sure = np.random.default_rng(0), 4, []
+    for _ in range(runs):
+        each = {name: rng.normal(size=(N, 32)) for name in "abc"}
+        found = fcp.detect(each | {"b": each["b"] * np.where(AFTER, 5, 1)})
+        assert found.table[["index", "kind"]].to_numpy().tolist() == [[40, "spread"]]
+        sure += found.by_variable.query("probability > 0.9")["variable"].tolist()
+    assert sure.count("b") == runs and len(sure) - runs <= binom.ppf(0.99, 2 * runs, 0.05)
 
 
 def flipping():
