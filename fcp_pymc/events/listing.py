@@ -127,8 +127,10 @@ def event_variables(listed: list[Listed], used: Array, points: int) -> xr.Datase
 
 
 def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
-    """It is likelier than not, and clear if its size may be 0."""
-    is_likely = not event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5)
+    """It is likelier than not. If its size may be 0, as beside a very noisy point, it is clear and shows at others."""
+    is_likely = not event.probability <= 0.5
+    if event.sizes[1] <= 0 <= event.sizes[2]:
+        is_likely = not event.probability <= CLEAR and bool(((event.band[1] > 0) | (event.band[2] < 0)).any())
     return is_likely and not any(_is_part_of(event, each) for each in others if event.kind != "mean" == each.kind)
 
 

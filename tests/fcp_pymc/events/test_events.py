@@ -11,7 +11,7 @@ from scipy.stats import binom
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.events.grouping import Part, events_of
-from fcp_pymc.events.listing import from_course, order_of
+from fcp_pymc.events.listing import Listed, event_variables, from_course, order_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
@@ -175,6 +175,13 @@ def test_a_step_is_dated_by_its_bulk_and_not_by_a_small_lead():
     path = 4.0 * (TIME >= 44) + 4 * (TIME >= 47) + 92 * (TIME >= 50)
     (event,) = events_of(path, TIME[:, 0], steps, lambda _: True)
     assert (event.what, event.first, event.last, *event.net) == ("lasting", 50, 50, 100)
+
+
+@pytest.mark.parametrize(("lowest", "count"), [(-1.0, 0), (0.5, 1)])
+def test_a_sure_step_whose_size_may_be_0_is_an_event_only_if_it_shows_at_some_point(lowest, count):
+    band = np.array([[1.0, 1.0], [-1.0, lowest], [3.0, 3.0]])
+    step = Listed("lasting", "mean", 50, 50, (1.0, -1.0, 3.0), 0.998, band, np.nan, 1.0)
+    assert event_variables([step], np.ones(120, bool), 2).sizes["event"] == count
 
 
 def test_a_size_whose_interval_holds_both_signs_is_said_to_have_no_sure_direction(rng):
