@@ -10,7 +10,7 @@ import xarray as xr
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.course import CLEAR, Course
-from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, events_of
+from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, as_far_as_sized, events_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.segmentation.effects import LASTING_SHARE, Z_95, importance_of, root_mean_square
 
@@ -61,6 +61,8 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
         if is_one_step and changes["probability"].values[own[0]] > probability - _AS_SURE:
             sizes, band, at = _of_row(changes, own[0])
             probability = max(probability, changes["probability"].values[own[0]])
+        else:
+            event = as_far_as_sized(event, path, times)
         percent = scale.percent(sizes[0], band[0], moved.before)
         if scale.at_least:
             probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))

@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
-from fcp_pymc.events.grouping import Part, events_of
+from fcp_pymc.events.grouping import Part, as_far_as_sized, events_of
 from fcp_pymc.events.listing import Listed, event_variables, from_course, order_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.results.event_words import event_sentences
@@ -209,6 +209,13 @@ def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_
     path = np.interp(np.arange(120), [49, 50, 54, 55], [0, 10, 20, 21])[:, None]
     (event,) = events_of(path, TIME[:, 0], [Part(at - 1, at, at, at) for at in (50, 55)], lambda _: False)
     assert (event.first, event.last) == (50, 55)
+
+
+@pytest.mark.parametrize(("jump", "dated"), [(-1, ("gradual", 30, 89)), (30, ("lasting", 60, 60))])
+def test_a_step_lends_its_date_to_no_drift_that_outweighs_it(jump, dated):
+    path = 0.2 * TIME + jump * (TIME >= 60)
+    (event,) = events_of(path, TIME[:, 0], [Part(59, 60, 60, 60)], lambda _: False)
+    assert as_far_as_sized(event, path, TIME[:, 0])[:3] == dated
 
 
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
