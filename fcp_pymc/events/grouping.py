@@ -114,10 +114,14 @@ def events_of(
     return events
 
 
-def as_far_as_sized(event: Event, path: Array, times: Array) -> Event:
-    """Where little of the movement between its rests lies within its dates, those reach to the rests' middles."""
+def as_far_as_sized(event: Event, path: Array, times: Array, in_steps: float) -> Event:
+    """Where little of the movement between its rests lies within its dates, those reach to the rests' middles.
+
+    A step of unsure date is smeared in the path, so it is enough that a fair share is ``in_steps``.
+    """
     net = np.sum([path[after].mean(axis=0) - path[before].mean(axis=0) for before, after in event.pairs], axis=0)
-    if event.what != LASTING or (path[event.last] - path[event.first - 1]) @ net >= _LITTLE * net @ net:
+    within = (path[event.last] - path[event.first - 1]) @ net
+    if event.what != LASTING or in_steps >= _LITTLE or within >= _LITTLE * net @ net:
         return event
     start, stop = ((rest.start + rest.stop - 1) // 2 for rest in (event.pairs[0][0], event.pairs[-1][1]))
     what = GRADUAL if times[stop] - times[start] >= _long(times) else LASTING

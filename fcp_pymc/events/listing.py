@@ -62,7 +62,8 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
             sizes, band, at = _of_row(changes, own[0])
             probability = max(probability, changes["probability"].values[own[0]])
         else:
-            event = as_far_as_sized(event, path, times)
+            along = np.nansum(changes["difference"].values[own] * band[0]) / (np.nansum(band[0] ** 2) or 1)
+            event = as_far_as_sized(event, path, times, float(along))
         percent = scale.percent(sizes[0], band[0], moved.before)
         if scale.at_least:
             probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))

@@ -114,7 +114,6 @@ def test_most_events_get_their_name_and_their_size():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="the model takes part of so short a record's season for steps or drift; see docs/limits.md")
 def test_cloudy_spells_do_not_last(rng):
     days, hours = pd.date_range("2011-04-15", periods=900), np.arange(48) / 2
     daylight = 6 + 1.4 * np.cos(2 * np.pi * (days.day_of_year.to_numpy()[:, None] - 172) / 365)
@@ -215,7 +214,14 @@ def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_
 def test_a_step_lends_its_date_to_no_drift_that_outweighs_it(jump, dated):
     path = 0.2 * TIME + jump * (TIME >= 60)
     (event,) = events_of(path, TIME[:, 0], [Part(59, 60, 60, 60)], lambda _: False)
-    assert as_far_as_sized(event, path, TIME[:, 0])[:3] == dated
+    assert as_far_as_sized(event, path, TIME[:, 0], 0.0)[:3] == dated
+
+
+def test_a_doubtful_step_in_plain_noise_keeps_its_date(rng):
+    results = [fcp.detect(rng.normal(size=(120, 12)) + 0.29 * (TIME >= 60)) for _ in range(16)]
+    found = [result for result in results if len(result.change_points) == 1]
+    assert len(found) >= 4
+    assert sum("lasting" not in result.events["what"].tolist() for result in found) <= len(found) / 4
 
 
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
