@@ -76,7 +76,7 @@ def events_of(
     path: Array, times: Array, steps: Sequence[Part], is_likely: Callable[[list[tuple[slice, slice]]], bool]
 ) -> list[Event]:
     """``steps`` are in order, and do not overlap. ``is_likely`` says whether the path moves between such curves."""
-    long = _long(times)
+    long = max(_FEWEST_LONG, _LONG * (times[-1] - times[0]))
 
     def is_real(move: Move) -> bool:
         return is_likely([(slice(p.start, p.start + 1), slice(p.stop, p.stop + 1)) for p in move.parts])
@@ -112,24 +112,6 @@ def events_of(
         events.append(Event(what, *dates, pairs, move.net, move.parts, next((each.start for each in like), -1)))
         states += [pairs[0][0]] * (pairs[0][0].stop - pairs[0][0].start > 1)
     return events
-
-
-def as_far_as_sized(event: Event, path: Array, times: Array, in_steps: float) -> Event:
-    """Where little of the movement between its rests lies within its dates, those reach to the rests' middles.
-
-    A step of unsure date is smeared in the path, so it is enough that a fair share is ``in_steps``.
-    """
-    net = np.sum([path[after].mean(axis=0) - path[before].mean(axis=0) for before, after in event.pairs], axis=0)
-    within = (path[event.last] - path[event.first - 1]) @ net
-    if event.what != LASTING or in_steps >= _LITTLE or within >= _LITTLE * net @ net:
-        return event
-    start, stop = ((rest.start + rest.stop - 1) // 2 for rest in (event.pairs[0][0], event.pairs[-1][1]))
-    what = GRADUAL if times[stop] - times[start] >= _long(times) else LASTING
-    return event._replace(what=what, first=start + 1, last=stop)
-
-
-def _long(times: Array) -> float:
-    return max(_FEWEST_LONG, _LONG * float(times[-1] - times[0]))
 
 
 def _dates(move: Move, pairs: list[tuple[slice, slice]], path: Array) -> tuple[int, int]:

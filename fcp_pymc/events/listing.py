@@ -10,7 +10,7 @@ import xarray as xr
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
 from fcp_pymc.events.course import CLEAR, Course
-from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, as_far_as_sized, events_of
+from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, events_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.segmentation.effects import LASTING_SHARE, Z_95, importance_of, root_mean_square
 
@@ -61,9 +61,6 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
         if is_one_step and changes["probability"].values[own[0]] > probability - _AS_SURE:
             sizes, band, at = _of_row(changes, own[0])
             probability = max(probability, changes["probability"].values[own[0]])
-        else:
-            along = np.nansum(changes["difference"].values[own] * band[0]) / (np.nansum(band[0] ** 2) or 1)
-            event = as_far_as_sized(event, path, times, float(along))
         percent = scale.percent(sizes[0], band[0], moved.before)
         if scale.at_least:
             probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))
@@ -130,10 +127,8 @@ def event_variables(listed: list[Listed], used: Array, points: int) -> xr.Datase
 
 
 def _is_worth_listing(event: Listed, others: list[Listed]) -> bool:
-    """It is likelier than not. If its size may be 0, as beside a very noisy point, it is clear and shows at others."""
-    is_likely = not event.probability <= 0.5
-    if event.sizes[1] <= 0 <= event.sizes[2]:
-        is_likely = not event.probability <= CLEAR and bool(((event.band[1] > 0) | (event.band[2] < 0)).any())
+    """It is likelier than not, and clear if its size may be 0."""
+    is_likely = not event.probability <= (CLEAR if event.sizes[1] <= 0 <= event.sizes[2] else 0.5)
     return is_likely and not any(_is_part_of(event, each) for each in others if event.kind != "mean" == each.kind)
 
 

@@ -10,8 +10,8 @@ from scipy.stats import binom
 
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
-from fcp_pymc.events.grouping import Part, as_far_as_sized, events_of
-from fcp_pymc.events.listing import Listed, event_variables, from_course, order_of
+from fcp_pymc.events.grouping import Part, events_of
+from fcp_pymc.events.listing import from_course, order_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
@@ -114,7 +114,7 @@ def test_most_events_get_their_name_and_their_size():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="in some records the model takes part of so short a season for steps; see docs/limits.md")
+@pytest.mark.xfail(reason="the model takes part of so short a record's season for steps or drift; see docs/limits.md")
 def test_cloudy_spells_do_not_last(rng):
     days, hours = pd.date_range("2011-04-15", periods=900), np.arange(48) / 2
     daylight = 6 + 1.4 * np.cos(2 * np.pi * (days.day_of_year.to_numpy()[:, None] - 172) / 365)
@@ -177,13 +177,6 @@ def test_a_step_is_dated_by_its_bulk_and_not_by_a_small_lead():
     assert (event.what, event.first, event.last, *event.net) == ("lasting", 50, 50, 100)
 
 
-@pytest.mark.parametrize(("lowest", "count"), [(-1.0, 0), (0.5, 1)])
-def test_a_sure_step_whose_size_may_be_0_is_an_event_only_if_it_shows_at_some_point(lowest, count):
-    band = np.array([[1.0, 1.0], [-1.0, lowest], [3.0, 3.0]])
-    step = Listed("lasting", "mean", 50, 50, (1.0, -1.0, 3.0), 0.998, band, np.nan, 1.0)
-    assert event_variables([step], np.ones(120, bool), 2).sizes["event"] == count
-
-
 def test_a_size_whose_interval_holds_both_signs_is_said_to_have_no_sure_direction(rng):
     result = fcp.detect(rng.normal(size=(120, 12)) + 3 * (TIME >= 50))
     assert "in doubt" not in event_sentences(result)[0][1]
@@ -209,20 +202,6 @@ def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_
     path = np.interp(np.arange(120), [49, 50, 54, 55], [0, 10, 20, 21])[:, None]
     (event,) = events_of(path, TIME[:, 0], [Part(at - 1, at, at, at) for at in (50, 55)], lambda _: False)
     assert (event.first, event.last) == (50, 55)
-
-
-@pytest.mark.parametrize(("jump", "dated"), [(-1, ("gradual", 30, 89)), (30, ("lasting", 60, 60))])
-def test_a_step_lends_its_date_to_no_drift_that_outweighs_it(jump, dated):
-    path = 0.2 * TIME + jump * (TIME >= 60)
-    (event,) = events_of(path, TIME[:, 0], [Part(59, 60, 60, 60)], lambda _: False)
-    assert as_far_as_sized(event, path, TIME[:, 0], 0.0)[:3] == dated
-
-
-def test_a_doubtful_step_in_plain_noise_keeps_its_date(rng):
-    results = [fcp.detect(rng.normal(size=(120, 12)) + 0.29 * (TIME >= 60)) for _ in range(16)]
-    found = [result for result in results if len(result.change_points) == 1]
-    assert len(found) >= 4
-    assert sum("lasting" not in result.events["what"].tolist() for result in found) <= len(found) / 4
 
 
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
