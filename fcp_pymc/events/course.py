@@ -13,6 +13,9 @@ from fcp_pymc.common.checks import Array
 from fcp_pymc.events.sizing import INTERVAL, POINTS_AT_ONCE, Size, gram_of, size_of, ways_of
 
 _BAND_DRAWS = 200  # of a difference curve, which may be long
+_SAMPLE_CURVES = 300  # enough for each point's noise
+FAINTEST = 1e-12  # of a path's range, as the noise of curves that have none
+WILD = 5.0  # times the upper quartile of the departures
 _LEVEL = 1e-4  # of the noise: what single precision may leave of no movement
 CLEAR = 0.9  # a probability. A slow move needs it, as its stretch and its direction were chosen for moving
 
@@ -25,9 +28,9 @@ class Movement(NamedTuple):
     band: Array  # ([estimate, lower, upper], point), NaN at points that were not measured on both sides
     before: Array  # the curve from which it starts, likewise
 
-    def probability(self, least: float = 0.0) -> float:
+    def probability(self, least: float) -> float:
         """That the curves moved that way by at least so much. Draws that go the other way count against it."""
-        large = (np.sign(self.size.estimate) * self.size.drawn >= least).mean() if least else 1
+        large = (np.sign(self.size.estimate) * self.size.drawn >= least).mean()
         return float((large * max(self.way.sum(), 0) + 0.5) / (len(self.way) + 1))
 
 
@@ -60,6 +63,25 @@ class Course:
         is_missing = np.isnan(self.values)
         return np.array([is_missing.argmin(axis=0), len(is_missing) - 1 - is_missing[::-1].argmin(axis=0)])
 
+    @cached_property
+    def scaled_basis(self) -> Array:
+        """In each point's noise, so that a noisy one hides no move. None counts as quieter than the upper quartile."""
+        unit, rows = np.abs(self.basis).max() or 1.0, slice(None, None, len(self.mean) // _SAMPLE_CURVES + 1)
+        left = np.diff((self.values[rows] - self.mean[rows] @ self.basis) / unit, axis=0)
+        usual = float(WILD * np.quantile(self.departure, 0.75)) or np.inf
+        left = np.nan_to_num(left) / np.maximum(self.departure[rows][1:] / usual, 1)[:, None]
+        noise = np.sqrt(np.square(left).mean(axis=0) / 2)
+        return self.basis / unit / np.maximum(noise, max(noise[noise <= np.quantile(noise, 0.75)].max(), FAINTEST))
+
+    def path(self) -> Array:
+        """The mean in units of the noise, as `grouping` reads it. A point rests before and after it was measured."""
+        (spans, span_of), rows = np.unique(self.measured, axis=1, return_inverse=True), np.arange(len(self.mean))
+        parts = (
+            self.mean[np.clip(rows, *span)] @ shortened(self.scaled_basis[:, own]) * np.sqrt(own.mean())
+            for span, own in zip(spans.T, np.ravel(span_of) == np.arange(spans.shape[1])[:, None], strict=True)
+        )
+        return np.hstack(list(parts))
+
     def linking(self) -> Array:
         """What to add to the curves' means, so that beyond those ends a point moves as the others do on average."""
         rows, moves = np.arange(len(self.mean) - 1)[:, None], np.diff(self.mean, axis=0)
@@ -91,12 +113,13 @@ class Course:
         return (deviations + weights[rows] @ self.mean[rows]) * ~is_level[:, None]
 
     def is_likely(self, pairs: Pairs) -> bool:
-        return bool(ways_of(self.drawn(pairs), gram_of(self.basis[:, self._on_both_sides(pairs)])[0]).mean() > CLEAR)
+        gram, _ = gram_of(self.scaled_basis[:, self._on_both_sides(pairs)])
+        return bool(ways_of(self.drawn(pairs), gram).mean() > CLEAR)
 
     def movement(self, pairs: Pairs, given_that_it_moved: bool = True) -> Movement:
         drawn, rows, points = self.drawn(pairs), self._between_steps(pairs), self._on_both_sides(pairs)
-        along = gram_of(basis := self.basis[:, points])[0] @ (mean := drawn.mean(axis=0))
-        shape = self.mean[rows] @ along / (mean @ along or 1)
+        along = gram_of(self.scaled_basis[:, points])[0] @ (mean := drawn.mean(axis=0))
+        shape, basis = self.mean[rows] @ along / (mean @ along or 1), self.basis[:, points]
         values = self.values[rows, points] - (self.mean[rows] - shape[:, None] * mean) @ basis
         size = size_of(drawn, basis, values, shape, self.departure[rows])
         if 0 < ((way := size.way) > 0).mean() < 1 and given_that_it_moved:
@@ -121,6 +144,11 @@ class Course:
         left = self.values[around] - (self.mean[around] - self.mean[rows].mean(axis=0)) @ self.basis
         counts = (~np.isnan(left)).sum(axis=0)
         return np.where(counts, np.nansum(left / np.maximum(counts, 1), axis=0), np.nan)
+
+
+def shortened(curves: Array) -> Array:
+    """As few numbers for each as keep their sums' root mean squares, as lengths."""
+    return np.transpose(np.linalg.qr(curves.T, "r")) / np.sqrt(curves.shape[1])
 
 
 def band_of(drawn: Array, basis: Array) -> Array:

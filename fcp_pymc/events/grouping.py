@@ -93,7 +93,8 @@ def events_of(
         away = slice(own[0].stop, own[-1].start + 1)
         net = path[away].mean(axis=0) - path[whole.start]
         first, back = whole.parts[0].first, whole.parts[-1]
-        events.append(Event(TEMPORARY, first, back.last - 1, [(before[whole.start], away)], net, whole.parts))
+        pairs = [(_level(before[whole.start], -1, path, net), away)]
+        events.append(Event(TEMPORARY, first, back.last - 1, pairs, net, whole.parts))
         left = Move((Part(whole.start, whole.stop, first, back.last),), whole.net, False)
         moves[run] = [left] if left.length > 1 and is_real(left) else []
 
@@ -101,25 +102,36 @@ def events_of(
     drifts = [move for move in moves if move.is_slow and set(steps).isdisjoint(move.parts)]
     least = _WORTH * max((move.length for move in drifts), default=0)  # a shorter one is a remnant of the others
     for move in (move for move in moves if move not in drifts or move.length >= least):
-        pairs = [(before[part.start], after[part.stop]) for part in move.parts]
+        what, (first, last) = _what_and_when(move, path, times, long)
+        pairs = []
+        for part in move.parts:  # within its dates all movement counts, and beyond them only that of its parts
+            sides = (before[part.start], -1), (after[part.stop], 1)
+            left, right = (r if first <= r.start and r.stop <= last else _level(r, s, path, move.net) for r, s in sides)
+            pairs.append((left, right))
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
-        what, dates = LASTING, _dates(move, pairs, path)
-        if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF, move.net)) >= long:
-            start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
-            last = max(part.last for part in move.parts)
-            what, dates = GRADUAL, (max(int(start) + 1, move.parts[0].first), min(int(stop), last))
-        events.append(Event(what, *dates, pairs, move.net, move.parts, next((each.start for each in like), -1)))
+        events.append(Event(what, first, last, pairs, move.net, move.parts, next((each.start for each in like), -1)))
         states += [pairs[0][0]] * (pairs[0][0].stop - pairs[0][0].start > 1)
     return events
 
 
-def _dates(move: Move, pairs: list[tuple[slice, slice]], path: Array) -> tuple[int, int]:
-    """From the part in which it leaves for good to that in which it arrives. Those beyond add little."""
-    gone = np.cumsum([(path[after].mean(axis=0) - path[before].mean(axis=0)) @ move.net for before, after in pairs])
+def _what_and_when(move: Move, path: Array, times: Array, long: float) -> tuple[str, tuple[int, int]]:
+    """A lasting move goes from the part in which it leaves for good to that in which it arrives."""
+    if move.is_slow and np.ptp(_span(move, path, times, _MIDDLE_HALF, move.net)) >= long:
+        start, stop = np.interp(_span(move, path, times, _MOST_OF_THE_WAY), times, np.arange(len(times))).round()
+        return GRADUAL, (max(int(start), move.start) + 1, min(int(stop), move.stop))
+    gone = np.cumsum([(path[part.stop] - path[part.start]) @ move.net for part in move.parts])
     arrives = int((gone >= (1 - _MOST_OF_THE_WAY) * gone[-1]).argmax())
     leaves = np.flatnonzero(gone[:arrives] <= _MOST_OF_THE_WAY * gone[-1]).max(initial=-1) + 1
-    return move.parts[leaves].first, move.parts[arrives].last
+    return LASTING, (move.parts[leaves].start + 1, move.parts[arrives].stop)
+
+
+def _level(rest: slice, side: int, path: Array, way: Array) -> slice:
+    """As much of the rest on that ``side`` of a move as stays, on average, where such a ``way`` starts or ends."""
+    own = path[rest][::side]
+    off = np.linalg.norm(np.cumsum(own - own[0], axis=0), axis=1) / np.arange(1, len(own) + 1)
+    count = int(np.cumprod(off <= _MOST_OF_THE_WAY * np.linalg.norm(way)).sum())
+    return slice(rest.start, rest.start + count) if side > 0 else slice(rest.stop - count, rest.stop)
 
 
 def _slow_moves(path: Array, times: Array, steps: Sequence[Part], is_real: Callable[[Move], bool]) -> list[Move]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from analytic import SequencePrior
 from fcp_pymc.common.checks import Array
-from fcp_pymc.events.course import CLEAR, Course
+from fcp_pymc.events.course import CLEAR, FAINTEST, WILD, Course, shortened
 from fcp_pymc.events.grouping import GRADUAL, LASTING, TEMPORARY, Event, Part, events_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.segmentation.effects import LASTING_SHARE, Z_95, importance_of, root_mean_square
@@ -17,13 +17,11 @@ from fcp_pymc.segmentation.effects import LASTING_SHARE, Z_95, importance_of, ro
 BOUNDS = ("size", "size_lower", "size_upper")
 BAND = ("difference", "difference_lower", "difference_upper")
 
-_AS_SURE = 0.1  # a step whose probability is so near to its event's is that event, and gives it its size
-_WILD, _NEARBY = 5.0, 50  # times the upper quartile of the departures of so many curves on each side
+_AS_SURE = 0.1  # a step whose probability is so near to its event's is that event, and gives it its size and date
+_NEARBY = 50  # curves on each side of a wild one, whose departures it is held against
 _BESIDE = 3  # curves on each side of a wild one, whose median it is held against
 _SMEAR = SequencePrior.window // 2  # curves, as far as a move reaches into the residuals that give the spread
 _SIDE_EFFECT = 0.03  # of the importance of a move of the mean: a change in spread beside it with less is part of it
-_SAMPLE_CURVES = 300  # enough for each point's noise
-_FAINTEST = 1e-12  # of a path's range, as the noise of curves that have none
 
 
 class Listed(NamedTuple):
@@ -49,21 +47,20 @@ def from_course(changes: xr.Dataset, values: Array, times: Array, scale: Scale, 
     the others' moves, so those that are not its own steps must show in its own curves.
     """
     course, kinds, n = Course.of(changes, values), changes["kind"].values, len(values)
-    is_step, path, listed = (kinds == "step") & (changes["size"].values != 0), _in_noise_units(course), []
+    is_step, path, listed = (kinds == "step") & (changes["size"].values != 0), course.path(), []
     steps = _parts(changes, rows := np.flatnonzero(is_step if is_own is None else is_step & is_own))
     for event in events_of(path, times, steps, course.is_likely):
         moved = course.movement(event.pairs)
         sizes, band, at = moved.size.bounds, moved.band, -1
-        probability, own = moved.probability(), rows[[step in event.parts for step in steps]]
+        own = rows[[step in event.parts for step in steps]]
+        probability = moved.probability(scale.least(pd.Series(moved.before).mean(), sizes[0]))
         if is_own is not None and not len(own):
             probability = min(probability, moved.size.clarity)
         is_one_step = event.what == LASTING and len(own) == len(event.parts) == 1
         if is_one_step and changes["probability"].values[own[0]] > probability - _AS_SURE:
             sizes, band, at = _of_row(changes, own[0])
-            probability = max(probability, changes["probability"].values[own[0]])
+            event = event._replace(first=event.parts[0].first, last=event.parts[0].last)
         percent = scale.percent(sizes[0], band[0], moved.before)
-        if scale.at_least:
-            probability = moved.probability(scale.least(np.nanmean(moved.before), sizes[0]))
         figures = sizes, probability, band, percent, _importance(event, n), at, event.back_to
         listed.append(Listed(event.what, "mean", event.first, event.last, *figures))
     # A few wild curves may be a doubtful episode too. That they stand out is plain, so that account is kept.
@@ -86,10 +83,10 @@ def from_table(changes: xr.Dataset, kind: str, times: Array, scale: Scale) -> li
     if not len(rows):
         return []
     n, index, differences = len(times), changes["index"].values[rows], changes["difference"].values[rows]
-    noise = max(np.nanmedian(changes["departure"].values), _FAINTEST * np.abs(changes["size"].values[rows]).max())
+    noise = max(np.nanmedian(changes["departure"].values), FAINTEST * np.abs(changes["size"].values[rows]).max())
     jumps = changes["size"].values[rows, None] / noise
     if kind == "step":
-        jumps = _shortened(differences / noise)
+        jumps = shortened(differences / noise)
     path = np.cumsum([0 * jumps[0], *jumps], axis=0)[np.searchsorted(index, np.arange(n), "right")]
     steps, listed = [Part(at - 1, at, at, at) for at in index.tolist()], []
     for event in events_of(path, times, steps, lambda _: True):
@@ -163,41 +160,14 @@ def _parts(changes: xr.Dataset, rows: Array) -> list[Part]:
     return [Part(*each) for each in np.c_[start, stop, *dates].tolist()]
 
 
-def _in_noise_units(course: Course) -> Array:
-    """The mean course, with the root mean square over the points as its length. None is quieter than the median.
-
-    A point rests before its first value and after its last.
-    """
-    unit, rows = np.abs(course.basis).max() or 1.0, slice(None, None, len(course.mean) // _SAMPLE_CURVES + 1)
-    left = np.diff((course.values[rows] - course.mean[rows] @ course.basis) / unit, axis=0)
-    left = np.nan_to_num(left) / np.maximum(course.departure[rows][1:] / _usual(course.departure), 1)[:, None]
-    noise = np.sqrt(np.square(left).mean(axis=0) / 2)
-    noise = np.maximum(noise, max(noise[noise <= np.quantile(noise, 0.75)].max(), _FAINTEST))
-    (spans, span_of), basis = np.unique(course.measured, axis=1, return_inverse=True), course.basis / unit / noise
-    parts = (
-        course.mean[np.clip(np.arange(len(course.mean)), *span)] @ _shortened(basis[:, own]) * np.sqrt(own.mean())
-        for span, own in zip(spans.T, np.ravel(span_of) == np.arange(spans.shape[1])[:, None], strict=True)
-    )
-    return np.hstack(list(parts))
-
-
-def _shortened(curves: Array) -> Array:
-    """As few numbers for each as keep their sums' root mean squares, as lengths."""
-    return np.transpose(np.linalg.qr(curves.T, "r")) / np.sqrt(curves.shape[1])
-
-
-def _usual(departure: Array) -> float:
-    return float(_WILD * np.quantile(departure, 0.75)) or np.inf
-
-
 def _wild_curves(course: Course, scale: Scale) -> Iterator[Listed]:
     """Neighbours are one event. Its interval is that of the noise which a usual curve has."""
     departure, n = course.departure, len(course.departure)
-    suspects, wild = np.flatnonzero(departure > _WILD * np.quantile(departure, 0.25)), {}
+    suspects, wild = np.flatnonzero(departure > WILD * np.quantile(departure, 0.25)), {}
     for at in suspects:
         nearby = (departure[max(at - _NEARBY, 0) : at], departure[at + 1 : at + 1 + _NEARBY])
         usual = max(np.quantile(side, 0.75, method="lower") for side in nearby if len(side))
-        if departure[at] > _WILD * max(usual, _FAINTEST * departure.max()):
+        if departure[at] > WILD * max(usual, FAINTEST * departure.max()):
             wild[at] = usual
     for run in np.split(np.array(list(wild)), np.flatnonzero(np.diff(list(wild)) > 1) + 1) if wild else ():
         near = np.setdiff1d(np.arange(max(run[0] - _BESIDE, 0), min(run[-1] + 1 + _BESIDE, n)), run)

@@ -10,9 +10,11 @@ from scipy.stats import binom
 
 import fcp_pymc as fcp
 from fcp_pymc.cli import main
+from fcp_pymc.events.course import Movement
 from fcp_pymc.events.grouping import Part, events_of
 from fcp_pymc.events.listing import from_course, order_of
 from fcp_pymc.events.scale import Scale
+from fcp_pymc.events.sizing import Size
 from fcp_pymc.results.event_words import event_sentences
 from validation.events import WHATS, scores
 
@@ -198,10 +200,26 @@ def test_small_moves_in_other_ways_before_a_quick_fall_do_not_make_it_gradual():
     assert min(events, key=lambda event: event.net[0])[:3] == ("lasting", 520, 526)
 
 
-def test_the_dates_of_joined_steps_hold_the_wander_between_them_that_their_size_counts():
-    path = np.interp(np.arange(120), [49, 50, 54, 55], [0, 10, 20, 21])[:, None]
-    (event,) = events_of(path, TIME[:, 0], [Part(at - 1, at, at, at) for at in (50, 55)], lambda _: False)
-    assert (event.first, event.last) == (50, 55)
+@pytest.mark.parametrize(
+    ("knots", "levels", "steps"),
+    [
+        ([49, 50, 54, 55], [0, 10, 20, 21], [Part(49, 50, 50, 50), Part(54, 55, 55, 55)]),
+        ([49, 50, 54, 55], [0, 10, 20, 24], [Part(49, 50, 50, 50), Part(54, 55, 55, 55)]),
+        ([0, 59, 60, 119], [0, 12, 11, 23], [Part(59, 60, 60, 60)]),
+        ([0, 119], [0, 24], [Part(40, 80, 60, 60)]),
+    ],
+    ids=["wander and a small step", "wander between steps", "a step against a drift", "a step of unsure date"],
+)
+def test_a_size_is_the_movement_between_its_dates_whatever_goes_on_beside_them(knots, levels, steps):
+    path = np.interp(np.arange(120), knots, levels)
+    (event,) = events_of(path[:, None], TIME[:, 0], steps, lambda _: False)
+    size = sum(path[after].mean() - path[before].mean() for before, after in event.pairs)
+    assert size == pytest.approx(path[event.last] - path[event.first - 1], rel=0.3)  # a tenth a side, and its settling
+
+
+def test_a_sure_move_is_no_surer_an_event_than_the_sign_of_its_size():
+    size = Size(1.0, np.linspace(-1, 3, 200), ways := np.ones(200), 1.0)
+    assert Movement(size, ways, None, None).probability(0) == pytest.approx(0.75, abs=0.01)
 
 
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):

@@ -27,6 +27,13 @@ def test_one_noisy_point_decides_neither_sign_nor_size_nor_place(rng, noise):
         assert "step up" in repr(result) and "point 0" not in repr(result)
 
 
+def test_one_noisy_point_hides_no_ramp(rng):
+    for _ in range(3):
+        curves = np.c_[1000 * rng.normal(size=80), rng.normal(size=(80, 11)) + 3 * np.clip((TIME[:80] - 20) / 40, 0, 1)]
+        ((what, size),) = fcp.detect(curves).events.query("kind == 'mean'")[["what", "size"]].values
+        assert what == "gradual" and size == pytest.approx(3 * np.sqrt(11 / 12), abs=0.5)
+
+
 def test_a_place_is_named_only_if_it_stands_out(rng):
     for _ in range(3):
         said = repr(fcp.detect(rng.normal(size=(73, 365)) * np.repeat([2.8, 3.2], [40, 33])[:, None]))
