@@ -106,8 +106,8 @@ def events_of(
         pairs = []
         for part in move.parts:  # within its dates all movement counts, and beyond them only that of its parts
             sides = (before[part.start], -1), (after[part.stop], 1)
-            left, right = (r if first <= r.start and r.stop <= last else _level(r, s, path, move.net) for r, s in sides)
-            pairs.append((left, right))
+            old, new = (r if first <= r.start and r.stop <= last else _level(r, s, path, move.net) for r, s in sides)
+            pairs.append((old, new))
         now = path[pairs[-1][1]].mean(axis=0)
         like = (each for each in states if np.linalg.norm(path[each].mean(axis=0) - now) < _BACK * move.length)
         events.append(Event(what, first, last, pairs, move.net, move.parts, next((each.start for each in like), -1)))
