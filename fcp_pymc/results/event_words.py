@@ -72,6 +72,8 @@ def _sentence(result: Answer, event: xr.Dataset) -> str:
         return change_sentence(result, rows[0], float(event["percent"]), with_swing=False) + again
     if what == TEMPORARY and kind == "spread":
         return f"{_when(result, event)} {_move(result, event)}, and then is as before.{again}"
+    if what == GRADUAL and _holds_another(result, event):
+        again = " That leaves out the lasting changes in between." + again
     if what == TEMPORARY:
         again = " Later ones are as before." * _is_back(result, event)
     return f"{_when(result, event)} {_move(result, event)}.{again}"
@@ -83,6 +85,12 @@ def _is_back(result: Answer, event: xr.Dataset) -> bool:
     stays = (every["what"].values != TEMPORARY) & (every["kind"].values == "mean")
     is_across = (every["first"].values <= first) & (every["last"].values > last)
     return last + 1 < len(result.labels) and not (stays & is_across).any()
+
+
+def _holds_another(result: Answer, event: xr.Dataset) -> bool:
+    every = event_arrays(result)
+    is_within = (every["first"] > int(event["first"])) & (every["last"] < int(event["last"]))
+    return bool((is_within & (every["what"] == LASTING) & (every["kind"] == event["kind"].item())).any())
 
 
 def _when(result: Answer, event: xr.Dataset) -> str:

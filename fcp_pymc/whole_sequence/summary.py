@@ -112,9 +112,10 @@ def findings_of(summary: Summary, settings: dict[str, Any], shares: Array | None
     if shares is not None:
         whole, changes = _own_part(whole, summary.windows, shares > 0), _less_sure(changes, shares[shares > 0])
     changes = changes.assign(probabilities_of(whole) | drawn)
-    linking = DrawnCourse.of(changes, measured).linking()
+    linking = (drawn_whole := DrawnCourse.of(changes, measured)).linking()
     changes, means = changes.assign(fitted=changes["fitted"] + linking), plain.values.mean(axis=1) + linking
     changes = changes.assign(drawn_segments(means, columns, course, posterior, degree, changes))
+    changes = _fitted_as(changes, drawn_whole.mean @ drawn_whole.basis.mean(axis=1) + linking, columns.times)
     noise, warnings = _noise(summary, changes["index"].values) | {"monte_carlo_error": whole.error}, summary.warnings
     if settings["remove_annual"]:
         steps = changes["index"].values[changes["kind"].values == "step"]
@@ -134,6 +135,13 @@ def findings_of(summary: Summary, settings: dict[str, Any], shares: Array | None
         noise=noise,
         warnings=warnings + unused_warnings(len(columns.wavelets.levels), plain.shape[1]),
     )
+
+
+def _fitted_as(changes: xr.Dataset, course: Array, times: Array) -> xr.Dataset:
+    """The fit that gave the residuals has one wander for all draws, and may fall short of the events' course."""
+    added = course - changes["fitted"].values
+    drift = changes["drift"] + (added[-1] - added[0]) / np.ptp(times)
+    return changes.assign(fitted=changes["fitted"] + (added - added.mean()), drift=drift)
 
 
 def mixing_warnings(whole: SequencePosterior) -> list[str]:

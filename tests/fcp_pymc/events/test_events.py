@@ -60,7 +60,9 @@ def test_a_step_takes_in_its_settling(rng):
 
 
 def test_a_drift_is_measured_without_the_step_in_it(rng):
-    events = fcp.detect(rng.normal(size=(120, 12)) + 0.04 * TIME - 3 * (TIME >= 70)).events.set_index("what")
+    result = fcp.detect(rng.normal(size=(120, 12)) + 0.04 * TIME - 3 * (TIME >= 70))
+    events = result.events.set_index("what")
+    assert "leaves out the lasting changes in between" in repr(result)
     assert sorted(events.index) == ["gradual", "lasting"]
     assert holds(events.loc["gradual"], 0.04 * 119) and holds(events.loc["lasting"], -3)
 
@@ -140,6 +142,8 @@ def test_a_warming_leads(real_file, name, least):
     result = fcp.detect(fcp.read_curves(real_file(name)))
     assert result.events["what"][0] == "gradual" and result.events["size"][0] > least
     assert "rise gradually" in repr(result).split(". ")[1]
+    first, fitted = result.events.iloc[0], pd.Series(result.changes["fitted"].values, result.labels)
+    assert first["size_lower"] < fitted[first["last"]] - fitted[first["first"]] < first["size_upper"]
 
 
 def test_the_events_are_saved_and_printed(rng, tmp_path, capsys):
