@@ -73,6 +73,7 @@ def of_swings(changes: xr.Dataset, scale: Scale) -> Iterator[Listed]:
     for row in np.flatnonzero(changes["swing"].values):
         names = "index", "probability", "importance", "swing_bounds"
         index, probability, importance, sizes = (changes[name].values[row] for name in names)
+        probability *= changes["swing_share"].values[row]  # a sure step may leave the swing alone in many draws
         if abs(sizes[0]) >= scale.least(changes["fitted"].values[index - 1], sizes[0]):
             yield Listed(LASTING, "swing", index, index, tuple(sizes), probability, band, np.nan, importance)
 

@@ -70,11 +70,8 @@ def reported_changes(
     steps = np.r_[0, np.array(index, int)[kinds == KINDS.index("step")], n]
     bounds, changes, own_part = [0, *index, n], [], columns.x - course.seasons - course.covariates
     precision = np.divide(noise.max(), noise, out=np.zeros_like(noise), where=noise > _CONSTANT * noise.max())
-    bands, (sizes, swing), (importance, clarity) = (
-        np.empty((3, count, m)),
-        np.zeros((2, count, 3)),
-        np.zeros((2, count)),
-    )
+    bands, (sizes, swing) = np.empty((3, count, m)), np.zeros((2, count, 3))
+    importance, clarity, swing_share = np.zeros((3, count))
     cycle, drawn_sizes = posterior.layout.cycle, np.full(len(posterior.changes.draw), np.nan)
     for k, rows in enumerate(groups):
         left, split, right = bounds[k : k + 3]
@@ -100,7 +97,7 @@ def reported_changes(
                 after = cycle[split:right] @ course.seasons[split:right] / (cycle[split:right] @ cycle[split:right])
                 size = _change_of_swing(np.ptp(cycle) * swings[:, : len(basis)], np.ptp(cycle) * after, basis)
                 swing[k], drawn_sizes[rows] = size.bounds, np.maximum(drawn_sizes[rows], np.abs(size.drawn))
-                clarity[k] = max(clarity[k], size.clarity)
+                clarity[k], swing_share[k] = max(clarity[k], size.clarity), size.way.mean()
             if not columns.is_whole:
                 remainder = curves.values[left:right] - own_part[left:right] @ basis
                 outside = effect_of(kind, remainder, split - left, own, rise)
@@ -123,7 +120,7 @@ def reported_changes(
     by_change = {"swing": swing[:, 0], "importance": importance, "probability_error": error_of(is_there)}
     by_change |= zip(BOUNDS, sizes.T, strict=True)
     added["swing_bounds"] = ("change", "bound"), swing
-    by_change |= {"clarity": clarity, "earliest": windows.first, "latest": windows.last}
+    by_change |= {"clarity": clarity, "swing_share": swing_share, "earliest": windows.first, "latest": windows.last}
     added |= {name: ("change", values) for name, values in by_change.items()}
     added["fitted"], added["departure"] = ("curve", fit @ basis.mean(axis=1) + constant.mean()), ("curve", departure)
     added["drift"] = "point", (course.slow[-1] - course.slow[0]) @ basis / (span - 1)

@@ -106,9 +106,9 @@ def findings_of(summary: Summary, settings: dict[str, Any], shares: Array | None
         whole = with_large_changes(whole, columns, changes, summary.drawn_sizes, scale)
         windows = still_likely(summary.windows, whole.changes, whole.draws)
         changes = reported_changes(plain, columns, course, posterior, whole, windows)[0]
-    changes = changes.drop_vars("clarity").isel(change=slice(None) if is_own is None else is_own)
+    changes = changes.isel(change=slice(None) if is_own is None else is_own)
     events += [*from_table(changes, "spread", columns.times, scale), *of_swings(changes, scale)]
-    listed = event_variables(events, known.used, plain.shape[1])
+    listed, changes = event_variables(events, known.used, plain.shape[1]), changes.drop_vars(["clarity", "swing_share"])
     if shares is not None:
         whole, changes = _own_part(whole, summary.windows, shares > 0), _less_sure(changes, shares[shares > 0])
     changes = changes.assign(probabilities_of(whole) | drawn)

@@ -12,7 +12,7 @@ import fcp_pymc as fcp
 from fcp_pymc.cli import main
 from fcp_pymc.events.course import Movement
 from fcp_pymc.events.grouping import Part, events_of
-from fcp_pymc.events.listing import from_course, order_of
+from fcp_pymc.events.listing import from_course, of_swings, order_of
 from fcp_pymc.events.scale import Scale
 from fcp_pymc.events.sizing import Size
 from fcp_pymc.results.event_words import event_sentences
@@ -224,6 +224,13 @@ def test_a_size_is_the_movement_between_its_dates_whatever_goes_on_beside_them(k
 def test_a_sure_move_is_no_surer_an_event_than_the_sign_of_its_size():
     size = Size(1.0, np.linspace(-1, 3, 200), ways := np.ones(200), 1.0)
     assert Movement(size, ways, None, None).probability(0) == pytest.approx(0.75, abs=0.01)
+
+
+def test_a_sure_step_makes_no_sure_event_of_a_swing_that_many_draws_leave_alone():
+    row = {"index": 5, "probability": 0.99, "importance": 1.0, "swing": 2.0, "swing_share": 0.6}
+    changes = xr.Dataset({name: ("change", [value]) for name, value in row.items()}, {"point": [0]})
+    changes = changes.assign(swing_bounds=(("change", "bound"), [[2, 0, 9]]), fitted=("curve", np.ones(10)))
+    assert next(of_swings(changes, Scale())).probability == pytest.approx(0.99 * 0.6)
 
 
 def test_a_variable_keeps_a_large_move_of_its_own_at_a_change_that_is_credited_to_others(rng):
