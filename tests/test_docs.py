@@ -1,3 +1,4 @@
+import inspect
 import re
 import shutil
 from pathlib import Path
@@ -15,15 +16,20 @@ def code_blocks(page):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning:arviz", "ignore::RuntimeWarning:arviz")
 @pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=lambda page: page.name)
-def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys, real_file):
+def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, real_file):
     if page.name == "tutorial.md":
         shutil.copy(real_file("berkeley_2019-01.txt"), tmp_path / "Complete_TAVG_complete.txt")
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(code_blocks(page))
-    exec(compile(code, page.name, "exec"), {"__name__": "docs"})
-    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    code, printed = "\n".join(code_blocks(page)), {}
+
+    def record(*values):
+        printed[inspect.currentframe().f_back.f_lineno] = " ".join(map(str, values))
+
+    exec(compile(code, page.name, "exec"), {"__name__": "docs", "print": record})
+    comments = [re.search(r"print\(.*\)  # (.*)", line) for line in code.splitlines()]
+    promised = {number: comment[1] for number, comment in enumerate(comments, 1) if comment}
     assert promised
-    assert set(promised) <= set(capsys.readouterr().out.splitlines())
+    assert {number: printed.get(number) for number in promised} == promised
 
 
 def test_the_example_extension_is_short_and_public():
